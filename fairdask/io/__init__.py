@@ -1,0 +1,1 @@
+"""Reading input files, storage, and the result folder."""

@@ -1,0 +1,265 @@
+"""The least alpha of a small case, proved: bisect over the ratios that occur, with set cover in HiGHS."""
+
+import math
+import time
+from typing import NamedTuple
+
+import highspy
+import numpy as np
+from scipy import sparse
+
+from fairdask.algorithms.distance import ratios
+from fairdask.algorithms.jit import Floats, Ints, Mask
+from fairdask.algorithms.population import Layout, Points, Problem
+from fairdask.errors import FairdaskError, InfeasibleError, InputError
+
+MAX_POINTS = 2000
+MAX_PAIRS = 10_000_000  # Points times allowed sites.
+_MAX_COMPARED = 4000  # Sites whose dominance is worth a square table.
+_Status = highspy.HighsModelStatus
+
+
+class Exact(NamedTuple):
+    layout: Layout
+    alpha: float
+    bound: float  # No layout does better, on the solver's word.
+    optimal: bool
+
+
+class Optimum(NamedTuple):
+    chosen: Ints  # Columns of the ratio matrix, ascending.
+    alpha: float
+    bound: float
+    optimal: bool
+
+
+class _OutOfTime(Exception):
+    pass
+
+
+def check_size(n_points: int, n_sites: int) -> None:
+    if n_points > MAX_POINTS or n_points * n_sites > MAX_PAIRS:
+        raise InputError(
+            f"The exact method takes up to {MAX_POINTS:,} distinct points and {MAX_PAIRS:,} point-site "
+            f"pairs; this case has {n_points:,} points and {n_sites:,} sites. Use the refined method."
+        )
+
+
+def solve_exact(points: Points, problem: Problem, *, deadline: float | None = None) -> Exact:
+    """The best layout, or the best found by `deadline`, a `time.time()` value."""
+    check_size(len(points.key), len(points.key if problem.sites is None else problem.sites))
+    points = points.in_radius_order()
+    sites, keys = points.position, points.key
+    if problem.sites is not None:
+        sites, keys = problem.sites, np.arange(len(problem.sites))
+
+    def ratios_to(places: Floats) -> Floats:
+        squared = np.zeros((len(points.key), len(places)))
+        for axis in range(places.shape[1]):
+            squared += np.subtract.outer(points.position[:, axis], places[:, axis]) ** 2
+        return ratio_matrix(np.sqrt(squared), points.radius, problem.max_distance)
+
+    served = best_ratio(ratios_to(problem.existing))
+    found = minimise_alpha(ratios_to(sites), problem.n_new, served=served, deadline=deadline)
+    return Exact(Layout(sites[found.chosen], keys[found.chosen]), *found[1:])
+
+
+def ratio_matrix(distance: Floats, radius: Floats, max_distance: float | None) -> Floats:
+    """The ratio of each point (row) to each site (column); NaN where the trip is too long."""
+    ratio = ratios(distance, radius[:, None])
+    if max_distance is not None:
+        ratio[distance > max_distance] = np.nan
+    return ratio
+
+
+def best_ratio(ratio: Floats) -> Floats:
+    """Each row's least ratio; NaN where no column may serve it."""
+    return np.fmin.reduce(ratio, axis=1, initial=np.nan)
+
+
+def minimise_alpha(
+    ratio: Floats,
+    count: int,
+    *,
+    served: Floats | None = None,
+    start: Ints | None = None,
+    deadline: float | None = None,
+) -> Optimum:
+    """Choose up to `count` columns so that the worst row's least ratio is least, in any space.
+
+    NaN forbids a pair. `served` is each row's ratio to centers that exist already, and `start` is a
+    choice to beat.
+    """
+    search = _Search(ratio, count, np.full(len(ratio), np.nan) if served is None else served, deadline)
+    if start is not None:
+        search.offer(start)
+    optimal = search.run()
+    if search.high == len(search.levels):
+        verdict = "exists" if optimal else "was found within the time limit"
+        raise InfeasibleError(
+            f"No layout of {count} new centers that keeps every trip within the maximum distance "
+            f"{verdict}. Raise k or the maximum distance."
+        )
+    alpha, bound = search.levels[search.high], search.levels[search.low]
+    return Optimum(np.sort(search.chosen), float(alpha), float(bound), optimal)
+
+
+class _Search:
+    """Levels below `low` are proved out of reach; `chosen` reaches level `high`."""
+
+    def __init__(self, ratio: Floats, count: int, served: Floats, deadline: float | None) -> None:
+        self.ratio, self.count, self.served = ratio, count, served
+        self.deadline = math.inf if deadline is None else deadline
+        floor = np.fmin(best_ratio(ratio), served).max()
+        self.levels = np.union1d(ratio[ratio >= floor], served[served >= floor])
+        self.low, self.high = 0, len(self.levels)
+        self.chosen = np.empty(0, np.int64)
+        # The model holds only rows that some earlier answer missed. They carry over between levels.
+        self.active = np.zeros(len(ratio), bool)
+        self.offer(self.chosen)
+
+    def offer(self, chosen: Ints) -> None:
+        """Spend any spare centers on the worst served, and keep the result if it is the best yet."""
+        reached = np.fmin(best_ratio(self.ratio[:, chosen]), self.served)
+        while len(chosen) < self.count:
+            helps = (self.ratio < reached[:, None]) | (np.isnan(reached)[:, None] & (self.ratio >= 0))
+            rows = np.flatnonzero(helps.any(axis=1))
+            if not len(rows):
+                break
+            worst = rows[np.argmax(reached[rows])]
+            sites = np.flatnonzero(helps[worst])
+            chosen = np.append(chosen, sites[np.argmin(self.ratio[worst, sites])])
+            reached = np.fmin(reached, self.ratio[:, chosen[-1]])
+        level = int(np.searchsorted(self.levels, reached.max()))
+        if level < self.high:
+            self.high, self.chosen = level, chosen
+
+    def run(self) -> bool:
+        """Cheap tests narrow the range first, so that a time limit finds both ends close."""
+        try:
+            low = self.low
+            while low < self.high and self._seconds_left():
+                middle = (low + self.high) // 2
+                self.offer(_extend(self._covers(middle)[1], self.chosen[:0], self.count))
+                low = middle + 1 if self.high > middle else low
+            high = self.high
+            while self.low < high:
+                middle = (self.low + high) // 2
+                if self._fractional_cover_exists(middle):
+                    high = middle
+                else:
+                    self.low = middle + 1
+            while self.low < self.high:
+                self._decide((self.low + self.high - 1) // 2)
+        except _OutOfTime:
+            pass
+        return self.low >= self.high
+
+    def _seconds_left(self) -> float:
+        left = self.deadline - time.time()
+        if left <= 0:
+            raise _OutOfTime
+        return left
+
+    def _covers(self, level: int) -> tuple[Ints, Mask]:
+        """The rows that need a new center at this level, and which sites would do for each."""
+        rows = np.flatnonzero(~(self.served <= self.levels[level]))
+        return rows, (self.ratio <= self.levels[level])[rows]
+
+    def _fractional_cover_exists(self, level: int) -> bool:
+        rows, covers = self._covers(level)
+        while (share := self._cover(covers[self.active[rows]], whole=False)) is not None:
+            used = np.flatnonzero(share)
+            missed = covers[:, used] @ share[used] < 1 - 1e-4
+            if not self._activate(rows, covers, missed):
+                return True
+        return False
+
+    def _decide(self, level: int) -> None:
+        rows, covers = self._covers(level)
+        while (share := self._cover(covers[self.active[rows]], whole=True)) is not None:
+            chosen = _extend(covers, np.flatnonzero(share > 0.5), self.count)
+            self.offer(chosen)
+            if self.high <= level:
+                return
+            if not self._activate(rows, covers, ~covers[:, chosen].any(axis=1)):
+                raise FairdaskError("HiGHS returned a cover that is not one. Use the refined method.")
+        self.low = level + 1
+
+    def _activate(self, rows: Ints, covers: Mask, missed: Mask) -> bool:
+        """Add missed rows to the model: the hardest to serve, and no two that share most of their sites."""
+        waiting = np.flatnonzero(missed & ~self.active[rows])
+        options = covers[waiting].sum(axis=1)
+        taken = np.zeros(covers.shape[1], bool)
+        for index in np.argsort(options, kind="stable"):
+            sites = covers[waiting[index]]
+            if 2 * np.count_nonzero(sites & taken) <= options[index]:
+                self.active[rows[waiting[index]]] = True
+                taken |= sites
+        return len(waiting) > 0
+
+    def _cover(self, covers: Mask, *, whole: bool) -> Floats | None:
+        """How much of each site a cover within the count takes, or None if there is none."""
+        share = np.zeros(covers.shape[1])
+        if not len(covers):
+            return share
+        useful = _undominated(covers)
+        found = _solve_cover(covers[:, useful], self.count, whole, self._seconds_left())
+        if found is None:
+            return None
+        share[useful] = found
+        return share
+
+
+def _extend(covers: Mask, chosen: Ints, count: int) -> Ints:
+    """Add the site that covers most of what is left, up to the count."""
+    left = ~covers[:, chosen].any(axis=1)
+    gain = covers[left].sum(axis=0)
+    while len(chosen) < count and gain.any():
+        chosen = np.append(chosen, gain.argmax())
+        reached = left & covers[:, chosen[-1]]
+        gain -= covers[reached].sum(axis=0)
+        left &= ~reached
+    return chosen
+
+
+def _undominated(covers: Mask) -> Ints:
+    """One site for each set of rows that no other site's set contains."""
+    packed = np.ascontiguousarray(np.packbits(covers, axis=0).T)
+    distinct = np.sort(np.unique(packed.view(f"V{packed.shape[1]}").ravel(), return_index=True)[1])
+    if len(distinct) > _MAX_COMPARED:
+        return distinct
+    columns = covers[:, distinct].astype(np.float32)
+    shared = columns.T @ columns
+    return distinct[(shared == shared.diagonal()[:, None]).sum(axis=1) == 1]
+
+
+def _solve_cover(covers: Mask, count: int, whole: bool, seconds: float) -> Floats | None:
+    rows, sites = covers.shape
+    matrix = sparse.csr_array(covers, dtype=np.float64)
+    every_site = np.arange(sites, dtype=np.int32)
+    solver = highspy.Highs()
+    solver.silent()
+    solver.setOptionValue("time_limit", seconds)
+    solver.addVars(sites, np.zeros(sites), np.ones(sites))
+    solver.changeColsCost(sites, every_site, np.ones(sites))
+    solver.addRows(
+        rows, np.ones(rows), np.full(rows, np.inf), matrix.nnz, matrix.indptr, matrix.indices, matrix.data
+    )
+    if whole:
+        solver.changeColsIntegrality(sites, every_site, np.ones(sites, np.uint8))
+        # Any cover within the count will do, and none beyond it.
+        solver.setOptionValue("objective_target", count + 0.5)
+        solver.setOptionValue("objective_bound", count + 0.5)
+        # A Python callback gives Ctrl-C a chance to be seen.
+        solver.cbMipInterrupt.subscribe(lambda _: None)
+    solver.run()
+    status = solver.getModelStatus()
+    if status == _Status.kTimeLimit:
+        raise _OutOfTime
+    if status in (_Status.kInfeasible, _Status.kObjectiveBound):
+        return None
+    if status not in (_Status.kOptimal, _Status.kObjectiveTarget):
+        raise FairdaskError(f"HiGHS stopped with '{solver.modelStatusToString(status)}' on a set cover.")
+    share = np.array(solver.getSolution().col_value)
+    return share if share.sum() <= count + 1e-3 else None

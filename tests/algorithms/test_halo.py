@@ -1,0 +1,45 @@
+import numpy as np
+import pytest
+
+from fairdask.algorithms.halo import Cells, HaloSearch, bounding_boxes
+from fairdask.algorithms.kdtree import kd_order
+from tests import oracles
+from tests.shapes import SHAPES, shape
+
+CELL = 8
+
+
+def search_over(points, weights, max_points):
+    starts, reads = np.arange(0, len(points), CELL), []
+    sizes = np.diff(np.r_[starts, len(points)])
+    cells = Cells(*bounding_boxes(points, CELL), np.add.reduceat(weights, starts), sizes)
+
+    def read(which):
+        rows = np.isin(np.arange(len(points)) // CELL, which)
+        reads.append(rows.sum())
+        return points[rows], weights[rows]
+
+    return HaloSearch(cells, read, CELL, max_points), reads
+
+
+@pytest.mark.parametrize("name", SHAPES)
+@pytest.mark.parametrize(("k", "max_points"), [(1, 150), (2, 150), (2, 16), (7, 10_000), (600, 40)])
+def test_radii_equal_brute_force_within_any_memory(name, k, max_points):
+    points = oracles.earth(*shape(name, 600).T) if name in ("poles", "antimeridian") else shape(name, 600)
+    points = points[kd_order(points, CELL)]
+    weights = np.random.default_rng(1).integers(1, 5, 600)
+    search, reads = search_over(points, weights, max_points)
+    tile = slice(64, 96)
+
+    found = search.radii(points[tile], -(-weights.sum() // k))
+
+    assert found.tolist() == oracles.radii(points, k, weights)[tile].tolist()
+    assert max(reads) <= max_points
+
+
+def test_the_halo_is_hollow():
+    points = shape("uniform", 40_000)
+    points = points[kd_order(points, CELL)]
+    search, reads = search_over(points, np.ones(40_000, int), 10**9)
+    search.radii(points[:32], 20_000)
+    assert sum(reads) < 20_000 / 2

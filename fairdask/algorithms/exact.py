@@ -182,7 +182,7 @@ class _Search:
             self.offer(chosen)
             if self.high <= level:
                 return
-            if not self._activate(rows, covers, ~covers[:, chosen].any(axis=1)):
+            if not self._activate(rows, covers, covers[:, chosen].sum(axis=1) == 0):
                 raise FairdaskError("HiGHS returned a cover that is not one. Use the refined method.")
         self.low = level + 1
 

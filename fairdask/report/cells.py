@@ -1,0 +1,141 @@
+"""A sparse grid whose cells are smaller where rows are denser: the leaves of a quadtree, in Z order."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from fairdask.report.plane import DEPTH
+
+_HALF = DEPTH // 2
+_SPREAD = np.sum([((np.arange(2**_HALF) >> bit) & 1) << 2 * bit for bit in range(_HALF)], axis=0)
+
+
+class Cells(NamedTuple):
+    """Cells that do not overlap, sorted by code. One of level L has a side of 2 ** (DEPTH - L) steps."""
+
+    code: np.ndarray  # Of its top left step.
+    level: np.ndarray
+    rows: np.ndarray
+    weight: np.ndarray
+    ratio: np.ndarray  # The worst.
+    center: np.ndarray  # That of its middle row, or of its heaviest part.
+
+    @property
+    def side(self) -> np.ndarray:
+        return 2.0 ** (DEPTH - self.level.astype(np.int64))
+
+    def corners(self) -> tuple[np.ndarray, np.ndarray]:
+        """The left and top edges."""
+        return _even_bits(self.code), _even_bits(self.code >> 1)
+
+    def at(self, across: np.ndarray, down: np.ndarray) -> np.ndarray:
+        """The index of the cell at each place, or -1."""
+        code = encode(np.clip(across, 0, 2**DEPTH - 1), np.clip(down, 0, 2**DEPTH - 1))
+        index = np.searchsorted(self.code, code, side="right") - 1
+        return np.where(code < (self.code + span(self.level))[index], index, -1)
+
+
+def span(level: np.ndarray | int) -> np.ndarray:
+    """How many codes a cell of this level covers."""
+    return np.int64(1) << 2 * (DEPTH - np.asarray(level, np.int64))
+
+
+def encode(across: np.ndarray, down: np.ndarray) -> np.ndarray:
+    """Interleave the bits of two coordinates."""
+    across, down = across.astype(np.int64), down.astype(np.int64)
+    low = _SPREAD[across & (2**_HALF - 1)] | _SPREAD[down & (2**_HALF - 1)] << 1
+    high = _SPREAD[across >> _HALF] | _SPREAD[down >> _HALF] << 1
+    return high << DEPTH | low
+
+
+def grid_rows(
+    code: np.ndarray, weight: np.ndarray, ratio: np.ndarray, center: np.ndarray, *, budget: int, crowd: int
+) -> Cells:
+    """The finest even grid of at most `budget` cells, split further where a cell has over `crowd` rows."""
+    order = np.argsort(code)
+    code = code[order]
+    # Two neighbors in Z order share cells down to the level of their first differing bit.
+    differing_bits = np.frexp((code[1:] ^ code[:-1]).astype(np.float64))[1]
+    parted = np.bincount(DEPTH + 1 - (differing_bits + 1) // 2, minlength=DEPTH + 2)[: DEPTH + 1]
+    base = int(np.searchsorted(1 + np.cumsum(parted), budget, side="right")) - 1
+    starts, level = _leaves(code, np.arange(len(code) + 1), None, base, DEPTH, crowd)
+    rows = np.diff(starts, append=len(code))
+    return Cells(
+        code[starts] & -span(level),
+        level,
+        rows,
+        np.add.reduceat(weight[order], starts),
+        np.maximum.reduceat(ratio[order], starts),
+        center[order[starts + rows // 2]].astype(np.int32),
+    )
+
+
+def merge(grids: Sequence[Cells]) -> Cells:
+    """Join grids. Where cells of two overlap, the larger takes in the smaller."""
+    cells = Cells(*map(np.concatenate, zip(*grids, strict=True)))
+    order = np.argsort(cells.code << 5 | cells.level, kind="stable")
+    cells = Cells(*(column[order] for column in cells))
+    covered = np.maximum.accumulate(cells.code + span(cells.level))
+    starts = np.flatnonzero(np.r_[True, cells.code[1:] >= covered[:-1]])
+    return _combine(cells, starts, cells.level[starts])
+
+
+def prune(cells: Cells, base: int, finest: int, crowd: int) -> Cells:
+    """Keep detail past the level `base` only in cells of over `crowd` rows, and none past `finest`."""
+    rows_before = np.r_[0, np.cumsum(cells.rows)]
+    return _combine(cells, *_leaves(cells.code, rows_before, cells.level, base, finest, crowd))
+
+
+def coarsen(cells: Cells, level: int) -> Cells:
+    """Join the cells that are finer than a level."""
+    corner = cells.code & -span(level)
+    starts = np.flatnonzero(np.r_[True, corner[1:] != corner[:-1]])
+    return _combine(cells, starts, np.minimum(cells.level[starts], level))
+
+
+def _leaves(
+    code: np.ndarray, rows_before: np.ndarray, known: np.ndarray | None, base: int, finest: int, crowd: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """Descend from the root; give each leaf's first item and level. No item is split past its `known` level."""
+    leaf_level = np.full(len(code), -1, np.int8)
+    starts, stops = np.array([0]), np.array([len(code)])
+    for level in range(finest):
+        split = (rows_before[stops] - rows_before[starts] > crowd) | (level < base)
+        if known is not None:
+            split &= known[starts] > level
+        leaf_level[starts[~split]] = level
+        starts, stops = starts[split], stops[split]
+        inner = (code[starts] & -span(level))[:, None] + span(level + 1) * np.arange(1, 4)
+        edges = np.column_stack([starts, np.searchsorted(code, inner), stops])
+        starts, stops = edges[:, :-1].ravel(), edges[:, 1:].ravel()
+        occupied = starts < stops
+        starts, stops = starts[occupied], stops[occupied]
+    leaf_level[starts] = finest
+    starts = np.flatnonzero(leaf_level >= 0)
+    return starts, leaf_level[starts]
+
+
+def _combine(cells: Cells, starts: np.ndarray, level: np.ndarray) -> Cells:
+    """Make one cell of each run of cells."""
+    most = np.repeat(np.maximum.reduceat(cells.weight, starts), np.diff(starts, append=len(cells.code)))
+    heaviest = np.maximum.reduceat(np.where(cells.weight == most, np.arange(len(most)), 0), starts)
+    return Cells(
+        cells.code[starts] & -span(level),
+        level,
+        np.add.reduceat(cells.rows, starts),
+        np.add.reduceat(cells.weight, starts),
+        np.maximum.reduceat(cells.ratio, starts),
+        cells.center[heaviest],
+    )
+
+
+def _even_bits(code: np.ndarray) -> np.ndarray:
+    bits = code & 0x5555555555555555
+    bits = (bits | bits >> 1) & 0x3333333333333333
+    bits = (bits | bits >> 2) & 0x0F0F0F0F0F0F0F0F
+    bits = (bits | bits >> 4) & 0x00FF00FF00FF00FF
+    bits = (bits | bits >> 8) & 0x0000FFFF0000FFFF
+    return (bits | bits >> 16) & 0xFFFFFFFF

@@ -1,0 +1,105 @@
+"""The distributions of ratio, distance and load, as bars for the page to draw."""
+
+from __future__ import annotations
+
+import math
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from fairdask.report.scene import RATIO_BREAKS, RATIO_COLORS
+from fairdask.report.tally import N_RATIO_BINS, RATIO_BINS_PER_UNIT, Tally
+from fairdask.report.wording import METRES_PER_FOOT, METRES_PER_MILE, Unit, percent
+
+_BAR_COLOR = "#5d7f9e"
+_OVERFLOW_COLOR = "#2d465c"
+
+
+class Bar(NamedTuple):
+    height: float  # As a share of the top of the chart.
+    color: str
+    label: str
+
+
+class Chart(NamedTuple):
+    bars: list[Bar]
+    ticks: list[tuple[float, str]]  # Each at a share of the width.
+    levels: list[tuple[float, str]]  # Each at a share of the height.
+    unit: str
+
+
+def round_step(least: float) -> float:
+    """The first of 1, 2, 5, 10, 20, ... at any power of ten that is at least this much."""
+    power = 10.0 ** math.floor(math.log10(least))
+    return next(power * factor for factor in (1, 2, 5, 10) if power * factor >= least * (1 - 1e-12))
+
+
+def ratio_chart(tally: Tally) -> Chart:
+    used = max(int(np.flatnonzero(tally.ratio_weights)[-1]) + 1, RATIO_BINS_PER_UNIT)
+    joined = 1 if used <= 32 else 2 if used <= 60 else 5
+    weights = np.add.reduceat(tally.ratio_weights[:used], np.arange(0, used, joined))
+    step = joined / RATIO_BINS_PER_UNIT
+    classes = np.searchsorted(RATIO_BREAKS, (np.arange(len(weights)) + 0.25) * step)
+    colors = [RATIO_COLORS[index] for index in classes]
+    return _chart(weights / weights.sum(), step, colors, "", overflow=used == N_RATIO_BINS)
+
+
+def distance_chart(tally: Tally, unit: Unit) -> Chart:
+    """Bars up to the trip that 99% stay within, and one more for the rest, so that strays squash nothing."""
+    finite = tally.distances[np.isfinite(tally.distances)]
+    top = min(tally.distance_at(0.99), finite.max(initial=0)) or finite.max(initial=0) or 1.0
+    name, size = display_unit(top, unit)
+    step = round_step(top / size / 30)
+    n_bars = math.floor(top / size / step) + 1
+    bins = np.minimum(tally.distances / size / step, n_bars).astype(int)
+    weights = np.bincount(bins, tally.distance_weights)
+    colors = [_BAR_COLOR] * n_bars + [_OVERFLOW_COLOR]
+    return _chart(weights / weights.sum(), step, colors, name, overflow=len(weights) > n_bars)
+
+
+def load_chart(load: np.ndarray) -> Chart:
+    step = round_step(load.max() / 24)
+    if np.all(load == np.round(load)):
+        step = max(step, 1)
+    counts = np.bincount((load / step).astype(int))
+    return _chart(counts, step, [_BAR_COLOR] * len(counts), "", overflow=False)
+
+
+def display_unit(distance: float, unit: Unit) -> tuple[str, float]:
+    """The name and size of the unit that suits a distance."""
+    if unit == "km":
+        return ("km", 1000.0) if distance >= 1000 else ("m", 1.0)
+    if unit == "mi":
+        return ("mi", METRES_PER_MILE) if distance >= METRES_PER_MILE / 2 else ("ft", METRES_PER_FOOT)
+    return "", 1.0
+
+
+def short(value: float) -> str:
+    """A round number in few characters."""
+    for size, suffix in ((1e15, None), (1e9, "bn"), (1e6, "M"), (1e4, "k")):
+        if value >= size:
+            return f"{value:g}" if suffix is None else f"{value / (1e3 if suffix == 'k' else size):g}{suffix}"
+    return f"{value:,g}"
+
+
+def _chart(values: np.ndarray, step: float, colors: list[str], unit: str, *, overflow: bool) -> Chart:
+    """Bars of equal width from 0. Integers are counts of sites; other values are shares."""
+    counts = values.dtype.kind == "i"
+    show = (lambda value: f"{value:,.0f}") if counts else percent
+    rise = max(round_step(values.max() / 4), 1 if counts else 0)
+    n_levels = math.ceil(values.max() / rise)
+    spans = [f"{short(a)} to {short(b)}" for a, b in pairwise(step * np.arange(len(values) + 1))]
+    if overflow:
+        spans[-1] = f"over {short(step * (len(values) - 1))}"
+    bars = [
+        Bar(value / (rise * n_levels), color, f"{f'{span} {unit}'.strip()}: {show(value)}")
+        for value, color, span in zip(values.tolist(), colors, spans, strict=False)
+    ]
+    last = len(values) - overflow
+    stride = next(n for n in (1, 2, 5, 10, 20) if last / n <= 6)
+    ticks = [(edge / len(values), short(edge * step)) for edge in range(0, last + 1, stride)]
+    if overflow:
+        ticks = [tick for tick in ticks if tick[0] < 0.85] + [(1 - 0.5 / len(values), "more")]
+    levels = [(level / n_levels, show(level * rise)) for level in range(1, n_levels + 1)]
+    return Chart(bars, ticks, levels, unit)

@@ -1,0 +1,95 @@
+"""The small tables of a result folder."""
+
+from __future__ import annotations
+
+import csv
+import io
+import re
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from fairdask.errors import InputError
+from fairdask.io.storage import Location
+from fairdask.io.tables import read_table
+from fairdask.report.wording import Summary
+
+Columns = dict[str, np.ndarray]
+
+_METHOD_NAMES = {
+    "refined": "Refined",
+    "paper": "The paper's search",
+    "two-fair": "The paper's 2-fair rule",
+    "exact": "Exact",
+    "given": "Given sites",
+}
+
+
+@dataclass(frozen=True)
+class Comparison:
+    methods: list[dict[str, Any]]
+    layouts: Columns | None
+    curve: list[tuple[float, int]]  # Alpha, and the centers that Algorithm 3 picks for it.
+
+
+def method_name(method: str) -> str:
+    return _METHOD_NAMES.get(method, method)
+
+
+def read_centers(folder: Location) -> Columns:
+    """The centers in order, each with a `label` for people."""
+    file = folder / "centers.parquet"
+    if not file.exists():
+        raise InputError(f"{file} is missing, so no report can be drawn. Run the job again to restore it.")
+    centers = _read_parquet(file)
+    order = np.argsort(centers["center"])
+    centers = {name: column[order] for name, column in centers.items()}
+    blank = [None] * len(order)
+    names = zip(centers["center"], centers.get("name", blank), centers.get("id", blank), strict=True)
+    labels = [_text(name) or _text(id_) or f"Site {center}" for center, name, id_ in names]
+    return centers | {"label": np.array(labels, dtype=object)}
+
+
+def read_groups(folder: Location) -> list[dict[str, Any]]:
+    """The table by group, worst served first. A group of no weight has no figures."""
+    groups = [
+        {name: _unescaped(text) if name == "group" else _figure(text) for name, text in row.items()}
+        for row in _read_csv(folder / "groups.csv")
+    ]
+    return sorted(groups, key=lambda group: -(group["worst_ratio"] or 0))
+
+
+def read_comparison(folder: Location, summary: Summary) -> Comparison | None:
+    methods = summary.get("comparison")
+    if not methods and (folder / "comparison.json").exists():
+        methods = (folder / "comparison.json").read_json()
+    if not methods:
+        return None
+    layouts = folder / "layouts.parquet"
+    curve = [(float(row["alpha"]), int(row["n_centers"])) for row in _read_csv(folder / "curve.csv")]
+    return Comparison(methods, _read_parquet(layouts) if layouts.exists() else None, sorted(curve))
+
+
+def _read_parquet(file: Location) -> Columns:
+    table = read_table(file)
+    return {name: np.array(table[name].to_pylist()) for name in table.column_names if name != "geometry"}
+
+
+def _read_csv(file: Location) -> list[dict[str, str]]:
+    if not file.exists():
+        return []
+    return list(csv.DictReader(io.StringIO(file.read_bytes().decode("utf-8-sig"), newline="")))
+
+
+def _text(value: Any) -> str:
+    return "" if value is None else str(value).strip()
+
+
+def _unescaped(text: str) -> str:
+    """Without the apostrophe that keeps a spreadsheet from running a cell."""
+    return text[1:] if re.match(r"'(\s*[-=+@]|[\t\r])", text) else text
+
+
+def _figure(text: str) -> float | None:
+    return float(text) if text and text.lower() != "nan" else None

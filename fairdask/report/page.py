@@ -1,0 +1,146 @@
+"""The page: one file that holds its styles, scripts, data and pictures."""
+
+from __future__ import annotations
+
+import base64
+import math
+import re
+import zlib
+from dataclasses import asdict
+from importlib.resources import files
+from typing import Any
+
+import numpy as np
+from jinja2 import Environment, PackageLoader, StrictUndefined
+from markupsafe import Markup
+
+from fairdask.report import charts, wording
+from fairdask.report.cells import Cells, span
+from fairdask.report.folder import Columns, Comparison, method_name
+from fairdask.report.picture import marked_existing, outside_note, ratio_classes
+from fairdask.report.scene import AREA_COLORS, DENSITY_COLORS, RATIO_BREAKS, RATIO_COLORS, Scene
+from fairdask.report.tally import RATIO_BINS_PER_UNIT, Tally, read_worst
+from fairdask.report.wording import Summary, Unit
+
+_MOST_GROUPS = 500
+_UNIT_AREAS = {"km": 1e6, "mi": wording.METRES_PER_MILE**2, "": 1.0}
+
+
+def render_page(
+    summary: Summary,
+    centers: Columns,
+    tally: Tally,
+    scene: Scene | None,
+    groups: list[dict[str, Any]],
+    comparison: Comparison | None,
+    pictures: dict[str, bytes],
+) -> str:
+    units: list[Unit] = ["km", "mi"] if wording.unit_of(summary) else [""]
+    worst = [read_worst(row) for row in tally.worst]
+    data = {
+        "centers": _center_columns(centers),
+        "unitAreas": _UNIT_AREAS,
+        "loadNoun": wording.load_noun(summary),
+        "map": _map_data(scene, centers, worst, units) if scene else None,
+    }
+    template = _environment().get_template("report.html")
+    return template.render(
+        summary=summary,
+        units=units,
+        data=data,
+        tally=tally,
+        share_within=tally.ratio_weights[:RATIO_BINS_PER_UNIT].sum() / tally.ratio_weights.sum(),
+        centers=centers,
+        tells_existing=marked_existing(centers).any(),
+        scene=scene,
+        outside=outside_note(scene, summary) if scene else "",
+        ratio_classes=ratio_classes(summary),
+        worst=worst,
+        groups=groups[:_MOST_GROUPS],
+        n_groups=len(groups),
+        comparison=comparison,
+        pictures=pictures,
+    )
+
+
+def _environment() -> Environment:
+    environment = Environment(
+        loader=PackageLoader("fairdask.report", "assets"),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
+    environment.globals.update(
+        wording=wording, charts=charts, method_name=method_name, asset=_asset, leaflet=_leaflet
+    )
+    environment.filters.update(
+        base64=lambda content: base64.b64encode(content).decode(), count="{:,}".format, real=float
+    )
+    return environment
+
+
+def _asset(name: str) -> Markup:
+    return Markup((files("fairdask.report") / "assets" / name).read_text(encoding="utf-8"))
+
+
+def _leaflet(name: str) -> Markup:
+    """A file of Leaflet, with its copyright notice but no link to a source map that is not there."""
+    text = (files("xstatic.pkg.leaflet") / "data" / name).read_text(encoding="utf-8")
+    return Markup(re.sub(r"//# sourceMappingURL=\S+", "", text))
+
+
+def _center_columns(centers: Columns) -> dict[str, list[Any]]:
+    columns = {name: centers[name].tolist() for name in ("label", "load")}
+    columns["existing"] = marked_existing(centers).astype(int).tolist()
+    for name in ("mean_distance", "max_distance"):
+        columns[name] = [_strict(float(f"{value:.7g}")) for value in centers[name]]
+    return columns
+
+
+def _strict(value: float) -> float | str:
+    return "Infinity" if math.isinf(value) else value
+
+
+def _map_data(
+    scene: Scene, centers: Columns, worst: list[dict[str, Any]], units: list[Unit]
+) -> dict[str, Any]:
+    return {
+        "plane": asdict(scene.plane),
+        "frame": scene.frame,
+        "whole": scene.whole,
+        "x": centers["x"].tolist(),
+        "y": centers["y"].tolist(),
+        "worst": [[row["x"], row["y"]] for row in worst],
+        "cells": _pack(scene.cells),
+        "ratio": {"breaks": RATIO_BREAKS, "colors": RATIO_COLORS},
+        "areas": {"classes": scene.area_colors.tolist(), "colors": AREA_COLORS},
+        "density": {
+            "breaks": {unit: scene.density_breaks(_UNIT_AREAS[unit]) for unit in units},
+            "colors": DENSITY_COLORS,
+        },
+    }
+
+
+def _pack(cells: Cells) -> dict[str, Any]:
+    """The cells as columns of small integers, which `assets/cells.js` reads back."""
+    size = span(cells.level)
+    previous_end = np.r_[0, (cells.code + size)[:-1]]
+    lightest = float(cells.weight.min())
+    columns = {
+        "level": cells.level,
+        "gap": (cells.code - previous_end) // size,  # Empty cells of this size since the last one.
+        "weight": np.rint(16 * np.log2(cells.weight / lightest)),  # To 2%.
+        "ratio": np.ceil(np.minimum(cells.ratio, 600) * 100),  # Up, so that no cell looks better than it is.
+        "center": cells.center,
+    }
+    packed = {name: _deflate(column) for name, column in columns.items()}
+    return {"count": len(size), "lightest": lightest, "columns": packed}
+
+
+def _deflate(column: np.ndarray) -> str:
+    """All first bytes, then all second bytes, and so on: the high ones shrink to almost nothing."""
+    width = max(1, (int(column.max()).bit_length() + 7) // 8)
+    planes = column.astype("<u8").view(np.uint8).reshape(-1, 8)[:, :width].T
+    return base64.b64encode(zlib.compress(planes.tobytes(), 4)).decode()

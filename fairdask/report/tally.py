@@ -1,0 +1,139 @@
+"""The one pass over the assignments: each file gives a small tally, and the tallies add up."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, field
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from fairdask.errors import InputError
+from fairdask.io.storage import Location
+from fairdask.io.tables import open_table, read_table
+from fairdask.report.cells import Cells, encode, grid_rows, merge
+from fairdask.report.plane import Plane
+
+MapParts = Callable[[Callable[[Location], Any], Sequence[Location]], Iterable[Any]]
+
+N_WORST = 10
+RATIO_BINS_PER_UNIT = 20
+N_RATIO_BINS = 5 * RATIO_BINS_PER_UNIT + 1  # The last holds every ratio above 5.
+_DISTANCE_SHIFT = 42  # A double's exponent and first 10 bits: bins that are 0.1% wide at any scale.
+_CELLS_IN_ALL = 1_500_000
+_CELLS_PER_FILE = 100_000
+
+
+class Worst(NamedTuple):
+    """The worst-served row of one center, and where to read the rest of it."""
+
+    ratio: float
+    distance: float
+    center: int
+    file: Location
+    position: int
+
+
+@dataclass
+class Tally:
+    """What the report needs of the rows of positive weight."""
+
+    ratio_weights: np.ndarray = field(default_factory=lambda: np.zeros(N_RATIO_BINS))  # Bins are (a, b].
+    distances: np.ndarray = field(
+        default_factory=lambda: np.zeros(0)
+    )  # Sorted, each rounded down to its bin.
+    distance_weights: np.ndarray = field(default_factory=lambda: np.zeros(0))
+    worst: list[Worst] = field(default_factory=list)
+    grids: list[Cells] = field(default_factory=list)
+
+    def add(self, other: Tally) -> None:
+        self.ratio_weights += other.ratio_weights
+        self.distances, bins = np.unique(np.r_[self.distances, other.distances], return_inverse=True)
+        self.distance_weights = np.bincount(bins, np.r_[self.distance_weights, other.distance_weights])
+        by_center: dict[int, Worst] = {}
+        for worst in sorted(
+            self.worst + other.worst, key=lambda row: (-row.ratio, row.center, -row.distance)
+        ):
+            by_center.setdefault(worst.center, worst)
+        self.worst = list(by_center.values())[:N_WORST]
+        self.grids += other.grids
+
+    def cells(self) -> Cells:
+        return merge(self.grids)
+
+    def distance_at(self, share: float) -> float:
+        """The trip that this share of the weight does not exceed, to 0.1%."""
+        held = np.cumsum(self.distance_weights)
+        return float(self.distances[np.searchsorted(held, share * held[-1])])
+
+
+def crowd_size(n_points: int) -> int:
+    """The rows that a cell must exceed to be split. It bounds the page, and keeps single addresses off it."""
+    return max(24, n_points // 150_000)
+
+
+def tally_folder(folder: Location, plane: Plane | None, n_points: int, map_parts: MapParts) -> Tally:
+    assignments = folder / "assignments"
+    files = [assignments / name for name in assignments.files() if _is_part(name)]
+    total = Tally()
+    for tally in map_parts(partial(tally_file, plane=plane, n_points=n_points), files):
+        total.add(tally)
+    if not total.worst:
+        raise InputError(f"{assignments} holds no rows to report on. Run the job again to restore it.")
+    return total
+
+
+def tally_file(file: Location, *, plane: Plane | None, n_points: int) -> Tally:
+    names = ["weight", "center", "distance", "ratio"] + (["x", "y"] if plane else [])
+    table = read_table(file, names)
+    columns = {name: table[name].to_numpy() for name in names}
+    positions = np.flatnonzero(columns["weight"] > 0)
+    if not len(positions):
+        return Tally()
+    if len(positions) < len(table):
+        columns = {name: column[positions] for name, column in columns.items()}
+    weight, distance, ratio = (np.asarray(columns[name], float) for name in ("weight", "distance", "ratio"))
+    center = columns["center"]
+
+    ratio_bins = np.clip(np.ceil(np.minimum(ratio, 6) * RATIO_BINS_PER_UNIT), 1, N_RATIO_BINS).astype(int) - 1
+    tally = Tally(np.bincount(ratio_bins, weight, N_RATIO_BINS), *_distance_bins(distance, weight))
+    tally.worst = [
+        Worst(float(ratio[i]), float(distance[i]), int(center[i]), file, int(positions[i]))
+        for i in _worst_rows(ratio, distance, center)
+    ]
+    if plane:
+        code = encode(*plane.project(columns["x"], columns["y"]))
+        budget = min(_CELLS_PER_FILE, 1 + _CELLS_IN_ALL * len(table) // n_points)
+        tally.grids = [grid_rows(code, weight, ratio, center, budget=budget, crowd=crowd_size(n_points))]
+    return tally
+
+
+def read_worst(worst: Worst) -> dict[str, Any]:
+    """The whole row, from the one row group that holds it."""
+    with open_table(worst.file) as file:
+        stops = np.cumsum([file.metadata.row_group(i).num_rows for i in range(file.num_row_groups)])
+        group = int(np.searchsorted(stops, worst.position, side="right"))
+        names = [name for name in ("row", "id", "x", "y", "radius") if name in file.schema_arrow.names]
+        table = file.read_row_group(group, names)
+    row = table.slice(worst.position - stops[group] + len(table), 1).to_pylist()[0]
+    return row | {"ratio": worst.ratio, "distance": worst.distance, "center": worst.center}
+
+
+def _is_part(name: str) -> bool:
+    return name.startswith("part-") and name.endswith(".parquet")
+
+
+def _distance_bins(distance: np.ndarray, weight: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    weights = np.bincount(np.abs(distance).view(np.int64) >> _DISTANCE_SHIFT, weight)
+    bins = np.flatnonzero(weights > 0)
+    return (bins << _DISTANCE_SHIFT).view(np.float64), weights[bins]
+
+
+def _worst_rows(ratio: np.ndarray, distance: np.ndarray, center: np.ndarray) -> list[int]:
+    """One row for each of the centers that serve worst: the ten worst rows outright are often one street."""
+    worst = np.full(center.max() + 1, -1.0)
+    np.maximum.at(worst, center, ratio)
+    rows = np.flatnonzero(ratio == worst[center])
+    rows = rows[np.lexsort((-distance[rows], center[rows], -ratio[rows]))]
+    return rows[np.sort(np.unique(center[rows], return_index=True)[1])][:N_WORST].tolist()

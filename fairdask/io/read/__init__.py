@@ -1,0 +1,29 @@
+"""One reading path for points, sites and polygons, in the formats that people have them in.
+
+`plan_input` looks at listings, footers and heads, and cuts the input into pieces. `read_piece` turns one
+piece into batches of accepted and rejected rows, and a `Survey` adds up what the batches held.
+"""
+
+from fairdask.io.read.frames import frame_batches, plan_frame
+from fairdask.io.read.inspection import describe_inspection, inspect_input
+from fairdask.io.read.plan import InputPlan, Piece, plan_input, read_piece
+from fairdask.io.read.rows import Batch
+from fairdask.io.read.sites import Sites, read_sites
+from fairdask.io.read.sources import InputFile
+from fairdask.io.read.survey import Survey
+
+__all__ = [
+    "Batch",
+    "InputFile",
+    "InputPlan",
+    "Piece",
+    "Sites",
+    "Survey",
+    "describe_inspection",
+    "frame_batches",
+    "inspect_input",
+    "plan_frame",
+    "plan_input",
+    "read_piece",
+    "read_sites",
+]

@@ -1,0 +1,218 @@
+"""CSV and its kin, parsed by Arrow one block of whole records at a time."""
+
+from __future__ import annotations
+
+import re
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from itertools import pairwise
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+import pyarrow.csv as pacsv
+
+from fairdask.config import InputOptions
+from fairdask.io.read.cells import as_text, bare, is_blank
+from fairdask.io.read.columns import NoCoordinatesError
+from fairdask.io.read.formats.base import Head, Reader
+from fairdask.io.read.formats.dialect import SEPARATORS, Dialect, sniff
+from fairdask.io.read.formats.encodings import CODE_PAGES, Encoding, utf8_chunks
+from fairdask.io.read.formats.records import MAX_QUOTED_BYTES, Grammar, open_quote
+from fairdask.io.read.listing import concurrently
+from fairdask.io.read.rows import BLANK_ROW, FAULT, Recipe
+from fairdask.io.read.sources import Source
+
+
+@dataclass(frozen=True)
+class TextRange:
+    source: Source
+    encoding: Encoding
+    dialect: Dialect
+    start: int = 0
+    stop: int | None = None
+
+    @property
+    def grammar(self) -> Grammar:
+        return Grammar(self.dialect.separator, self.dialect.padded)
+
+    def read(self, recipe: Recipe) -> Iterator[pa.Table]:
+        # Arrow parses clean numbers itself. After one that it cannot, they come as text.
+        numbers = [name for name in recipe.number_columns if name not in recipe.text_columns]
+        decimal = recipe.decimal(recipe.x)
+        numbers = [name for name in numbers if recipe.decimal(name) == decimal]
+        for block in self.grammar.blocks(self._chunks(), self.source):
+            try:
+                table = self.parse(block, recipe.columns, numbers, decimal)
+            except pa.ArrowInvalid:
+                table = self.parse(block, recipe.columns, [], decimal)
+            yield self._mark_blank_rows(table, block, recipe)
+
+    def _chunks(self) -> Iterator[bytes]:
+        skip = 0 if self.start else self.dialect.preamble
+        for chunk in utf8_chunks(self.source, self.encoding, self.start, self.stop):
+            yield chunk[skip:]
+            skip = max(0, skip - len(chunk))
+
+    def parse(self, block: bytes, columns: list[str], numbers: list[str], decimal: str) -> pa.Table:
+        block = self._unpadded(block)
+        types = {self.dialect.names.index(c): pa.float64() if c in numbers else pa.string() for c in columns}
+        table = self._parse_ragged(block, types, decimal)
+        if b'"' in block and len(table) < np.count_nonzero(np.frombuffer(block, np.uint8) == ord("\n")):
+            # Some cells span lines. A stray quote looks the same to Arrow, and would swallow rows.
+            if (end := self.grammar.whole(block + b"\n")) < len(block):
+                raise open_quote(block[end:], self.source)
+        cells = [_trimmed(bare(column)) for column in table.columns]
+        return pa.table(cells, names=[*columns, FAULT][: len(cells)])
+
+    def _unpadded(self, block: bytes) -> bytes:
+        if self.dialect.separator == " ":
+            return re.sub(rb'(?m)("[^"]*+")|^ +| +(?=[ \r\n]|\Z)', rb"\1", block)
+        if self.dialect.padded:
+            before = rb"(?:^|(?<=%b))" % re.escape(self.dialect.separator.encode())
+            return re.sub(rb'(?m)%b *+("(?:[^"]++|"")*+")' % before, rb"\1", block)
+        return block
+
+    def _parse_ragged(self, block: bytes, types: dict[int, pa.DataType], decimal: str) -> pa.Table:
+        """Arrow takes one width at a time, so rows of other widths are parsed apart and put back."""
+        width, separator = self.dialect.width, self.dialect.separator
+        try:
+            return self._parse_width(block, width, types, decimal)
+        except pa.ArrowInvalid as error:
+            if "Expected" not in str(error):
+                raise
+        odd: dict[int, list[tuple[int, str]]] = defaultdict(list)
+
+        def set_aside(row: pacsv.InvalidRow) -> str:
+            odd[row.actual_columns].append((row.number - 1, row.text))
+            return "skip"
+
+        block = block.decode(errors="replace").encode() if not block.isascii() else block
+        tables = [self._parse_width(block, width, types, decimal, set_aside)]
+        positions = [position for rows in odd.values() for position, _ in rows]
+        for cells, rows in odd.items():
+            text = "".join(f"{line}{separator}\n" for _, line in rows).encode()
+            tables.append(self._parse_width(text, cells + 1, types, decimal, spare=1))
+        regular = np.delete(np.arange(len(tables[0]) + len(positions)), positions)
+        table = pa.concat_tables(tables, promote_options="default")
+        return table.take(np.argsort(np.concatenate([regular, positions])))
+
+    def _parse_width(
+        self,
+        block: bytes,
+        width: int,
+        types: dict[int, pa.DataType],
+        decimal: str,
+        on_odd_row: object = None,
+        spare: int = 0,
+    ) -> pa.Table:
+        surplus = range(len(self.dialect.names), width - spare)
+        kinds = {str(i): kind for i, kind in (types | dict.fromkeys(surplus, pa.string())).items()}
+        table = pacsv.read_csv(
+            pa.BufferReader(b"\n" + block if block[:1] in (b"", b"\xef") else block),
+            pacsv.ReadOptions(
+                column_names=list(map(str, range(width))), use_threads=False, block_size=len(block) + 2
+            ),
+            pacsv.ParseOptions(
+                delimiter=self.dialect.separator, newlines_in_values=True, invalid_row_handler=on_odd_row
+            ),
+            pacsv.ConvertOptions(
+                column_types=kinds,
+                include_columns=list(kinds),
+                include_missing_columns=True,
+                null_values=[""],
+                decimal_point=decimal,
+                check_utf8=False,
+            ),
+        )
+        if not surplus:
+            return table
+        shifted = np.logical_or.reduce([~_is_blank(bare(table[str(i)])) for i in surplus])
+        fault = pc.if_else(shifted, "more cells than the header", pa.scalar(None, pa.string()))
+        return table.select(range(len(types))).append_column(FAULT, fault)
+
+    def _mark_blank_rows(self, table: pa.Table, block: bytes, recipe: Recipe) -> pa.Table:
+        """Spreadsheets leave rows of bare separators, which say nothing about the quality of the data."""
+        width = len(self.dialect.names)
+        if width <= 2 or not is_blank(bare(table[recipe.x])).any():
+            return table
+        separator = re.escape(self.dialect.separator.encode())
+        if not re.search(rb'\n[%b" \t]++[\r\n]' % separator, b"\n" + block.replace(b"\r", b"\n") + b"\n"):
+            return table
+        every = self._parse_ragged(self._unpadded(block), dict.fromkeys(range(width), pa.string()), ".")
+        blank = np.logical_and.reduce([_is_blank(bare(column)) for column in every.columns])
+        return with_blank_rows(table, blank)
+
+
+def with_blank_rows(table: pa.Table, blank: np.ndarray) -> pa.Table:
+    others = table[FAULT] if FAULT in table.column_names else pa.scalar(None, pa.string())
+    kept = [name for name in table.column_names if name != FAULT]
+    return table.select(kept).append_column(FAULT, pc.if_else(blank, BLANK_ROW, others))
+
+
+def _is_blank(column: pa.Array) -> np.ndarray:
+    """Like `is_blank`, for text that is not otherwise used and so may be in any encoding."""
+    return pc.binary_length(pc.ascii_trim_whitespace(column)).fill_null(0).to_numpy() == 0
+
+
+def _trimmed(column: pa.Array) -> pa.Array:
+    return pc.utf8_trim_whitespace(as_text(column)) if pa.types.is_string(column.type) else column
+
+
+def text_head(source: Source, start: bytes, is_whole: bool, options: InputOptions) -> Head:
+    encoding, dialect = _sniff_with_encoding(start, options)
+    if not dialect.names:
+        raise NoCoordinatesError(f"{source} is empty. Give a table with a header and rows.")
+    whole = TextRange(source, encoding, dialect)
+    body = encoding.decode(start).encode()[dialect.preamble :].rstrip(b"\x1a\0") + b"\n" * is_whole
+    body = body[: whole.grammar.last_end(body)]
+
+    def split(recipe: Recipe, piece_rows: int) -> list[Reader]:
+        if not source.is_plain or not encoding.is_bytewise or dialect.padded:
+            return [whole]
+        step = max(1, piece_rows * len(body) // max(1, body.count(b"\n") or body.count(b"\r")))
+        cuts = _cuts(whole, range(dialect.preamble + step, source.size - step // 2, step))
+        return [replace(whole, start=a or 0, stop=b) for a, b in pairwise([None, *cuts, None])]
+
+    notes = []
+    if dialect.separator != "," and len(dialect.names) > 1:
+        notes.append(f"cells are separated by {SEPARATORS.get(dialect.separator, repr(dialect.separator))}")
+    if encoding.name != "utf-8":
+        notes.append(f"the encoding is {'taken to be ' * encoding.guessed}{encoding.name}")
+    if dialect.title_rows:
+        notes.append(f"{dialect.title_rows} line(s) above the header are skipped")
+    return Head(
+        format="CSV",
+        columns=list(dialect.names),
+        sample=lambda recipe: whole.parse(body, recipe.columns, [], "."),
+        split=split,
+        notes=notes,
+        text_warning=encoding.warning,
+    )
+
+
+def _sniff_with_encoding(start: bytes, options: InputOptions) -> tuple[Encoding, Dialect]:
+    """Among code pages, the one in which the header names coordinates is the right one."""
+    encoding = Encoding.of(start, options.encoding)
+    dialect = sniff(encoding.decode(start), options)
+    if encoding.guessed and not dialect.has_places:
+        for other in (Encoding(name, guessed=True) for name in CODE_PAGES[1:]):
+            if (attempt := sniff(other.decode(start), options)).has_places:
+                return other, attempt
+    return encoding, dialect
+
+
+def _cuts(text: TextRange, targets: range) -> list[int]:
+    """Ends of records near the targets. Where none can be told for sure, the piece is just longer."""
+    grammar = text.grammar
+
+    def cut(target: int) -> int | None:
+        with text.source.open() as stream:
+            for size in (1 << 14, MAX_QUOTED_BYTES + 2):
+                stream.seek(target)
+                if end := grammar.safe_cut(stream.read(size)):
+                    return target + end
+        return None
+
+    return sorted({end for end in concurrently(cut, targets) if end and end < text.source.size})

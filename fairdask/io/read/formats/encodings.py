@@ -1,0 +1,78 @@
+"""Text in any encoding as a stream of UTF-8."""
+
+from __future__ import annotations
+
+import codecs
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+from fairdask.errors import InputError
+from fairdask.io.read.sources import Source
+
+BLOCK_BYTES = 8 << 20
+MAX_LINE_BYTES = 16 << 20
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF8: "utf-8",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+CODE_PAGES = ("cp1252", "cp1251", "cp950", "gb18030", "cp932", "cp949")
+
+
+@dataclass(frozen=True)
+class Encoding:
+    name: str = "utf-8"
+    guessed: bool = False
+
+    @classmethod
+    def of(cls, start: bytes, asked: str | None) -> Encoding:
+        if marked := next((name for mark, name in _MARKS.items() if start.startswith(mark)), None):
+            return cls(marked)
+        if asked:
+            return cls(codec_name(asked))
+        even, odd = start[:400:2].count(0), start[1:400:2].count(0)
+        if max(even, odd) > 4 * min(even, odd) + len(start[:400]) // 8:
+            return cls("utf-16-be" if even > odd else "utf-16-le")
+        try:
+            codecs.getincrementaldecoder("utf-8")().decode(start)
+        except UnicodeDecodeError:
+            return cls(CODE_PAGES[0], guessed=True)
+        return cls()
+
+    @property
+    def is_bytewise(self) -> bool:
+        """A byte that looks like ASCII is ASCII, so the text can be entered anywhere."""
+        return self.name.startswith(("utf-8", "ascii", "cp125", "iso8859"))
+
+    def decode(self, start: bytes) -> str:
+        return codecs.getincrementaldecoder(self.name)("replace").decode(start)
+
+    @property
+    def warning(self) -> str | None:
+        if not self.guessed:
+            return None
+        return f"the text is not UTF-8 and was read as {self.name}; if it looks wrong, give --encoding"
+
+
+def codec_name(asked: str) -> str:
+    try:
+        b"".decode(asked) or "a".encode(asked)
+    except LookupError as error:
+        raise InputError(f"--encoding {asked!r} is not known. Try utf-8, cp1252 or utf-16.") from error
+    return codecs.lookup(asked).name.removesuffix("-sig")
+
+
+def utf8_chunks(
+    source: Source, encoding: Encoding, start: int = 0, stop: int | None = None
+) -> Iterator[bytes]:
+    decoder = codecs.getincrementaldecoder(encoding.name)("replace" if encoding.guessed else "strict")
+    with source.open() as stream:
+        if start:
+            stream.seek(start)
+        while chunk := stream.read(BLOCK_BYTES if stop is None else min(BLOCK_BYTES, stop - start)):
+            start += len(chunk)
+            ready = encoding.name == "utf-8" or (encoding.is_bytewise and chunk.isascii())
+            yield chunk if ready else decoder.decode(chunk).encode()
+    decoder.decode(b"", final=True)

@@ -1,0 +1,161 @@
+"""JSON with one record a line: GeoJSON features, as OpenAddresses has them, or flat objects."""
+
+from __future__ import annotations
+
+import io
+import json
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from itertools import pairwise
+from typing import Any
+
+import pyarrow as pa
+import pyarrow.compute as pc
+import pyarrow.json as pajson
+
+from fairdask.io.read.cells import bare
+from fairdask.io.read.formats.base import SAMPLE_ROWS, Head, Reader
+from fairdask.io.read.formats.encodings import MAX_LINE_BYTES, Encoding, utf8_chunks
+from fairdask.io.read.formats.records import long_line
+from fairdask.io.read.listing import concurrently
+from fairdask.io.read.rows import FAULT, Recipe
+from fairdask.io.read.sources import Source
+
+_GEOMETRY = "geometry"
+_POINT = pa.struct({"coordinates": pa.list_(pa.float64())})
+_TYPES = {bool: pa.bool_(), int: pa.int64(), float: pa.float64()}
+
+
+def _record(line: str | bytes) -> dict[str, Any] | None:
+    try:
+        value = json.loads(line)
+    except (ValueError, RecursionError):
+        return None
+    return value if isinstance(value, dict) else None
+
+
+def is_json_lines(text: str) -> bool:
+    first = _record(text.partition("\n")[0]) if text.startswith("{") else None
+    return first is not None and "features" not in first
+
+
+def _cells(record: dict[str, Any]) -> dict[str, Any]:
+    """A feature as a flat record."""
+    if record.get("type") != "Feature":
+        return record
+    properties = record.get("properties")
+    outer = {key: record[key] for key in ("id",) if key in record}
+    return outer | (properties if isinstance(properties, dict) else {}) | {_GEOMETRY: record.get(_GEOMETRY)}
+
+
+@dataclass(frozen=True)
+class LineRange:
+    source: Source
+    encoding: Encoding
+    properties: tuple[tuple[str, pa.DataType], ...]
+    outer: tuple[tuple[str, pa.DataType], ...]  # Members of the record itself.
+    start: int = 0
+    stop: int | None = None
+
+    def read(self, recipe: Recipe) -> Iterator[pa.Table]:
+        rest = b""
+        for chunk in utf8_chunks(self.source, self.encoding, self.start, self.stop):
+            block, _, rest = (rest + chunk).rpartition(b"\n")
+            if len(rest) > MAX_LINE_BYTES:
+                raise long_line(self.source)
+            yield from self.parse(block, recipe.columns)
+        yield from self.parse(rest, recipe.columns)
+
+    def parse(self, block: bytes, columns: list[str]) -> Iterator[pa.Table]:
+        block = block.removeprefix(b"\xef\xbb\xbf").replace(b"\x1e", b"").strip()
+        if not block:
+            return
+        try:
+            yield self._parse_regular(block, columns)
+        except pa.ArrowInvalid:
+            yield _parse_irregular(block, columns)
+
+    def _parse_regular(self, block: bytes, columns: list[str]) -> pa.Table:
+        try:
+            return self._parse_columns(block, columns)
+        except pa.ArrowInvalid:
+            if _GEOMETRY not in columns:
+                raise
+        # Polygons do not fit the schema of points. GEOS reads them from the lines themselves.
+        table = self._parse_columns(block, [name for name in columns if name != _GEOMETRY])
+        lines = pc.utf8_trim_whitespace(pc.split_pattern(pa.array([block]).cast(pa.string()), "\n").flatten())
+        lines = lines.filter(pc.not_equal(lines, ""))
+        return pa.table({name: lines if name == _GEOMETRY else table[name] for name in columns})
+
+    def _parse_columns(self, block: bytes, columns: list[str]) -> pa.Table:
+        inner = {name: kind for name, kind in self.properties if name in columns}
+        outer = {name: kind for name, kind in self.outer if name in columns and name not in inner}
+        schema = pa.schema(outer | {"properties": pa.struct(inner)})
+        table = pajson.read_json(
+            io.BytesIO(block),
+            pajson.ReadOptions(use_threads=False, block_size=len(block) + 1),
+            pajson.ParseOptions(explicit_schema=schema, unexpected_field_behavior="ignore"),
+        )
+        cells = {name: pc.struct_field(table["properties"], [i]) for i, name in enumerate(inner)}
+        cells |= {name: bare(table[name]) for name in outer}
+        if _GEOMETRY in outer and outer[_GEOMETRY] == _POINT:
+            cells[_GEOMETRY] = pc.struct_field(cells[_GEOMETRY], [0])
+        return pa.table(cells)
+
+
+def _parse_irregular(block: bytes, columns: list[str]) -> pa.Table:
+    """The slow way, for a block with a broken line or a property whose type varies."""
+    records = [_record(line.decode()) for line in block.split(b"\n") if line.strip()]
+    rows = [_cells(record or {}) for record in records]
+
+    def text(value: Any) -> str | None:
+        return value if value is None or isinstance(value, str) else json.dumps(value)
+
+    cells = {name: pa.array([text(row.get(name)) for row in rows], pa.string()) for name in columns}
+    faults = pa.array(["not valid JSON" if record is None else None for record in records], pa.string())
+    return pa.table(cells | {FAULT: faults})
+
+
+def _types(records: list[Any]) -> dict[str, pa.DataType]:
+    seen: dict[str, set[type]] = {}
+    for record in records:
+        for name, value in record.items() if isinstance(record, dict) else ():
+            seen.setdefault(name, set()).update([] if value is None else [type(value)])
+    widest = {name: {float} if kinds == {int, float} else kinds for name, kinds in seen.items()}
+    return {n: _TYPES.get(k.pop(), pa.string()) if len(k) == 1 else pa.string() for n, k in widest.items()}
+
+
+def json_lines_head(source: Source, text: str, is_whole: bool, encoding: Encoding) -> Head:
+    lines = text.replace("\x1e", "").split("\n")
+    lines = (lines if is_whole else lines[:-1])[:SAMPLE_ROWS]
+    records = [record for record in map(_record, lines) if record]
+    are_features = any(record.get("type") == "Feature" for record in records)
+    outer, properties = _types(records), {}
+    if are_features:
+        properties = _types([record.get("properties") for record in records])
+        properties.pop(_GEOMETRY, None)
+        outer = {name: kind for name, kind in outer.items() if name == "id"} | {_GEOMETRY: _POINT}
+    whole = LineRange(source, encoding, tuple(properties.items()), tuple(outer.items()))
+    body = "\n".join(lines).encode()
+
+    def line_end(target: int) -> int | None:
+        with source.open() as stream:
+            stream.seek(target)
+            found = stream.read(1 << 16).find(b"\n")
+        return None if found < 0 else target + found + 1
+
+    def split(recipe: Recipe, piece_rows: int) -> list[Reader]:
+        if not source.is_plain or not encoding.is_bytewise:
+            return [whole]
+        step = max(1, piece_rows * len(body) // len(lines))
+        cuts = sorted(set(filter(None, concurrently(line_end, range(step, source.size - step // 2, step)))))
+        return [replace(whole, start=a or 0, stop=b) for a, b in pairwise([None, *cuts, None])]
+
+    return Head(
+        format="GeoJSON lines" if are_features else "JSON lines",
+        columns=list(properties | outer),
+        sample=lambda recipe: next(whole.parse(body, recipe.columns)),
+        split=split,
+        geometry=_GEOMETRY if are_features else None,
+        text_warning=encoding.warning,
+    )

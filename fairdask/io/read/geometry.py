@@ -1,0 +1,119 @@
+"""Geometry columns as one point a row, or as shapes."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+import shapely
+
+from fairdask.algorithms.jit import Floats
+from fairdask.io.read.cells import as_numbers, bare, flags, is_binary, is_list, is_text
+
+GEOMETRY_TEXT = r"(?i)^\s*((SRID=\d+;)?(MULTI)?(POINT|POLYGON)\s*Z?M?\s*(\(|EMPTY)|0[01][0-9A-F]{40,}$)"
+POLYGONS = (shapely.GeometryType.POLYGON, shapely.GeometryType.MULTIPOLYGON)
+_LINES = (shapely.GeometryType.LINESTRING, shapely.GeometryType.MULTILINESTRING)
+_NESTING = {
+    "multipoint": shapely.GeometryType.MULTIPOINT,
+    "linestring": shapely.GeometryType.LINESTRING,
+    "multilinestring": shapely.GeometryType.MULTILINESTRING,
+    "polygon": shapely.GeometryType.POLYGON,
+    "multipolygon": shapely.GeometryType.MULTIPOLYGON,
+}
+# The size of a WKB point, and its type codes: flat, with Z or M, and with both.
+_WKB_POINTS = {21: [1], 29: [1001, 2001, 0x80000001, 0x40000001], 37: [3001, 0xC0000001]}
+
+
+class Points(NamedTuple):
+    x: Floats
+    y: Floats
+    is_line: np.ndarray | None = None
+
+
+def points_of(column: pa.Array, encoding: str = "") -> Points:
+    """A point for each geometry: itself, or one inside it. NaN where there is none."""
+    if encoding not in _NESTING and (pa.types.is_struct(column.type) or is_list(column.type)):
+        return Points(*_native_points(column))
+    x, y = np.full((2, len(column)), np.nan)
+    left = _fill_wkb_points(column, x, y) if is_binary(column.type) else np.ones(len(column), bool)
+    if not left.any():
+        return Points(x, y)
+    shapes = shapes_of(column.filter(left), encoding)
+    kinds = shapely.get_type_id(shapes)
+    shapes[np.isin(kinds, _LINES) | shapely.is_empty(shapes)] = None
+    areas = kinds > shapely.GeometryType.POINT
+    shapes[areas] = shapely.point_on_surface(shapes[areas])
+    shapes[shapely.is_empty(shapes)] = None
+    x[left], y[left] = shapely.get_x(shapes), shapely.get_y(shapes)
+    is_line = np.zeros(len(column), bool)
+    is_line[left] = np.isin(kinds, _LINES)
+    return Points(x, y, is_line)
+
+
+def shapes_of(column: pa.Array, encoding: str = "") -> np.ndarray:
+    """Shapely geometries, with None for what cannot be parsed."""
+    with np.errstate(invalid="ignore"):
+        if is_binary(column.type):
+            return shapely.from_wkb(column.to_numpy(zero_copy_only=False), on_invalid="fix")
+        if is_text(column.type):
+            return _from_text(column)
+        if encoding in _NESTING:
+            return _from_nested(column, _NESTING[encoding])
+        return shapely.points(*_native_points(column))
+
+
+def _from_text(column: pa.Array) -> np.ndarray:
+    text = pc.replace_substring_regex(column, r"(?i)^\s*(SRID=\d+;)?", "", max_replacements=1)
+    is_hex, is_json = flags(pc.starts_with(text, "0")), flags(pc.starts_with(text, "{"))
+    cells = text.to_numpy(zero_copy_only=False)
+    shapes = np.empty(len(cells), object)
+    shapes[is_hex] = shapely.from_wkb(cells[is_hex], on_invalid="fix")
+    shapes[is_json] = shapely.from_geojson(cells[is_json], on_invalid="ignore")
+    shapes[~is_hex & ~is_json] = shapely.from_wkt(cells[~is_hex & ~is_json], on_invalid="fix")
+    return shapes
+
+
+def _from_nested(column: pa.Array, kind: shapely.GeometryType) -> np.ndarray:
+    offsets = []
+    while is_list(column.type) and not pa.types.is_floating(column.type.value_type):
+        lengths = pc.list_value_length(column).fill_null(0).to_numpy()
+        offsets.append(np.concatenate([[0], np.cumsum(lengths)]))
+        column = bare(column.flatten())
+    return shapely.from_ragged_array(kind, np.column_stack(_native_points(column)), offsets[::-1])
+
+
+def _native_points(column: pa.Array) -> tuple[Floats, Floats]:
+    if pa.types.is_null(column.type):
+        return as_numbers(column), as_numbers(column)
+    if pa.types.is_struct(column.type):
+        return as_numbers(pc.struct_field(column, "x")), as_numbers(pc.struct_field(column, "y"))
+    whole = flags(pc.greater_equal(pc.list_value_length(column), 2))
+    x, y = np.full((2, len(column)), np.nan)
+    x[whole], y[whole] = (as_numbers(pc.list_element(column.filter(whole), axis)) for axis in (0, 1))
+    return x, y
+
+
+def _fill_wkb_points(column: pa.Array, x: Floats, y: Floats) -> np.ndarray:
+    """Copy little-endian points straight out of the bytes, and return which rows are something else."""
+    lengths = pc.binary_length(column).fill_null(0).to_numpy()
+    left = lengths > 0
+    for size, codes in _WKB_POINTS.items():
+        fits = lengths == size
+        if not fits.any():
+            continue
+        rows = slice(None) if fits.all() else np.flatnonzero(fits)
+        same = (column if fits.all() else column.filter(fits)).cast(pa.binary(size))
+        layout = np.dtype({"names": list("okxy"), "formats": ["u1", "<u4", "<f8", "<f8"], "itemsize": size})
+        records = np.frombuffer(same.buffers()[1], layout, len(same), same.offset * size)
+        x[rows], y[rows] = records["x"], records["y"]
+        left[rows] = (records["o"] != 1) | ~np.isin(records["k"], codes)
+    return left
+
+
+def described(column: pa.Array, encoding: str) -> pa.Array:
+    """The geometries as short text, to show in a list of rejected rows."""
+    if not is_text(column.type):
+        column = pa.array(shapely.to_wkt(shapes_of(column, encoding), rounding_precision=-1), pa.string())
+    return pc.utf8_slice_codeunits(column, 0, 200).cast(pa.string())

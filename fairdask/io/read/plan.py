@@ -1,0 +1,283 @@
+"""Plan the reading of an input on the driver, and read one piece of it on a worker."""
+
+from __future__ import annotations
+
+import posixpath
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+import pyarrow as pa
+import shapely
+
+from fairdask.config import InputOptions
+from fairdask.errors import InputError
+from fairdask.io.read import crs as crs_
+from fairdask.io.read.columns import NoCoordinatesError, listed, matching
+from fairdask.io.read.filters import Region, check_box, parse_where
+from fairdask.io.read.formats import read_head
+from fairdask.io.read.formats.base import Reader
+from fairdask.io.read.formats.parquet import RowGroups, count_rows
+from fairdask.io.read.geometry import POLYGONS, shapes_of
+from fairdask.io.read.listing import PARQUET_SUFFIXES, concurrently, list_sources, partition_values
+from fairdask.io.read.recipes import Decision, Request, decide
+from fairdask.io.read.rows import Batch, Recipe, skipped_batch, sort_rows
+from fairdask.io.read.sources import InputFile, Source, explained, split_name
+from fairdask.io.storage import Location
+
+WHOLE_FILES = 1 << 40  # As piece_rows: do not split.
+
+
+@dataclass(frozen=True)
+class Piece:
+    """Consecutive rows of one file, for one task."""
+
+    file: str
+    location: Location
+    reader: Reader
+    recipe: Recipe
+
+
+@dataclass
+class PlannedTable:
+    source: Source
+    format: str
+    columns: list[str]
+    decision: Decision
+    readers: list[Reader]
+
+
+@dataclass
+class InputPlan:
+    pieces: list[Piece]
+    files: list[InputFile]
+    crs: str | None  # Of the coordinates that come out.
+    notes: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+    tables: list[PlannedTable] = field(default_factory=list)
+
+
+def plan_input(
+    sources: Sequence[str], options: InputOptions, *, planar: bool | None, piece_rows: int
+) -> InputPlan:
+    """Decide how to read the sources, from their listings, footers and heads alone."""
+    region, outline = plan_region(options, bool(planar))
+    plan = plan_request(sources, Request(options, bool(planar), region), piece_rows)
+    if outline:
+        check_same_crs(plan.crs, outline.crs, str(outline.tables[0].source))
+        plan.files += [file for file in outline.files if file not in plan.files]
+    return plan
+
+
+def read_piece(piece: Piece) -> Iterator[Batch]:
+    start = 0
+    with explained(piece.file):
+        for rows in piece.reader.read(piece.recipe):
+            if isinstance(rows, int):
+                batch = skipped_batch(rows, piece.recipe)
+            else:
+                batch = sort_rows(rows, start, piece.recipe, piece.file)
+            start += batch.n_rows
+            yield batch
+
+
+def plan_request(patterns: Sequence[str], request: Request, piece_rows: int) -> InputPlan:
+    listing = list_sources(patterns, request.options)
+    sources, request = _select_layer(listing.sources, request)
+    wanted = [source for source in sources if _partition_is_wanted(source, request.options)]
+    if not wanted:
+        raise InputError(
+            f"No partition matches --where {' '.join(request.options.where)}; the first is {sources[0]}. "
+            "Check the values, their letter case and leading zeros."
+        )
+    request = replace(request, several=len(wanted) > 1)
+    outcomes = concurrently(lambda source: _plan_table(source, request, piece_rows), wanted)
+    tables = [outcome for outcome in outcomes if isinstance(outcome, PlannedTable)]
+    placeless = [s for s, outcome in zip(wanted, outcomes, strict=True) if isinstance(outcome, InputError)]
+    if not tables:
+        raise next(outcome for outcome in outcomes if isinstance(outcome, InputError))
+    _check_together(tables, request)
+
+    plan = InputPlan([], listing.files, _common_crs(tables, request.planar), tables=tables)
+    plan.notes = _sentences({table.source: table.decision.notes for table in tables})
+    plan.warnings = _sentences({table.source: table.decision.warnings for table in tables})
+    if placeless:
+        plan.warnings.append(f"Left out, as they hold no coordinates: {listed(map(str, placeless), 5)}.")
+    if listing.ignored:
+        plan.notes.append(f"Left out, as their kind is not known: {listed(listing.ignored, 5)}.")
+    _add_pieces(plan, sources, set(sources) - set(wanted))
+    return plan
+
+
+def _select_layer(sources: list[Source], request: Request) -> tuple[list[Source], Request]:
+    """In an archive or a folder, --layer may name a file."""
+    layer = request.options.layer
+    if layer is None:
+        return sources, request
+
+    def is_named(source: Source) -> bool:
+        spellings = (str(source).casefold(), split_name(str(source))[0].casefold())
+        return source.found and any(name.endswith("/" + layer.casefold()) for name in spellings)
+
+    chosen = list(filter(is_named, sources))
+    layered = (".gpkg", ".gdb", ".xlsx", ".xlsm", ".ods")
+    if chosen and not any(source.suffix in layered and source.suffix not in layer for source in chosen):
+        return chosen, replace(request, options=replace(request.options, layer=None))
+    if containers := [source for source in chosen or sources if source.suffix in layered]:
+        return [source for source in sources if source in containers or not source.found], request
+    if any(source.found for source in sources):
+        raise InputError(
+            f"No layer or file is named {layer!r} (--layer) among {listed(map(_short, sources))}."
+        )
+    return sources, request
+
+
+def _short(source: Source) -> str:
+    return f"{source.location.name}/{source.member}" if source.member else source.location.name
+
+
+def _partition_is_wanted(source: Source, options: InputOptions) -> bool:
+    partition = partition_values(source)
+    return all(
+        (partition[key] or "") in values
+        for name, values in parse_where(options.where).items()
+        for key in matching(name, list(partition))
+    )
+
+
+def _plan_table(source: Source, request: Request, piece_rows: int) -> PlannedTable | InputError:
+    try:
+        with explained(source):
+            head = read_head(source, request.options, polygons=request.polygons)
+            decision = decide(head, request, source, partition_values(source))
+            readers = head.split(decision.recipe, max(1, piece_rows))
+            return PlannedTable(source, head.format, head.columns, decision, readers)
+    except NoCoordinatesError as error:
+        # Data comes with notes and look-up tables. A loose table without places is more likely a mistake.
+        if source.member or (source.found and (source.suffix in (".txt", ".json", "") or not source.size)):
+            return error
+        raise
+
+
+def _check_together(tables: list[PlannedTable], request: Request) -> None:
+    options = request.options
+    if options.x and not request.sites and not any(table.decision.as_asked for table in tables):
+        _plan_table(tables[0].source, replace(request, several=False), WHOLE_FILES)  # Names the column.
+    alike, archives = defaultdict(list), defaultdict(list)
+    for table in tables:
+        if table.source.found:
+            alike[split_name(str(table.source))[0]].append(_short(table.source))
+            archives[table.source.location].append(table)
+    for copies in alike.values():
+        if len(copies) > 1:
+            raise InputError(
+                f"{listed(copies)} look like the same data in several formats, which would count twice. "
+                f"Choose one with --layer {posixpath.basename(copies[0])}, or name the files."
+            )
+    for archive, members in archives.items():
+        if len({table.decision.has_areas for table in members}) > 1:
+            raise InputError(
+                f"{archive} holds both points and polygons ({listed(str(t.source.member) for t in members)}). "
+                "Choose one with --layer."
+            )
+
+
+def _common_crs(tables: list[PlannedTable], planar: bool) -> str | None:
+    if not planar:
+        return crs_.WGS84
+    systems = {table.decision.recipe.crs: table.source for table in tables}
+    if len(systems) > 1:
+        found = listed(f"{crs_.label(crs)} in {_short(source)}" for crs, source in systems.items())
+        raise InputError(
+            f"--metric planar cannot mix coordinate systems: {found}. Use --metric earth, or give --crs for "
+            "files that declare none."
+        )
+    return next(iter(systems))
+
+
+def check_same_crs(crs: str | None, other: str | None, source: str) -> None:
+    if crs and other and crs != other:
+        raise InputError(
+            f"{source} is in {crs_.label(other)} and the input in {crs_.label(crs)}, which --metric planar "
+            "cannot mix. Convert one of them, or use --metric earth."
+        )
+
+
+def _sentences(clauses: dict[Source, list[str]]) -> list[str]:
+    """One sentence for all the files of which the same is true."""
+    files = defaultdict(list)
+    for source, said in clauses.items():
+        if said:
+            files["; ".join(said)].append(_short(source))
+    return [f"{listed(names, 2)}: {text}." for text, names in files.items()]
+
+
+def _add_pieces(plan: InputPlan, sources: list[Source], pruned: set[Source]) -> None:
+    def rows_in_footer(source: Source) -> int | None:
+        try:
+            with explained(source):
+                return count_rows(source) if source.suffix in PARQUET_SUFFIXES and source.is_plain else None
+        except InputError:
+            return None
+
+    counts = dict(zip(pruned, concurrently(rows_in_footer, list(pruned)), strict=True))
+    tables = {table.source: table for table in plan.tables}
+    for source in sources:
+        if table := tables.get(source):
+            plan.pieces += [
+                Piece(str(source), source.location, r, table.decision.recipe) for r in table.readers
+            ]
+        elif rows := counts.get(source):
+            unread = RowGroups(source, ((0, rows, False),))
+            plan.pieces.append(Piece(str(source), source.location, unread, plan.tables[0].decision.recipe))
+    if pruned:
+        uncounted = sum(count is None for count in counts.values())
+        tail = f"; the rows of {uncounted:,} of them are not counted" if uncounted else ""
+        plan.notes.append(
+            f"--where rules out {len(pruned):,} of {len(sources):,} files by their folder{tail}."
+        )
+
+
+def plan_region(options: InputOptions, planar: bool) -> tuple[Region | None, InputPlan | None]:
+    """The region of --bbox and --within, and the plan by which the polygons were read."""
+    if options.bbox:
+        check_box(options.bbox, planar)
+    if not options.within:
+        return Region(options.bbox) if options.bbox else None, None
+    request = Request(as_hints(replace(options, x=None, y=None)), planar, sites=True, polygons=True)
+    plan = plan_request([options.within], request, WHOLE_FILES)
+    shapes = np.concatenate([np.empty(0, object), *(s for piece in plan.pieces for s in _polygons(piece))])
+    if not len(shapes):
+        raise InputError(f"{plan.tables[0].source} (--within) holds no polygons. Give a file of areas.")
+    return Region(options.bbox, shapely.to_wkb(shapely.union_all(shapely.make_valid(shapes)))), plan
+
+
+def as_hints(options: InputOptions) -> InputOptions:
+    """What the options of the main input may say about another file."""
+    return InputOptions(
+        x=options.x,
+        y=options.y,
+        id=options.id,
+        crs=options.crs,
+        decimal=options.decimal,
+        anonymous=options.anonymous,
+        endpoint_url=options.endpoint_url,
+    )
+
+
+def _polygons(piece: Piece) -> Iterator[np.ndarray]:
+    recipe = replace(piece.recipe, labels=())
+    with explained(piece.file):
+        for table in piece.reader.read(recipe):
+            assert isinstance(table, pa.Table)  # Nothing is skipped without filters.
+            shapes = shapes_of(recipe.column(table, recipe.x), recipe.encoding)
+            shapes = shapely.get_parts(shapes)
+            shapes = shapes[np.isin(shapely.get_type_id(shapes), POLYGONS)]
+            if not recipe.planar and recipe.crs != crs_.WGS84:
+                # A straight edge in a projection is a curve in degrees.
+                shapes = shapely.segmentize(shapes, np.maximum(shapely.length(shapes) / 2000, 1e-9))
+                shapes = shapely.transform(
+                    shapes, lambda x, y: crs_.to_degrees(x, y, recipe.crs), interleaved=False
+                )
+            yield shapes

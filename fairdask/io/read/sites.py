@@ -1,0 +1,72 @@
+"""Existing facilities, candidate sites and given centers: small files, read whole."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from fairdask.algorithms.jit import Floats, Ints
+from fairdask.config import InputOptions
+from fairdask.errors import InputError
+from fairdask.io.read.crs import normalized
+from fairdask.io.read.plan import WHOLE_FILES, as_hints, check_same_crs, plan_request, read_piece
+from fairdask.io.read.recipes import Request
+from fairdask.io.read.rows import BLANK_ROW, Batch
+from fairdask.io.read.sources import InputFile
+
+
+@dataclass(frozen=True)
+class Sites:
+    x: Floats
+    y: Floats
+    row: Ints
+    id: list[str | None]
+    name: list[str | None]
+    files: list[InputFile]
+    notes: list[str]
+    warnings: list[str]
+
+
+def read_sites(source: str, options: InputOptions, *, planar: bool | None) -> Sites:
+    """Read every row as a site. The options are those of the main input, and apply where they fit."""
+    plan = plan_request([source], Request(as_hints(options), bool(planar), sites=True), WHOLE_FILES)
+    if planar and options.crs:
+        check_same_crs(normalized(options.crs), plan.crs, plan.pieces[0].file)
+    tables, first_row = [], 0
+    for piece in plan.pieces:
+        n_rows = 0
+        for batch in read_piece(piece):
+            _refuse_bad_rows(batch, piece.file)
+            tables.append(batch.accepted.set_column(0, "row", pc.add(batch.accepted["offset"], first_row)))
+            n_rows += batch.n_rows
+        first_row += n_rows
+    if not sum(map(len, tables)):
+        raise InputError(f"{plan.pieces[0].file} has no rows. Give a file with at least one site.")
+    table = pa.concat_tables(tables, promote_options="default")
+    x, y, row = (np.array(table[name]) for name in ("x", "y", "row"))
+    is_csv = all(planned.format == "CSV" for planned in plan.tables)
+    ids, names = (_texts(table, name, is_csv) for name in ("id", "name"))
+    return Sites(x, y, row, ids, names, plan.files, plan.notes, plan.warnings)
+
+
+def _refuse_bad_rows(batch: Batch, file: str) -> None:
+    bad = batch.rejected.filter(pc.not_equal(batch.rejected["reason"], BLANK_ROW))
+    if len(bad):
+        first = bad.slice(0, 1).to_pylist()[0]
+        found = ", ".join(repr(first[axis] or "") for axis in "xy")
+        raise InputError(
+            f"Site {first['offset'] + 1} of {file} has no usable place ({first['reason']}: {found}). Correct "
+            "or remove that row, since leaving out a site would change the answer."
+        )
+
+
+def _texts(table: pa.Table, name: str, is_csv: bool) -> list[str | None]:
+    if name not in table.column_names:
+        return [None] * len(table)
+    column = table[name]
+    if is_csv:  # An apostrophe keeps a spreadsheet from running text as a formula, and is no part of it.
+        column = pc.replace_substring_regex(column, r"^'(\s*[=+\-@\t\r])", r"\1")
+    return pc.if_else(pc.equal(column, ""), None, column).to_pylist()

@@ -1,0 +1,162 @@
+"""A data set as bytes: a file or a member of a zip archive, compressed or not, here or behind a URL."""
+
+from __future__ import annotations
+
+import io
+import lzma
+import posixpath
+import shutil
+import tempfile
+import zipfile
+import zlib
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import IO, Any
+
+import pyarrow as pa
+
+from fairdask.errors import FairdaskError, InputError
+from fairdask.io.read.archives import Unpacked, open_member
+from fairdask.io.storage import Location, redact
+
+COMPRESSED_SUFFIXES = (".gz", ".bz2", ".zst", ".xz")
+_CODECS = {b"\x1f\x8b": "gzip", b"BZh9": "bz2", b"\x28\xb5\x2f\xfd": "zstd", b"\xfd7zXZ\x00": "xz"}
+_REMOTE_READ_BYTES = 1 << 20
+
+
+@dataclass(frozen=True)
+class InputFile:
+    """A file that the result depends on. Its stamp changes when its content does."""
+
+    path: str
+    size: int
+    stamp: str
+
+
+def split_name(name: str) -> tuple[str, str]:
+    """A name without its suffixes, and the suffix of its format in lower case."""
+    stem, suffix = posixpath.splitext(name)
+    if suffix.lower() in COMPRESSED_SUFFIXES:
+        stem, suffix = posixpath.splitext(stem)
+    return stem, suffix.lower()
+
+
+@dataclass(frozen=True)
+class Source:
+    location: Location
+    size: int
+    member: str | None = None
+    companions: tuple[str, ...] = ()  # A shapefile's other files, or those in a geodatabase's folder.
+    found: bool = False  # In a folder or an archive, rather than named by the user.
+    codec: str | None = None
+
+    def __str__(self) -> str:
+        return f"{self.location}/{self.member}" if self.member else str(self.location)
+
+    @property
+    def suffix(self) -> str:
+        return split_name(str(self))[1]
+
+    @property
+    def is_plain(self) -> bool:
+        """Any range of its bytes can be read without those before it."""
+        return self.member is None and self.codec is None
+
+    @property
+    def is_on_disk(self) -> bool:
+        return self.is_plain and self.location.is_local
+
+    def with_codec(self) -> Source:
+        """Tell compression by the first bytes, since downloads often keep a suffix and lose the packing."""
+        start = self.start(6)
+        return replace(self, codec=next((c for magic, c in _CODECS.items() if start.startswith(magic)), None))
+
+    def start(self, size: int) -> bytes:
+        with self.open() as stream:
+            return stream.read(size)
+
+    @contextmanager
+    def open(self) -> Iterator[IO[bytes]]:
+        """A stream of the unpacked bytes. It can seek if the source is plain."""
+        with ExitStack() as stack:
+            stream: Any = stack.enter_context(self.location.open())
+            if not self.is_plain and not self.location.is_local:
+                stream = io.BufferedReader(stream, _REMOTE_READ_BYTES)
+            if self.member:
+                stream = stack.enter_context(open_member(stream, self.member, str(self)))
+            if self.codec:
+                inner = lzma.LZMAFile(stream) if self.codec == "xz" else pa.input_stream(stream, self.codec)
+                stream = stack.enter_context(Unpacked(inner, self.size, str(self)))
+            yield stream
+
+    @contextmanager
+    def on_disk(self) -> Iterator[str]:
+        """A local path, for libraries that need one: the file itself, or a scratch copy with companions."""
+        if self.is_on_disk:
+            yield self.location.url
+            return
+        with tempfile.TemporaryDirectory(prefix="fairdask-") as scratch:
+            # Copies get names of our own making, so no name in an archive can lead out of the folder.
+            target = Path(scratch, "data" + self.suffix)
+            if self.suffix == ".gdb":
+                target.mkdir()
+            else:
+                self._copy(target)
+            for name in self.companions:
+                last = posixpath.basename(name.replace("\\", "/"))
+                inside = target / last if target.is_dir() else target.with_suffix(split_name(last)[1])
+                self._companion(name)._copy(inside)
+            yield str(target)
+
+    def _companion(self, name: str) -> Source:
+        if self.member:
+            return Source(self.location, self.size, name)
+        return Source(self.location.at(name), 0)
+
+    def _copy(self, target: Path) -> None:
+        with self.open() as stream, target.open("wb") as copy:
+            shutil.copyfileobj(stream, copy, 8 * _REMOTE_READ_BYTES)
+
+
+@contextmanager
+def explained(source: object) -> Iterator[None]:
+    """Turn the failures of storage and of parsers into a sentence that names the file."""
+    try:
+        yield
+    except (FairdaskError, MemoryError):
+        raise
+    except FileNotFoundError as error:
+        raise InputError(f"{source} does not exist. Check the path.") from error
+    except PermissionError as error:
+        raise FairdaskError(
+            f"Access to {source} was denied ({redact(str(error))}). Check the permissions or credentials; "
+            "a public bucket is read with --anonymous."
+        ) from error
+    except UnicodeError as error:
+        raise InputError(
+            f"{source} holds text in another encoding than expected ({error}). Name it with --encoding, "
+            "for example cp1252."
+        ) from error
+    except Exception as error:
+        cause = redact(str(error)).strip().rstrip(".") or type(error).__name__
+        if _is_damage(error):
+            raise InputError(
+                f"{source} is truncated or damaged: {cause}. Copy or export it again."
+            ) from error
+        if type(error).__name__ == "NoCredentialsError":
+            raise FairdaskError(
+                f"No AWS credentials were found to read {source}. Set them, or use --anonymous for a "
+                "public bucket."
+            ) from error
+        if isinstance(error, OSError) or type(error).__module__.startswith(("botocore", "aiohttp")):
+            raise FairdaskError(f"Cannot read {source}: {cause}.") from error
+        raise
+
+
+def _is_damage(error: Exception) -> bool:
+    if type(error) is OSError and error.errno is None:  # How Arrow reports bytes that it cannot decode.
+        return True
+    parsers = (pa.ArrowInvalid, zipfile.BadZipFile, zlib.error, lzma.LZMAError, EOFError)
+    return isinstance(error, parsers) or type(error).__module__.startswith("pyogrio")

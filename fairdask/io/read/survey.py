@@ -1,0 +1,160 @@
+"""What the rows of an input add up to, however they were split: counts, extent and far strays."""
+
+from __future__ import annotations
+
+import math
+from collections import Counter
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from fairdask.algorithms.jit import Floats, Ints
+from fairdask.config import InputOptions
+from fairdask.errors import InputError
+from fairdask.io.read.filters import Box
+from fairdask.io.read.rows import BLANK_ROW, OUT_OF_RANGE, SWAPPED, Batch
+
+_GRID_BITS = 7  # The extent is at most 128 cells across.
+_OUTER_SHARE = 0.02  # Of the rows, on each side of the core.
+_STRAY_DIAGONALS = 2.0  # From the core. Guam is nearer than this to the contiguous United States.
+_STRAY_DEGREES = 1.0
+_HINTS = {
+    SWAPPED: " The axes may be swapped: check --x and --y.",
+    OUT_OF_RANGE: " If they are not degrees, give --crs or --metric planar.",
+    "not a number": " Check --x, --y and --decimal.",
+}
+
+
+@dataclass(frozen=True)
+class Survey:
+    n_accepted: int = 0
+    n_filtered: int = 0
+    reasons: Counter[str] = field(default_factory=Counter)
+    extent: Box | None = None
+    has_weight: bool = False  # Some row weighs more than 0.
+    planar: bool = False
+    # Rows by square cell. The side is a power of two that follows from the extent, so cells merge exactly.
+    cells: Counter[tuple[int, int]] = field(default_factory=Counter)
+
+    @classmethod
+    def of(cls, batch: Batch) -> Survey:
+        counted = batch.rejected["reason"].value_counts().to_pylist()
+        reasons = Counter({entry["values"]: entry["counts"] for entry in counted})
+        if not len(batch.accepted):
+            return cls(0, batch.n_filtered, reasons, planar=batch.planar)
+        x, y, weight = (batch.accepted[name].to_numpy() for name in ("x", "y", "weight"))
+        extent = float(x.min()), float(y.min()), float(x.max()), float(y.max())
+        cells = _count_cells(x, y, extent)
+        return cls(len(x), batch.n_filtered, reasons, extent, bool(weight.any()), batch.planar, cells)
+
+    def __add__(self, other: Survey) -> Survey:
+        extent, cells = self.extent or other.extent, self.cells or other.cells
+        if self.extent and other.extent:
+            a, b = self.extent, other.extent
+            extent = min(a[0], b[0]), min(a[1], b[1]), max(a[2], b[2]), max(a[3], b[3])
+            cells = _coarsened(self.cells, a, extent) + _coarsened(other.cells, b, extent)
+        return Survey(
+            self.n_accepted + other.n_accepted,
+            self.n_filtered + other.n_filtered,
+            self.reasons + other.reasons,
+            extent,
+            self.has_weight or other.has_weight,
+            self.planar or other.planar,
+            cells,
+        )
+
+    @property
+    def n_rejected(self) -> int:
+        return self.reasons.total()
+
+    def check(self, options: InputOptions) -> None:
+        """Stop if there is nothing to work on, or if too much was set aside."""
+        n_bad = self.n_rejected - self.reasons[BLANK_ROW]
+        if not self.n_accepted:
+            raise InputError(f"The input has no usable rows: {self._why_empty(options)}")
+        # A row without a place may belong anywhere, so it is held against all rows, not those in the region.
+        n_judged = self.n_accepted + n_bad + (self.n_filtered if options.bbox or options.within else 0)
+        if n_bad / n_judged > options.max_rejected:
+            raise InputError(
+                f"{n_bad:,} of {n_judged:,} rows ({n_bad / n_judged:.1%}) are unusable, over the limit of "
+                f"{options.max_rejected * 100:g}%: {self._commonest()} Raise --max-rejected to go on without "
+                "them; `fairdask inspect` shows examples."
+            )
+        if not self.has_weight:
+            raise InputError(
+                f"Every row has weight 0 in {options.weight!r}. Name another column with --weight."
+            )
+
+    def _why_empty(self, options: InputOptions) -> str:
+        if self.n_filtered:
+            given = {"--where": options.where, "--bbox": options.bbox, "--within": options.within}
+            flags = " and ".join(flag for flag, value in given.items() if value)
+            advice = "values are matched exactly, in letter case and leading zeros"
+            advice = advice if options.where else "a box is west, south, east, north"
+            return (
+                f"{self.n_filtered:,} are left out by {flags}, and none is left. Check the filter: {advice}."
+            )
+        return self._commonest() if self.reasons else "it holds no rows at all."
+
+    def _commonest(self) -> str:
+        ranked = sorted(self.reasons.items(), key=lambda entry: (-entry[1], entry[0]))[:3]
+        return (
+            "; ".join(f"{reason} ({count:,})" for reason, count in ranked)
+            + "."
+            + _HINTS.get(ranked[0][0], "")
+        )
+
+    def warnings(self) -> list[str]:
+        if self.extent is None or self.n_accepted < 10:
+            return []
+        side = 2.0 ** _level(self.extent)
+        keys = sorted(self.cells)
+        centers, counts = (np.array(keys) + 0.5) * side, np.array([self.cells[key] for key in keys])
+        low, high = np.transpose([_core(centers[:, axis], counts) for axis in (0, 1)])
+        gaps = np.maximum(0, np.maximum(low - centers, centers - high))
+        if not self.planar:
+            gaps[:, 0] = np.minimum(gaps[:, 0], 360 - (high[0] - low[0]) - gaps[:, 0])
+        distances = np.hypot(*gaps.T)
+        limit = max(_STRAY_DIAGONALS * np.hypot(*(high - low + side)), 0 if self.planar else _STRAY_DEGREES)
+        if not (n_strays := int(counts[distances > limit].sum())):
+            return []
+        x, y = np.clip(centers[distances.argmax()], self.extent[:2], self.extent[2:])
+        digits = max(0, -math.floor(math.log10(side)))
+        return [
+            f"{n_strays:,} {'row lies' if n_strays == 1 else 'rows lie'} far from all the others, the farthest "
+            f"near {x:.{digits}f}, {y:.{digits}f}. Such strays are kept; if they are errors, leave them out "
+            "with --bbox or --within."
+        ]
+
+
+def _level(extent: Box) -> int:
+    """The exponent of the side of a cell. It never falls as the extent grows."""
+    west, south, east, north = extent
+    span = max(east - west, north - south, max(map(abs, extent)) * 2.0**-40, 1e-30)
+    return math.frexp(span)[1] - _GRID_BITS
+
+
+def _count_cells(x: Floats, y: Floats, extent: Box) -> Counter[tuple[int, int]]:
+    scale, stride = 2.0 ** -_level(extent), (1 << _GRID_BITS) + 2
+    left, bottom = math.floor(extent[0] * scale), math.floor(extent[1] * scale)
+    counts = np.bincount(((np.floor(x * scale) - left) * stride + (np.floor(y * scale) - bottom)).astype(int))
+    used = np.flatnonzero(counts)
+    keys = zip((used // stride + left).tolist(), (used % stride + bottom).tolist(), strict=True)
+    return Counter(dict(zip(keys, counts[used].tolist(), strict=True)))
+
+
+def _coarsened(cells: Counter[tuple[int, int]], extent: Box, wider: Box) -> Counter[tuple[int, int]]:
+    if not (shift := _level(wider) - _level(extent)):
+        return cells
+    merged: Counter[tuple[int, int]] = Counter()
+    for (column, row), count in cells.items():
+        merged[column >> shift, row >> shift] += count
+    return merged
+
+
+def _core(positions: Floats, counts: Ints) -> tuple[float, float]:
+    order = np.argsort(positions)
+    held = np.cumsum(counts[order])
+    outer = max(1, int(held[-1] * _OUTER_SHARE))
+    low, high = positions[order][np.searchsorted(held, [outer + 1, held[-1] - outer])]
+    return low, high

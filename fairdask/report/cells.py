@@ -91,19 +91,19 @@ def prune(cells: Cells, base: int, finest: int, crowd: int) -> Cells:
 
 def coarsen(cells: Cells, level: int) -> Cells:
     """Join the cells that are finer than a level."""
-    corner = cells.code & -span(level)
-    starts = np.flatnonzero(np.r_[True, corner[1:] != corner[:-1]])
+    starts = _run_starts(cells.code, level)
     return _combine(cells, starts, np.minimum(cells.level[starts], level))
 
 
 def _leaves(
     code: np.ndarray, rows_before: np.ndarray, known: np.ndarray | None, base: int, finest: int, crowd: int
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Descend from the root; give each leaf's first item and level. No item is split past its `known` level."""
+    """The first item and the level of each leaf. No item is split past its `known` level."""
     leaf_level = np.full(len(code), -1, np.int8)
-    starts, stops = np.array([0]), np.array([len(code)])
-    for level in range(finest):
-        split = (rows_before[stops] - rows_before[starts] > crowd) | (level < base)
+    starts = _run_starts(code, base)
+    stops = np.r_[starts[1:], len(code)]
+    for level in range(base, finest):
+        split = rows_before[stops] - rows_before[starts] > crowd
         if known is not None:
             split &= known[starts] > level
         leaf_level[starts[~split]] = level
@@ -115,7 +115,13 @@ def _leaves(
         starts, stops = starts[occupied], stops[occupied]
     leaf_level[starts] = finest
     starts = np.flatnonzero(leaf_level >= 0)
-    return starts, leaf_level[starts]
+    return starts, leaf_level[starts] if known is None else np.minimum(leaf_level, known)[starts]
+
+
+def _run_starts(code: np.ndarray, level: int) -> np.ndarray:
+    """The first item in each cell of a level."""
+    corner = code & -span(level)
+    return np.flatnonzero(np.r_[True, corner[1:] != corner[:-1]])
 
 
 def _combine(cells: Cells, starts: np.ndarray, level: np.ndarray) -> Cells:

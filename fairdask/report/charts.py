@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -83,6 +84,11 @@ def short(value: float) -> str:
     return f"{value:,g}"
 
 
+def class_labels(breaks: Sequence[float]) -> list[str]:
+    inner = [f"{short(low)}\N{EN DASH}{short(high)}" for low, high in pairwise(breaks)]
+    return [f"0\N{EN DASH}{short(breaks[0])}", *inner, f"over {short(breaks[-1])}"]
+
+
 def _chart(values: np.ndarray, step: float, colors: list[str], unit: str, *, overflow: bool) -> Chart:
     """Bars of equal width from 0. Integers are counts of sites; other values are shares."""
     counts = values.dtype.kind == "i"
@@ -100,6 +106,8 @@ def _chart(values: np.ndarray, step: float, colors: list[str], unit: str, *, ove
     stride = next(n for n in (1, 2, 5, 10, 20) if last / n <= 6)
     ticks = [(edge / len(values), short(edge * step)) for edge in range(0, last + 1, stride)]
     if overflow:
-        ticks = [tick for tick in ticks if tick[0] < 0.85] + [(1 - 0.5 / len(values), "more")]
+        ticks = [tick for tick in ticks if tick[0] < 0.82] + [
+            (1 - 0.5 / len(values), f"{short(last * step)}+")
+        ]
     levels = [(level / n_levels, show(level * rise)) for level in range(1, n_levels + 1)]
     return Chart(bars, ticks, levels, unit)

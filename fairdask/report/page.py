@@ -17,8 +17,9 @@ from markupsafe import Markup
 from fairdask.report import charts, wording
 from fairdask.report.cells import Cells, span
 from fairdask.report.folder import Columns, Comparison, method_name
+from fairdask.report.graticule import graticule, graticule_step
 from fairdask.report.picture import marked_existing, outside_note, ratio_classes
-from fairdask.report.scene import AREA_COLORS, DENSITY_COLORS, RATIO_BREAKS, RATIO_COLORS, Scene
+from fairdask.report.scene import AREA_COLORS, DENSITY_COLORS, HALO, RATIO_BREAKS, RATIO_COLORS, Scene
 from fairdask.report.tally import RATIO_BINS_PER_UNIT, Tally, read_worst
 from fairdask.report.wording import Summary, Unit
 
@@ -76,7 +77,10 @@ def _environment() -> Environment:
         wording=wording, charts=charts, method_name=method_name, asset=_asset, leaflet=_leaflet
     )
     environment.filters.update(
-        base64=lambda content: base64.b64encode(content).decode(), count="{:,}".format, real=float
+        base64=lambda content: base64.b64encode(content).decode(),
+        count="{:,}".format,
+        real=float,
+        unbroken=lambda text: re.sub(r"(?<=\d) (?=(k?m|mi|ft)\b)", "\N{NO-BREAK SPACE}", text),
     )
     return environment
 
@@ -106,10 +110,17 @@ def _strict(value: float) -> float | str:
 def _map_data(
     scene: Scene, centers: Columns, worst: list[dict[str, Any]], units: list[Unit]
 ) -> dict[str, Any]:
+    step = graticule_step(scene.plane, scene.frame.size)
     return {
         "plane": asdict(scene.plane),
         "frame": scene.frame,
         "whole": scene.whole,
+        "spacing": scene.spacing,
+        "halo": HALO,
+        "graticule": {
+            "step": step,
+            "lines": [line.astype(int).tolist() for line in graticule(scene.plane, step)],
+        },
         "x": centers["x"].tolist(),
         "y": centers["y"].tolist(),
         "worst": [[row["x"], row["y"]] for row in worst],

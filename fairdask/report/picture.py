@@ -3,22 +3,23 @@
 from __future__ import annotations
 
 import io
-import math
 from functools import cache
 from importlib.util import find_spec
 from pathlib import Path
 
 import numpy as np
-from PIL import Image, ImageColor, ImageDraw, ImageFont
+from PIL import Image, ImageColor, ImageDraw, ImageFilter, ImageFont
 
 from fairdask.report import wording
 from fairdask.report.cells import Cells, coarsen
-from fairdask.report.charts import display_unit, round_step, short
+from fairdask.report.charts import class_labels, display_unit, round_step
 from fairdask.report.folder import Columns, Comparison, method_name
+from fairdask.report.graticule import graticule, graticule_step
 from fairdask.report.plane import DEPTH
 from fairdask.report.scene import (
     AREA_COLORS,
     DENSITY_COLORS,
+    HALO,
     INK,
     PAPER,
     RATIO_BREAKS,
@@ -44,24 +45,43 @@ class Panel:
         self.top = (frame.top + frame.bottom - (height - 40) * self.steps_per_pixel) / 2
         self.level = scene.level_for(2 * self.steps_per_pixel)
         self.cells: Cells = coarsen(scene.cells, self.level)
+        self.cell_of_pixel = self._locate()
+        self.occupied = Image.fromarray(self.cell_of_pixel >= 0).convert("L")
+        self.backdrop = self._backdrop()
 
-    def paint(self, classes: np.ndarray, colors: tuple[str, ...]) -> Image.Image:
-        """Fill each cell with the color of its class."""
+    def _locate(self) -> np.ndarray:
         side = 2.0 ** (DEPTH - self.level)
         (columns, column_of), (rows, row_of) = (
             np.unique((start + (np.arange(n) + 0.5) * self.steps_per_pixel) // side, return_inverse=True)
             for start, n in zip((self.left, self.top), self.size, strict=True)
         )
-        index = self.cells.at(*np.meshgrid(columns * side, rows * side))
-        image = Image.fromarray(np.r_[classes, len(colors)].astype(np.uint8)[index][row_of][:, column_of])
-        image.putpalette([part for color in (*colors, PAPER) for part in ImageColor.getrgb(color)])
-        return image.convert("RGB")
+        index = self.cells.at(*np.meshgrid(columns * side, rows * side)).astype(np.int32)[row_of][
+            :, column_of
+        ]
+        # Each cell spreads a pixel into empty ground, or a lone one would be too small to show its color.
+        for lines in (index, index.T):
+            np.copyto(lines[1:], lines[:-1].copy(), where=lines[1:] < 0)
+            np.copyto(lines[:-1], lines[1:].copy(), where=lines[:-1] < 0)
+        return index
+
+    def _backdrop(self) -> Image.Image:
+        image, plane = Image.new("RGB", self.size, PAPER), self.scene.plane
+        for line in graticule(plane, graticule_step(plane, self.scene.frame.size)):
+            pixels = (line - (self.left, self.top)) / self.steps_per_pixel
+            ImageDraw.Draw(image).line(pixels.ravel().tolist(), "#e6eaee")
+        image.paste(HALO, self.occupied.filter(ImageFilter.BoxBlur(2)).point(lambda value: 4 * value))
+        return image
+
+    def paint(self, classes: np.ndarray, colors: tuple[str, ...]) -> Image.Image:
+        """Fill each cell with the color of its class."""
+        image = Image.fromarray(classes.astype(np.uint8)[self.cell_of_pixel])
+        image.putpalette([part for color in colors for part in ImageColor.getrgb(color)])
+        return Image.composite(image.convert("RGB"), self.backdrop, self.occupied)
 
     def mark(self, image: Image.Image, x: np.ndarray, y: np.ndarray, existing: np.ndarray) -> None:
         across, down = self.scene.plane.project(x, y)
         left, top = (across - self.left) / self.steps_per_pixel, (down - self.top) / self.steps_per_pixel
-        shown = self.scene.frame.size / self.steps_per_pixel
-        size = int(np.clip(0.16 * shown / math.sqrt(len(x)), 6, 20))
+        size = int(np.clip(0.5 * self.scene.spacing / self.steps_per_pixel, 7, 18))
         for column, row, is_existing in zip(left, top, existing, strict=True):
             dot = _dot(size, bool(is_existing))
             image.paste(dot, (round(column - size / 2), round(row - size / 2)), dot)
@@ -105,14 +125,17 @@ class Sheet:
 
     def png(self) -> bytes:
         buffer = io.BytesIO()
-        self.image.crop((0, 0, self.image.width, self.top + _MARGIN - 12)).save(buffer, "png")
+        self.image.crop((0, 0, self.image.width, self.top + _MARGIN - 12)).save(
+            buffer, "png", compress_level=3
+        )
         return buffer.getvalue()
 
 
 def map_picture(scene: Scene, centers: Columns, summary: Summary) -> bytes:
     """Service areas beside ratios, or above them if the frame is wide."""
     aspect = scene.frame.height / scene.frame.width
-    stacked = aspect < 0.55
+    crowded = scene.spacing < scene.frame.width / 60
+    stacked = aspect < (0.9 if crowded else 0.55)
     width = 1400 if stacked else 800
     panel = Panel(scene, (width, int(np.clip(width * aspect + 40, 300, 1100))))
     sheet = Sheet(width if stacked else 2 * width + _GAP)
@@ -180,17 +203,15 @@ def marked_existing(centers: Columns) -> np.ndarray:
 
 def ratio_classes(summary: Summary) -> list[tuple[str, str]]:
     """The color and range of each class of ratio up to the worst."""
-    labels = [f"≤ {short(limit)}" for limit in RATIO_BREAKS] + [f"> {short(RATIO_BREAKS[-1])}"]
     used = int(np.searchsorted(RATIO_BREAKS, float(summary["alpha"]))) + 1
-    return list(zip(RATIO_COLORS, labels, strict=True))[:used]
+    return list(zip(RATIO_COLORS, class_labels(RATIO_BREAKS), strict=True))[:used]
 
 
 def outside_note(scene: Scene, summary: Summary) -> str:
     counts = [(scene.rows_outside, wording.row_noun(summary)), (scene.centers_outside, "site")]
     if not (parts := [wording.counted(count, noun) for count, noun in counts if count]):
         return ""
-    verb = "lies" if scene.rows_outside + scene.centers_outside == 1 else "lie"
-    return f"{' and '.join(parts)} {verb} outside this frame."
+    return f"The frame ignores {' and '.join(parts)} far from the rest."
 
 
 def _footnote(sheet: Sheet, scene: Scene, summary: Summary) -> None:
@@ -202,7 +223,7 @@ def _footnote(sheet: Sheet, scene: Scene, summary: Summary) -> None:
 def _site_key(existing: np.ndarray) -> list[tuple[Image.Image, str]]:
     if existing.any():
         return [(_dot(16, False), "New site"), (_dot(16, True), "Existing site")]
-    return [(_dot(16, False), "Site, amid the color of those whom it serves")]
+    return [(_dot(16, False), "Site. Each patch of one color goes to the site within it.")]
 
 
 def _swatch(color: str) -> Image.Image:

@@ -7,17 +7,18 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+import shapely
 
 from fairdask.report.cells import Cells, coarsen, prune
 from fairdask.report.folder import Columns
-from fairdask.report.plane import DEPTH, Plane
+from fairdask.report.plane import DEPTH, STEPS, Plane
 from fairdask.report.tally import crowd_size
 from fairdask.report.wording import Summary
 
 # Blue against orange, and ramps that darken steadily, stay apart under the common kinds of color blindness.
 RATIO_BREAKS = (0.5, 0.75, 1.0, 1.25, 1.5, 2.0)
-RATIO_COLORS = ("#d3e5f2", "#a3c9e4", "#68a5d1", "#f5a142", "#dd621c", "#a62c10", "#57100b")
-DENSITY_COLORS = ("#e9e6b8", "#bfdca8", "#84c6a8", "#4aa9b3", "#2f83b0", "#2c5a9c", "#27306f")
+RATIO_COLORS = ("#c6dff1", "#98c3e3", "#639fcf", "#f5a142", "#dd621c", "#a62c10", "#57100b")
+DENSITY_COLORS = ("#e6e09a", "#b9d99a", "#84c6a8", "#4aa9b3", "#2f83b0", "#2c5a9c", "#27306f")
 AREA_COLORS = (
     "#77aadd",
     "#ee8866",
@@ -29,6 +30,9 @@ AREA_COLORS = (
 )  # Paul Tol's light.
 INK = "#17222e"
 PAPER = "#ffffff"
+HALO = "#ecebe6"  # Around the cells: it joins scattered ones into the shape of the land.
+
+_NARROWEST_FRAME = 64  # Metres.
 
 
 class Box(NamedTuple):
@@ -70,6 +74,7 @@ class Scene:
     whole: Box
     rows_outside: int
     centers_outside: int
+    spacing: float  # The median gap from a center to the next, which sizes their dots.
     area_colors: np.ndarray  # For each center, an index into AREA_COLORS.
 
     def level_for(self, side: float) -> int:
@@ -101,32 +106,38 @@ def build_scene(plane: Plane, cells: Cells, centers: Columns) -> Scene:
     left, top = cells.corners()
     across, down = left + cells.side / 2, top + cells.side / 2
     sites = plane.project(centers["x"], centers["y"])
-    core = _core(across, down, cells)
     n_rows = int(cells.rows.sum())
+
     # What lies just past the core is the edge of the data, and belongs in the frame.
+    core = _core(across, down, cells)
     near = core.grown(core.size * (0.2 if n_rows > 2000 else 0.6))
-    shown_sites = near.holds(*sites) | (centers["load"] >= 0.01 * centers["load"].sum())
-    shown = np.r_[near.holds(across, down), shown_sites]
+    busy = centers["load"] >= 0.01 * centers["load"].sum()
+    framed = np.r_[near.holds(across, down), near.holds(*sites) | busy]
     everything = np.r_[across, sites[0]], np.r_[down, sites[1]]
-    frame = Box.around(everything[0][shown], everything[1][shown])
-    least = 2.0**DEPTH / 8 if plane.kind == "planar" and frame.size < 4 else 64 / plane.step
-    if plane.kind != "planar" or frame.size < 4:
-        frame = frame.grown(max(0, least - frame.size) / 2)
+    frame = _widened(Box.around(everything[0][framed], everything[1][framed]), plane)
 
     cells_across = min(max(1.3 * math.sqrt(n_rows), 28), 700)
     base = min(DEPTH, DEPTH - round(math.log2(frame.size / cells_across)))
     frame = frame.grown(max(2.0 ** (DEPTH - base), 0.02 * frame.size))
     whole = Box.around(np.r_[everything[0], frame[::2]], np.r_[everything[1], frame[1::2]])
-    cells_shown = prune(cells, base, min(DEPTH, base + 7), crowd_size(n_rows))
+    neighbors = _neighbors(np.column_stack(sites))
     return Scene(
         plane,
-        cells_shown,
+        prune(cells, base, min(DEPTH, base + 7), crowd_size(n_rows)),
         frame,
-        whole,
+        whole.grown(0.03 * whole.size),
         rows_outside=int(cells.rows[~frame.holds(across, down)].sum()),
         centers_outside=int((~frame.holds(*sites)).sum()),
-        area_colors=_color_areas(*sites),
+        spacing=_spacing(np.column_stack(sites), neighbors),
+        area_colors=_color_areas(neighbors),
     )
+
+
+def _widened(frame: Box, plane: Plane) -> Box:
+    """Give rows that lie on one spot some ground around them."""
+    if plane.kind == "planar":
+        return frame.grown(STEPS / 16) if frame.size < 4 else frame
+    return frame.grown(max(0, _NARROWEST_FRAME / plane.step - frame.size) / 2)
 
 
 def _core(across: np.ndarray, down: np.ndarray, cells: Cells) -> Box:
@@ -142,20 +153,27 @@ def _core(across: np.ndarray, down: np.ndarray, cells: Cells) -> Box:
     return Box.around(*limits)
 
 
-def _color_areas(across: np.ndarray, down: np.ndarray) -> np.ndarray:
-    """Give centers whose service areas touch different colors, as far as the palette allows."""
-    import shapely  # Delaunay edges join such centers, and Shapely loads far faster than SciPy.
-
-    points = np.column_stack([across, down])
-    index = {(x, y): center for center, (x, y) in reversed(list(enumerate(points.tolist())))}
+def _neighbors(points: np.ndarray) -> list[list[int]]:
+    """For each center, those whose service areas touch its own: the ends of its Delaunay edges."""
+    index = {tuple(point): center for center, point in enumerate(points.tolist())}
     edges = shapely.get_coordinates(shapely.delaunay_triangles(shapely.multipoints(points), only_edges=True))
     neighbors: list[list[int]] = [[] for _ in points]
     for start, end in edges.reshape(-1, 2, 2).tolist():
         neighbors[index[tuple(start)]].append(index[tuple(end)])
         neighbors[index[tuple(end)]].append(index[tuple(start)])
-    colors = [-1] * len(points)
+    return neighbors
+
+
+def _spacing(points: np.ndarray, neighbors: list[list[int]]) -> float:
+    gaps = [np.hypot(*(points[own] - points[center]).T).min() for center, own in enumerate(neighbors) if own]
+    return float(np.median(gaps)) if gaps else STEPS
+
+
+def _color_areas(neighbors: list[list[int]]) -> np.ndarray:
+    """Give neighbors different colors, as far as the palette allows."""
+    colors = [-1] * len(neighbors)
     uses = [0] * len(AREA_COLORS)
-    for center in sorted(range(len(points)), key=lambda center: -len(neighbors[center])):
+    for center in sorted(range(len(neighbors)), key=lambda center: -len(neighbors[center])):
         taken = [colors[neighbor] for neighbor in neighbors[center]]
         colors[center] = min(range(len(uses)), key=lambda color: (taken.count(color), uses[color]))
         uses[colors[center]] += 1

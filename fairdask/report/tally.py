@@ -87,7 +87,10 @@ def tally_folder(folder: Location, plane: Plane | None, n_points: int, map_parts
 def tally_file(file: Location, *, plane: Plane | None, n_points: int) -> Tally:
     names = ["weight", "center", "distance", "ratio"] + (["x", "y"] if plane else [])
     table = read_table(file, names)
-    columns = {name: table[name].to_numpy() for name in names}
+    if not len(table):
+        return Tally()
+    # Not `to_numpy`, which imports pandas: that takes longer than the tally of a state.
+    columns = {name: np.concatenate([np.from_dlpack(part) for part in table[name].chunks]) for name in names}
     positions = np.flatnonzero(columns["weight"] > 0)
     if not len(positions):
         return Tally()

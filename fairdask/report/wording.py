@@ -171,6 +171,8 @@ def _sites(summary: Summary) -> str:
     if kept:
         sites += f" ({kept:,} existing + {total - kept:,} new)"
     sentence = f"{sites} {'serves' if total == 1 else 'serve'} {_served(summary)}"
+    if is_weighted(summary):
+        sentence += f" (total {load_noun(summary)} {number(summary['total_weight'])})"
     if total < summary["k"] and summary["method"] != "given":
         sentence += f"; up to {summary['k']:,} were allowed"
     return sentence + "."
@@ -199,5 +201,5 @@ def _load(summary: Summary) -> str | None:
     if summary["n_centers"] < 2:
         return None
     mean, noun = number(summary["total_weight"] / summary["n_centers"]), load_noun(summary)
-    load = f"a load of {mean} ({noun})" if is_weighted(summary) else f"{mean} {noun}"
+    load = f"a load of {mean}" if is_weighted(summary) else f"{mean} {noun}"
     return f"A site serves {load} on average, with a standard deviation of {number(summary['load_std'])}."

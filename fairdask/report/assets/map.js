@@ -25,6 +25,10 @@ const map = L.map("map", {
 map.attributionControl.setPrefix("Leaflet");
 map.on("focus click", () => map.scrollWheelZoom.enable()).on("blur", () => map.scrollWheelZoom.disable());
 
+function stepsPerPixel() {
+  return (view.unitLength(map.getCenter()) * STEPS) / scene.plane.side / 2 ** map.getZoom();
+}
+
 function boundsOf([left, top, right, bottom]) {
   const along = [0, 0.25, 0.5, 0.75, 1];
   const places = along.flatMap((a) => along.map((b) => view.fromSteps(left + a * (right - left), top + b * (bottom - top))));
@@ -58,8 +62,7 @@ function paint() {
   const { x: width, y: height } = map.getSize();
   if (!cells || !width || !height) return;
   const perPixel = 2 ** -map.getZoom();
-  const stepsPerPixel = (perPixel * view.unitLength(map.getCenter()) * STEPS) / scene.plane.side;
-  const level = Math.max(0, Math.min(DEPTH, DEPTH - Math.ceil(Math.log2(1.9 * stepsPerPixel))));
+  const level = Math.max(0, Math.min(DEPTH, DEPTH - Math.ceil(Math.log2(1.5 * stepsPerPixel()))));
   if (shownCells?.finest !== level) shownCells = { ...coarsen(cells, level), finest: level };
 
   const image = new ImageData(width, height);
@@ -75,9 +78,33 @@ function paint() {
       pixels[row * width + column] = color;
     }
   }
-  Object.assign(canvas, { width, height }).getContext("2d").putImageData(image, 0, 0);
+  const context = Object.assign(canvas, { width, height }).getContext("2d");
+  context.putImageData(image, 0, 0);
+  // A lone cell is too small to show its color, and a pale margin joins such cells into the shape of the land.
+  if (layerName() !== "density") spread(context, 1);
+  if (!byId("show-streets")?.checked) spread(context, 2, scene.halo);
   ground.setBounds(bounds);
 }
+
+// Grow what is painted by some pixels into empty ground, in its own colors or in one.
+function spread(context, reach, color) {
+  const { width, height } = canvas;
+  const grown = element("canvas", [], { width, height }).getContext("2d");
+  for (let angle = Math.PI / 4; angle < 7; angle += Math.PI / 4) {
+    grown.drawImage(canvas, Math.round(reach * Math.cos(angle)), Math.round(reach * Math.sin(angle)));
+  }
+  if (color) {
+    Object.assign(grown, { globalCompositeOperation: "source-in", fillStyle: color }).fillRect(0, 0, width, height);
+  }
+  context.globalCompositeOperation = "destination-over";
+  context.drawImage(grown.canvas, 0, 0);
+}
+
+map.createPane("graticule").style.zIndex = 100;
+const graticule = L.polyline(
+  scene.graticule.lines.map((line) => line.map((steps) => view.fromSteps(...steps))),
+  { pane: "graticule", color: "#e3e8ec", weight: 1, interactive: false },
+);
 
 // Marks: the centers and the worst-served places.
 
@@ -120,10 +147,9 @@ function placeMarks() {
 
 // Dots shrink where many share the screen, so that they do not hide the ground.
 function sizeMarks() {
-  const frame = boundsOf(scene.frame);
-  const pixels = Math.max(frame.getEast() - frame.getWest(), frame.getNorth() - frame.getSouth()) * 2 ** map.getZoom();
-  const radius = Math.max(2, Math.min(6.5, (0.07 * pixels) / Math.sqrt(centerMarks.length)));
-  centerMarks.forEach((mark, i) => mark.setStyle({ radius, weight: radius * (centers.existing[i] ? 0.5 : 0.28) }));
+  const radius = Math.max(centerMarks.length > 300 ? 2 : 3.4, Math.min(6.5, (0.25 * scene.spacing) / stepsPerPixel()));
+  const styles = [{ radius, weight: 0.3 * radius }, { radius: 0.85 * radius, weight: 0.4 * radius }];
+  centerMarks.forEach((mark, i) => mark.setStyle(styles[centers.existing[i]]));
 }
 
 // A click near a center counts as a click on it, as a finger is wider than a dot.
@@ -211,11 +237,12 @@ const streets = L.tileLayer(STREET_TILES, {
 function showStreets({ target: { checked } }) {
   map.closePopup();
   streets.remove();
+  graticule.remove();
   keepingPlace(() => (view = (checked ? streetView : equalAreaView)(scene.plane)));
   placeMarks();
   ground.setOpacity(checked ? 0.6 : 1);
   byId("map-figure").classList.toggle("with-streets", checked);
-  if (checked) streets.addTo(map);
+  (checked ? streets : graticule).addTo(map);
 }
 
 // Paper has another size than the screen, and the browser takes its picture without waiting.
@@ -236,6 +263,7 @@ placeMarks();
 fit(scene.frame);
 limitZoom();
 sizeMarks();
+graticule.addTo(map);
 ground.addTo(map);
 showOverlays();
 showScale();

@@ -99,7 +99,9 @@ def find_prices(serves: csr_array, budget: int, sweeps: int = 2000) -> Floats | 
     for _ in range(0, sweeps, _SWEEPS_PER_CHECK):
         relax(serves, price, opening, _SWEEPS_PER_CHECK)
         units = to_units(price)
-        units = rescale(units, np.maximum.reduceat((serves @ units)[served_by.indices], served_by.indptr[:-1]))
+        units = rescale(
+            units, np.maximum.reduceat((serves @ units)[served_by.indices], served_by.indptr[:-1])
+        )
         if proves(units, budget):
             return units / UNIT
         if opening.sum() + np.maximum(1 - served_by @ opening, 0).sum() <= budget * (1 + 1e-4):

@@ -1,3 +1,48 @@
 """Place k facilities so that everyone has one within a small multiple of their neighborhood radius."""
 
-__version__ = "0.1.0"
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from fairdask.errors import BusyError, FairdaskError, InfeasibleError, InputError
+from fairdask.version import __version__
+
+if TYPE_CHECKING:
+    from fairdask.api.arrays import Solution, neighborhood_radii, solve
+    from fairdask.api.jobs import Result, compare, evaluate, run
+    from fairdask.api.network import solve_graph, solve_line, solve_matrix
+
+
+__all__ = [
+    "BusyError",
+    "FairdaskError",
+    "InfeasibleError",
+    "InputError",
+    "Result",
+    "Solution",
+    "__version__",
+    "compare",
+    "evaluate",
+    "neighborhood_radii",
+    "run",
+    "solve",
+    "solve_graph",
+    "solve_line",
+    "solve_matrix",
+]
+
+# Loaded on first use, so that `fairdask --help` imports nothing heavy.
+_HOMES = {
+    **dict.fromkeys(("Solution", "neighborhood_radii", "solve"), "arrays"),
+    **dict.fromkeys(("Result", "compare", "evaluate", "run"), "jobs"),
+    **dict.fromkeys(("solve_graph", "solve_line", "solve_matrix"), "network"),
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'fairdask' has no attribute {name!r}")
+    return getattr(import_module(f"fairdask.api.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

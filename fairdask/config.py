@@ -2,7 +2,23 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+import difflib
+import os
+import shlex
+import tomllib
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, fields
+from typing import Any
+
+from fairdask import values
+from fairdask.errors import InputError
+
+METHODS = ("refined", "paper", "two-fair", "exact")
+EFFORTS = ("quick", "normal", "thorough")
+POINT_METRICS = ("earth", "utm", "planar")
+NETWORK_METRICS = ("matrix", "graph")
+MAX_K = 200_000
+JOB_FORMAT_VERSION = 1
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -25,3 +41,164 @@ class InputOptions:
     within: str | None = None
     anonymous: bool = False
     endpoint_url: str | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Job(InputOptions):
+    """Every option of a job, parsed. Build one with `Job.of`, which validates."""
+
+    inputs: tuple[str, ...] = ()
+    out: str | None = None
+    k: tuple[int, ...] = ()
+    credit: str | None = None
+
+    metric: str = "earth"
+    existing: str | None = None
+    candidates: str | None = None
+    centers: str | None = None  # The layout that `evaluate` scores.
+    max_distance: float | None = None  # In metres, or in the input's units where there are no metres.
+    node_weights: str | None = None
+    directed: bool = False
+
+    method: str = "refined"
+    effort: str = "normal"
+    time_limit: float | None = None
+    seed: int = 0
+    previous: str | None = None
+    margin: float = 0.02
+    report: bool = True
+
+    scheduler: str | None = None
+    workers: int | None = None
+    wait: float = 120.0
+    memory_limit: int | None = None
+    partition_rows: int | None = None
+    work_dir: str | None = None
+    keep_work: bool = False
+    overwrite: bool = False
+
+    @classmethod
+    def of(cls, options: Mapping[str, Any]) -> Job:
+        """Parse options as people write them ("25km", "50,100"). None stands for the default."""
+        given = {name: value for name, value in options.items() if value is not None}
+        _refuse_unknown(given)
+        parsers = {
+            **_PARSERS,
+            "max_distance": values.distance(given.get("metric", "earth") in ("earth", "utm")),
+        }
+        job = cls(**{name: parsers.get(name, values.text)(flag(name), given[name]) for name in given})
+        job._refuse_conflicts()
+        return job
+
+    @property
+    def input_options(self) -> InputOptions:
+        return InputOptions(**{option.name: getattr(self, option.name) for option in fields(InputOptions)})
+
+    @property
+    def is_network(self) -> bool:
+        return self.metric in NETWORK_METRICS
+
+    def _refuse_conflicts(self) -> None:
+        honoured = {
+            "refined": ("existing", "candidates", "max_distance", "previous"),
+            "exact": ("existing", "candidates", "max_distance"),
+        }
+        for name in honoured["refined"]:
+            if getattr(self, name) is not None and name not in honoured.get(self.method, ()):
+                raise InputError(
+                    f"--method {self.method} cannot honour {flag(name)}; use --method refined, or drop it."
+                )
+        for name in ("node_weights", "directed"):
+            if getattr(self, name) and not self.is_network:
+                raise InputError(
+                    f"{flag(name)} means nothing under --metric {self.metric}; "
+                    "use --metric matrix or graph, or drop it."
+                )
+
+    def command_line(self, command: str) -> str:
+        """A shell command that asks for the same result."""
+        words = ["fairdask", command, *self.inputs]
+        for option in fields(self):
+            name, value = option.name, getattr(self, option.name)
+            if value != option.default and name not in ("inputs", *EXECUTION_OPTIONS):
+                words += self._as_words(name, value)
+        return shlex.join(words)
+
+    def _as_words(self, name: str, value: Any) -> list[str]:
+        if isinstance(value, bool):
+            return [flag(name if value else f"no_{name}")]
+        if name == "where":
+            return [word for condition in value for word in (flag(name), condition)]
+        if isinstance(value, tuple):
+            return [flag(name), ",".join(map(str, value))]
+        in_metres = name == "max_distance" and self.metric in ("earth", "utm")
+        return [flag(name), f"{value}m" if in_metres else str(value)]
+
+
+# These change how a job runs, never what it finds.
+EXECUTION_OPTIONS = (
+    "scheduler",
+    "workers",
+    "wait",
+    "memory_limit",
+    "partition_rows",
+    "work_dir",
+    "keep_work",
+    "overwrite",
+)
+_PATHS = ("out", "within", "existing", "candidates", "centers", "node_weights", "previous", "work_dir")
+_PARSERS: dict[str, Callable[[str, Any], Any]] = {
+    **dict.fromkeys(_PATHS, values.path),
+    **dict.fromkeys(("anonymous", "directed", "report", "keep_work", "overwrite"), values.switch),
+    "inputs": values.several(values.path),
+    "where": values.several(values.text),
+    "k": values.counts(MAX_K),
+    "crs": values.crs,
+    "bbox": values.bbox,
+    "max_rejected": values.share,
+    "metric": values.choice(POINT_METRICS + NETWORK_METRICS),
+    "method": values.choice(METHODS),
+    "effort": values.choice(EFFORTS),
+    "time_limit": values.duration,
+    "wait": values.duration,
+    "seed": values.whole(0),
+    "margin": values.non_negative,
+    "workers": values.whole(1),
+    "partition_rows": values.whole(1),
+    "memory_limit": values.memory,
+}
+
+
+def flag(name: str) -> str:
+    return "-k" if name == "k" else "--" + name.replace("_", "-")
+
+
+def _refuse_unknown(options: Mapping[str, Any], place: str = "") -> None:
+    known = [option.name for option in fields(Job)]
+    for name in options:
+        if name not in known:
+            close = difflib.get_close_matches(name, known, 1)
+            remedy = f"did you mean {close[0]!r}?" if close else f"the options are {', '.join(known)}."
+            raise InputError(f"There is no option {name!r}{place}; {remedy}")
+
+
+def parse_job_file(content: bytes, source: str) -> dict[str, Any]:
+    """The options in a TOML job file. Relative paths in it start from the working directory, as flags do."""
+    try:
+        is_utf16 = content[:2] in (b"\xff\xfe", b"\xfe\xff")
+        table = tomllib.loads(content.decode("utf-16" if is_utf16 else "utf-8-sig"))
+    except (tomllib.TOMLDecodeError, UnicodeDecodeError) as error:
+        raise InputError(f"The job file {source} is not valid UTF-8 TOML ({error}); mend it.") from None
+    options = {name.replace("-", "_"): value for name, value in table.items()}
+    version = options.pop("format_version", JOB_FORMAT_VERSION)
+    if version != JOB_FORMAT_VERSION:
+        raise InputError(
+            f"The job file {source} has format_version {version!r}, and this fairdask reads "
+            f"{JOB_FORMAT_VERSION}; upgrade fairdask."
+        )
+    if "input" in options and "inputs" not in options:
+        options["inputs"] = options.pop("input")
+    if "no_report" in options:
+        options["report"] = not values.switch("no-report", options.pop("no_report"))
+    _refuse_unknown(options, f" in {os.path.basename(source)}")
+    return options

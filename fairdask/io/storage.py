@@ -6,6 +6,7 @@ import json
 import os
 import posixpath
 import re
+import shutil
 import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -93,6 +94,16 @@ class Location:
         prefix = self.path.rstrip("/") + "/"
         return sorted(name[len(prefix) :] for name in self.fs.find(self.path) if name.startswith(prefix))
 
+    def folders(self) -> list[str]:
+        """The names of the folders directly below this one."""
+        try:
+            entries = self.fs.ls(self.path, detail=True)
+        except FileNotFoundError:
+            return []
+        return [
+            posixpath.basename(entry["name"].rstrip("/")) for entry in entries if entry["type"] == "directory"
+        ]
+
     def open(self) -> IO[bytes]:
         """Open for random access: only the bytes asked for are fetched."""
         if self.is_local:
@@ -124,6 +135,27 @@ class Location:
         with self.create() as file:
             file.write(data)
 
+    def write_new(self, data: bytes) -> None:
+        """Create a file, or raise FileExistsError: of several writers, one alone succeeds."""
+        if not self.is_local:
+            self.fs.pipe_file(self.path, data, mode="create")
+            return
+        os.makedirs(self.parent.url, exist_ok=True)
+        with open(self.url, "xb") as file:
+            file.write(data)
+
+    def move_to(self, target: Location) -> None:
+        """The target appears whole before the source goes."""
+        if self.is_local and target.is_local:
+            os.makedirs(target.parent.url, exist_ok=True)
+            shutil.move(self.url, target.url)
+            return
+        if self.fs is target.fs:
+            self.fs.cp_file(self.path, target.path)
+        else:
+            target.write_bytes(self.read_bytes())
+        self.fs.rm_file(self.path)
+
     def read_json(self) -> Any:
         return json.loads(self.read_bytes())
 
@@ -137,3 +169,12 @@ class Location:
                 self.fs.rm(self.path, recursive=True)
             elif names := self.fs.find(self.path):
                 self.fs.rm(names)
+
+    def missing_folders(self) -> list[Location]:
+        """This local folder and those above it, as far as they do not exist yet."""
+        return [self, *self.parent.missing_folders()] if self.is_local and not self.exists() else []
+
+    def remove_if_empty(self) -> None:
+        if self.is_local:
+            with suppress(OSError):
+                os.rmdir(self.url)

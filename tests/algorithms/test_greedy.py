@@ -43,11 +43,11 @@ def test_rounding_on_a_diagonal_never_adds_a_center():
     plain_overshoots = 0
     for seed in range(400):
         rng = np.random.default_rng(seed)
-        points = rng.integers(12, size=(6, 1)) * rng.random(2)
-        radius = oracles.radii(points, 2)
-        plain_overshoots += len(oracles.two_fair(points, radius)) > 2
-        layout = select_two_fair(LocalCandidates(local_points(points, np.ones(6, int), 2)), 2)
-        assert len(layout.key) <= 2
+        points = np.array([[0], [1], [4], [-20], [-19], [-16]]) * rng.random(2)
+        radius = oracles.radii(points, 3)
+        plain_overshoots += len(oracles.two_fair(points, radius)) > 3
+        layout = select_two_fair(LocalCandidates(local_points(points, np.ones(6, int), 3)), 3)
+        assert len(layout.key) <= 3
         assert oracles.alpha(points, radius, layout.position) <= 2 + 1e-12
     assert plain_overshoots
 

@@ -1,0 +1,1 @@
+"""The library: public functions validate, and the layers below compute."""

@@ -1,0 +1,72 @@
+"""The jobs of the command line, as functions."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, overload
+
+import pandas as pd
+
+from fairdask.config import Job
+from fairdask.io.storage import Location
+from fairdask.io.tables import read_table
+from fairdask.pipeline.commands import execute
+from fairdask.pipeline.job import Session
+
+Path = str | os.PathLike[str]
+
+
+@dataclass(frozen=True)
+class Result:
+    """A published result folder. The assignments stay there, as they may not fit in memory."""
+
+    out: str
+    summary: dict[str, Any]
+    centers: pd.DataFrame
+
+    @property
+    def alpha(self) -> float:
+        return float(self.summary["alpha"])
+
+    @property
+    def lower_bound(self) -> float | None:
+        bound = self.summary["lower_bound"]
+        return None if bound is None else float(bound)
+
+
+def _execute(command: str, source: Any, options: dict[str, Any]) -> Any:
+    is_frame = hasattr(source, "columns")
+    job = Job.of(options | {"inputs": None if is_frame else source})
+    summaries = execute(command, job, Session(frame=source if is_frame else None))
+    out, results = Location.of(options["out"], job.endpoint_url), []
+    for summary in summaries:
+        folder = out / f"k={summary['k']}" if len(summaries) > 1 else out
+        centers = read_table(folder / "centers.parquet").to_pandas().drop(columns="geometry", errors="ignore")
+        results.append(Result(folder.url, summary, centers))
+    return results if len(results) > 1 or isinstance(options["k"], list | tuple | range) else results[0]
+
+
+@overload
+def run(source: Any, k: int, out: Path, **options: Any) -> Result: ...
+@overload
+def run(source: Any, k: Sequence[int], out: Path, **options: Any) -> list[Result]: ...
+def run(source: Any, k: int | Sequence[int], out: Path, **options: Any) -> Result | list[Result]:
+    """Place k centers and write the result folder `out`. Several values of k give a list of results.
+
+    `source` is a path or URL, a list of them, or a pandas, GeoPandas or Dask data frame. `options` are the
+    flags of `fairdask run`, with underscores. The work runs on the active `distributed.Client`, or failing
+    that on threads of this process.
+    """
+    return _execute("run", source, options | {"k": k, "out": out})
+
+
+def evaluate(source: Any, centers: Path, out: Path, *, k: int | None = None, **options: Any) -> Result:
+    """Score the sites in the file `centers`; k defaults to their number. The rest is as for `run`."""
+    return _execute("evaluate", source, options | {"k": k, "out": out, "centers": centers})
+
+
+def compare(source: Any, k: int, out: Path, **options: Any) -> Result:
+    """As `run`, with every method's figures under `summary["comparison"]`."""
+    return _execute("compare", source, options | {"k": k, "out": out})

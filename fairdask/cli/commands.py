@@ -1,0 +1,162 @@
+"""The commands."""
+
+from __future__ import annotations
+
+import json
+from typing import Any
+
+import click
+
+from fairdask import values
+from fairdask.cli import options as flags
+from fairdask.config import Job, parse_job_file
+from fairdask.errors import FairdaskError, InputError
+from fairdask.version import __version__
+
+_inputs = click.argument("inputs", nargs=-1, metavar="INPUT...")
+
+
+@click.group(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110})
+@click.version_option(__version__, prog_name="fairdask", message="%(prog)s %(version)s")
+def fairdask() -> None:
+    """Place k facilities so that everyone has one within a small multiple of their neighborhood radius:
+    the distance that takes in 1/k of all the people. Try `fairdask demo`.
+    """
+
+
+fairdask.command_class = flags.SectionedCommand
+
+
+def _job(config: str | None, given: dict[str, Any]) -> Job:
+    given = {name: value for name, value in given.items() if value not in (None, ())}
+    if config is None:
+        return Job.of(given)
+    from fairdask.io.storage import Location
+
+    file = Location.of(config, given.get("endpoint_url"))
+    try:
+        content = file.read_bytes()
+    except OSError as error:
+        raise InputError(
+            f"Cannot read the job file {file} ({error.strerror or 'not found'}); check --config."
+        ) from None
+    return Job.of(parse_job_file(content, str(file)) | given)
+
+
+def _execute(command: str, job: Job, as_json: bool | None, quiet: bool | None) -> None:
+    from fairdask.cli.display import print_results, showing_progress
+    from fairdask.pipeline.commands import execute
+    from fairdask.pipeline.job import Session
+
+    with showing_progress(bool(quiet)) as progress:
+        summaries = execute(command, job, Session(progress=progress, processes=True))
+    if as_json:
+        click.echo(json.dumps(summaries if len(summaries) > 1 else summaries[0], indent=2))
+    elif not quiet:
+        print_results(job, summaries)
+
+
+@fairdask.command()
+@_inputs
+@flags.run_options
+@flags.method_options
+@flags.input_options
+@flags.execution_options
+@flags.output_options
+def run(config: str | None, as_json: bool | None, quiet: bool | None, **given: Any) -> None:
+    """Place k centers among the addresses in INPUT: files, folders, globs or URLs."""
+    _execute("run", _job(config, given), as_json, quiet)
+
+
+@fairdask.command()
+@_inputs
+@flags.evaluate_options
+@flags.input_options
+@flags.execution_options
+@flags.output_options
+def evaluate(config: str | None, as_json: bool | None, quiet: bool | None, **given: Any) -> None:
+    """Score sites that someone else chose."""
+    _execute("evaluate", _job(config, given), as_json, quiet)
+
+
+@fairdask.command()
+@_inputs
+@flags.compare_options
+@flags.input_options
+@flags.execution_options
+@flags.output_options
+def compare(config: str | None, as_json: bool | None, quiet: bool | None, **given: Any) -> None:
+    """Set the fair methods beside k-means, k-medians and k-center."""
+    _execute("compare", _job(config, given), as_json, quiet)
+
+
+@fairdask.command()
+@flags.demo_options
+@flags.demo_output_options
+def demo(as_json: bool | None, quiet: bool | None, **given: Any) -> None:
+    """Run the main job on Iceland's national address register."""
+    from fairdask.cli.demo import demo_options
+
+    chosen = {name: value for name, value in given.items() if value is not None}
+    _execute("run", Job.of(demo_options(given["out"]) | chosen), as_json, quiet)
+
+
+@fairdask.command()
+@_inputs
+@flags.inspect_options
+@flags.input_options
+@flags.inspect_output_options
+def inspect(config: str | None, as_json: bool | None, **given: Any) -> None:
+    """Show what would be read: format, columns, CRS, rows, extent and bad rows."""
+    from fairdask.io.read import describe_inspection, inspect_input
+    from fairdask.pipeline.failures import explained
+
+    job = _job(config, given)
+    if not job.inputs:
+        raise InputError("No input is given; name a file of addresses, such as addresses.csv.")
+    with explained():
+        found = inspect_input(
+            job.inputs, job.input_options, planar=job.metric == "planar", k=max(job.k, default=None)
+        )
+    click.echo(json.dumps(found, indent=2) if as_json else describe_inspection(found))
+
+
+@fairdask.command()
+@click.argument("out")
+@flags.folder_options
+@flags.verify_options
+def verify(out: str, endpoint_url: str | None, sample: str | None, as_json: bool | None) -> None:
+    """Re-check the figures, a sample of radii and the proof of the result in OUT."""
+    from fairdask.io.storage import Location
+    from fairdask.pipeline.failures import explained
+    from fairdask.pipeline.verify import verify as check
+
+    with explained():
+        checks = check(Location.of(out, endpoint_url), sample=values.whole(0)("--sample", sample or 200))
+    if as_json:
+        click.echo(
+            json.dumps(
+                [{"name": c.name, "holds": bool(c.holds), "detail": c.detail} for c in checks], indent=2
+            )
+        )
+    else:
+        for found in checks:
+            detail = f": {found.detail}" if found.detail else ""
+            click.echo(f"{'ok   ' if found.holds else 'FAILS'} {found.name}{detail}")
+    if failed := [found.name for found in checks if not found.holds]:
+        raise FairdaskError(
+            f"{len(failed)} of {len(checks)} checks fail ({'; '.join(failed)}); run the job again."
+        )
+
+
+@fairdask.command()
+@click.argument("out")
+@flags.folder_options
+def report(out: str, endpoint_url: str | None) -> None:
+    """Redraw report.html and map.png from the result in OUT."""
+    from fairdask.io.storage import Location
+    from fairdask.pipeline.finish import redraw
+
+    folder = Location.of(out, endpoint_url)
+    for name in redraw(folder):
+        click.echo(folder / name)

@@ -1,0 +1,104 @@
+"""What a person sees: bars on a terminal or log lines elsewhere, then the closing summary."""
+
+from __future__ import annotations
+
+import logging
+import sys
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+import rich.progress
+from rich.console import Console
+from rich.table import Table
+
+from fairdask.config import Job
+from fairdask.io.storage import redact
+from fairdask.pipeline.progress import Progress, ShowShare, log
+from fairdask.report.wording import headline, length, number, ratio_down, ratio_up, title, unit_of
+
+Summary = dict[str, Any]
+
+
+class _Bars(Progress):
+    def __init__(self, bars: rich.progress.Progress) -> None:
+        super().__init__()
+        self._bars = bars
+
+    @contextmanager
+    def show(self, name: str) -> Iterator[ShowShare]:
+        bar = self._bars.add_task(name, total=None)
+        yield lambda share: self._bars.update(bar, total=1, completed=min(share, 0.99))
+        self._bars.update(bar, total=1, completed=1)
+
+
+class _Lines(logging.Handler):
+    """Looks up standard error for each line, since the bars redirect it."""
+
+    def emit(self, record: logging.LogRecord) -> None:
+        record.prefix = "Warning: " if record.levelno >= logging.WARNING else ""
+        print(redact(self.format(record)), file=sys.stderr, flush=True)
+
+
+@contextmanager
+def showing_progress(quiet: bool) -> Iterator[Progress]:
+    on_terminal = sys.stderr.isatty()
+    handler = _Lines()
+    stamp = "" if on_terminal else "%(asctime)s "
+    handler.setFormatter(logging.Formatter(f"{stamp}%(prefix)s%(message)s", "%Y-%m-%d %H:%M:%S"))
+    log.addHandler(handler)
+    log.setLevel(logging.WARNING if quiet else logging.INFO)
+    logging.getLogger("distributed").disabled = True
+    if quiet or not on_terminal:
+        yield Progress()
+        return
+    columns = "{task.description:<10}", rich.progress.BarColumn(), rich.progress.TimeElapsedColumn()
+    with rich.progress.Progress(*columns, console=Console(stderr=True)) as bars:
+        yield _Bars(bars)
+
+
+def _table(first: str, records: Sequence[Summary], summary: Summary) -> Table:
+    unit = unit_of(summary)
+    cells = {
+        first: (first, str),
+        "alpha": ("alpha", lambda value: ratio_up(value, 3)),
+        "lower_bound": ("proven bound", lambda value: "" if value is None else ratio_down(value, 3)),
+        "mean_squared_distance": ("mean squared", number),
+        "mean_distance": ("mean trip", lambda value: length(value, unit)),
+        "max_distance": ("longest trip", lambda value: length(value, unit)),
+        "load_std": ("load deviation", number),
+        "n_centers": ("centers", str),
+        "seconds": ("seconds", lambda value: f"{value['total'] if isinstance(value, dict) else value:.1f}"),
+    }
+    shown = [key for key in cells if key in records[0]]
+    table = Table(box=None, pad_edge=False)
+    for key in shown:
+        table.add_column(cells[key][0], justify="left" if key == first else "right")
+    for record in records:
+        table.add_row(*(cells[key][1](record[key]) for key in shown))
+    return table
+
+
+def print_results(job: Job, summaries: Sequence[Summary]) -> None:
+    console = Console(markup=False, highlight=False, emoji=False, width=None if sys.stdout.isatty() else 120)
+    summary, out = summaries[0], redact(job.out or "").rstrip("/")
+    if len(summaries) > 1:
+        console.print(_table("k", summaries, summary))
+        console.print(f"\nResults: {out}/k=*/ and {out}/sweep.csv", soft_wrap=True)
+        return
+    console.print(f"\n{title(summary)}", style="bold")
+    lines = headline(summary)
+    if summary["n_rejected"]:
+        lines.append(f"{summary['n_rejected']:,} bad row(s) were set aside in {out}/rejected/.")
+    if summary["n_filtered"]:
+        lines.append(f"{summary['n_filtered']:,} row(s) were filtered out.")
+    if summary.get("credit"):
+        lines.append(f"Data: {summary['credit']}")
+    console.print("\n".join(lines), soft_wrap=True)
+    if records := summary.get("comparison"):
+        console.print()
+        console.print(_table("method", records, summary))
+        for record in filter(lambda record: record.get("note"), records):
+            console.print(f"{record['method']}: {record['note']}", soft_wrap=True)
+    report = f"\nReport:  {out}/report.html" if "report.html" in summary["files"] else ""
+    console.print(f"\nCenters: {out}/centers.csv{report}", soft_wrap=True)

@@ -1,0 +1,154 @@
+"""The flags, in groups. They arrive as text: `config.Job` parses them, as it does a job file's values."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import click
+
+from fairdask.config import EFFORTS, METHODS, NETWORK_METRICS, POINT_METRICS
+
+Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
+
+
+class _Option(click.Option):
+    section = ""
+
+
+class SectionedCommand(click.Command):
+    """Lists its options under the headings of their groups."""
+
+    def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        sections: dict[str, list[tuple[str, str]]] = {}
+        for param in self.get_params(ctx):
+            if isinstance(param, click.Option) and (record := param.get_help_record(ctx)):
+                sections.setdefault(getattr(param, "section", "Output"), []).append(record)
+        for heading, records in sections.items():
+            with formatter.section(heading):
+                formatter.write_dl(records)
+
+
+def _option(names: str, metavar: str | None, text: str, **more: Any) -> dict[str, Any]:
+    """An option that is None unless given, so that a job file's value can stand."""
+    kind = {"metavar": metavar} if metavar else {"is_flag": True}
+    return {"param_decls": names.split(), "help": text, "default": None, **kind, **more}
+
+
+def _section(heading: str, *specs: dict[str, Any]) -> Decorator:
+    def add(function: Callable[..., Any]) -> Callable[..., Any]:
+        for spec in reversed(specs):
+            settings = {key: value for key, value in spec.items() if key != "param_decls"}
+            function = click.option(*spec["param_decls"], cls=_Option, **settings)(function)
+            function.__click_params__[-1].section = heading  # type: ignore[attr-defined]
+        return function
+
+    return add
+
+
+def _choices(choices: Sequence[str]) -> str:
+    return "|".join(choices)
+
+
+_K = _option(
+    "-k --k k", "K", "How many centers. Several, as in 50,100,200, give one result each and a table."
+)
+_OUT = _option("-o --out", "FOLDER", "The result folder: a path or an s3:// URL.")
+_METRIC = _option("--metric", _choices(POINT_METRICS), "How distance is measured. Default: earth.")
+_ENDPOINT = _option("--endpoint-url", "URL", "An S3 service other than AWS's.")
+_EFFORT = _option("--effort", _choices(EFFORTS), "The search's budget of work. Default: normal.")
+_TIME_LIMIT = _option(
+    "--time-limit", "TIME", "End the search after 90s, 5m or 1h, with the best layout so far."
+)
+_SEED = _option("--seed", "N", "One seed gives one result on any cluster. Default: 0.")
+_METHOD = _option("--method", _choices(METHODS), "Default: refined.")
+_JSON = _option("--json as_json", None, "Print JSON alone on standard output.")
+_QUIET = _option("-q --quiet", None, "Print only warnings and errors.")
+_CONFIG = _option("--config", "JOB.toml", "Read options, under the same names, from a job file. Flags win.")
+
+input_options = _section(
+    "Input",
+    _option("--x", "COLUMN", "The longitude or easting column, where it is not detected."),
+    _option("--y", "COLUMN", "The latitude or northing column."),
+    _option("--crs", "CRS", "The input's coordinate system, such as EPSG:26943, where it does not say."),
+    _option("--weight", "COLUMN", "How many people each row stands for. Default: 1."),
+    _option("--id", "COLUMN", "A column to carry into the result."),
+    _option("--group-by", "COLUMN", "Write figures per value of this column to groups.csv."),
+    _option("--layer", "NAME", "The layer, sheet or archive member to read."),
+    _option("--encoding", "NAME", "The text encoding, such as cp1252."),
+    _option("--separator", "CHARACTER", "The field separator of a text file."),
+    _option("--decimal", "CHARACTER", "The decimal mark: . or ,"),
+    _option("--max-rejected", "SHARE", "Stop if more rows than this are bad. Default: 5%."),
+    _option(
+        "--where", "COLUMN=VALUE", "Keep the rows that match. May be repeated.", multiple=True, default=()
+    ),
+    _option("--bbox", "W,S,E,N", "Keep the rows in this box."),
+    _option("--within", "POLYGONS", "Keep the rows inside the polygons of this file."),
+    _option("--anonymous", None, "Read the input from a public bucket, without credentials."),
+    _ENDPOINT,
+    _option("--credit", "TEXT", "Whom the report credits for the data."),
+)
+run_options = _section(
+    "Problem",
+    _K,
+    _OUT,
+    _option("--metric", _choices(POINT_METRICS + NETWORK_METRICS), _METRIC["help"]),
+    _option("--existing", "FILE", "Facilities that stay, and count toward k."),
+    _option("--candidates", "FILE", "The only sites where a new center may go."),
+    _option("--max-distance", "DISTANCE", "The longest trip allowed, such as 25km, 800m or 15mi."),
+    _option("--node-weights", "FILE", "For a matrix or graph: the demand at each node."),
+    _option("--directed", None, "For a graph: edges run one way."),
+)
+method_options = _section(
+    "Method",
+    _METHOD,
+    _EFFORT,
+    _TIME_LIMIT,
+    _SEED,
+    _option("--previous", "RESULT", "Keep this earlier result's centers, unless moving them gains enough."),
+    _option("--margin", "ALPHA", "With --previous: the gain in alpha that is worth a move. Default: 0.02."),
+)
+evaluate_options = _section(
+    "Problem",
+    _option("--centers", "FILE", "The sites to score."),
+    _option("-k --k k", "K", "The k that sets the radii. Default: the number of sites."),
+    _OUT,
+    _METRIC,
+)
+compare_options = _section("Problem", _K, _OUT, _METRIC, _EFFORT, _TIME_LIMIT, _SEED)
+inspect_options = _section(
+    "Problem", _option("-k --k k", "K", "Point out stacks that force a center."), _METRIC
+)
+demo_options = _section(
+    "Problem",
+    _option("-k --k k", "K", "How many centers. Default: 50."),
+    _option("-o --out", "FOLDER", "The result folder. Default: fairdask-demo."),
+    _METHOD,
+    _EFFORT,
+)
+execution_options = _section(
+    "Execution",
+    _option(
+        "--scheduler", "ADDRESS", "A Dask scheduler. Default: DASK_SCHEDULER_ADDRESS, else a local cluster."
+    ),
+    _option("--workers", "N", "Local workers to start, or a scheduler's workers to wait for."),
+    _option("--wait", "TIME", "How long to wait for workers. Default: 2m."),
+    _option("--memory-limit", "SIZE", "The memory of each worker, such as 4GiB. Tasks are sized to fit."),
+    _option("--partition-rows", "N", "Rows per tile. Default: up to a million."),
+    _option("--work-dir", "FOLDER", "Where scratch data goes. Default: inside the result folder."),
+    _option("--keep-work", None, "Keep the scratch data, so that another k reuses it."),
+    _option("--overwrite", None, "Replace a result of other input or options."),
+)
+output_options = _section(
+    "Output",
+    _CONFIG,
+    _option("--report/--no-report", None, "Draw report.html and map.png. Default: yes."),
+    _JSON,
+    _QUIET,
+)
+inspect_output_options = _section("Output", _CONFIG, _JSON)
+demo_output_options = _section("Output", _JSON, _QUIET)
+folder_options = _section("Input", _ENDPOINT)
+verify_options = _section(
+    "Output", _option("--sample", "N", "How many radii to recompute. Default: 200."), _JSON
+)

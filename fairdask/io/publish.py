@@ -1,0 +1,131 @@
+"""Replacing a result so that no reader finds a mix of two under one summary, and no failure costs one."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+from typing import Any
+
+from fairdask.errors import InputError
+from fairdask.io.lock import Lease, hold
+from fairdask.io.result import SUMMARY, read_summary, strict
+from fairdask.io.storage import Location
+
+PRIVATE = ".fairdask"
+_PART_FOLDERS = ("assignments", "rejected")
+_USUAL_FILES = ("centers.parquet", "centers.csv", "centers.geojson", "report.html", "map.png")
+
+
+def _move_all(source: Location, target: Location, names: Sequence[str]) -> None:
+    with ThreadPoolExecutor(1 if source.is_local and target.is_local else 8) as pool:
+        list(pool.map(lambda name: (source / name).move_to(target / name), names))
+
+
+def _own_files(summary: dict[str, Any] | None) -> list[str]:
+    """A summary is text that anyone can edit, so its list cannot reach outside the folder."""
+    names = summary.get("files", []) if summary else []
+    return [name for name in names if name != SUMMARY and not {"", ".", ".."} & set(name.split("/"))]
+
+
+@dataclass(frozen=True)
+class Destination:
+    """A result folder that this run holds."""
+
+    out: Location
+    lease: Lease
+
+    @property
+    def private(self) -> Location:
+        return self.out / PRIVATE
+
+    def current(self) -> dict[str, Any] | None:
+        return read_summary(self.out) if (self.out / SUMMARY).exists() else None
+
+    def finished(self, fingerprint: str, overwrite: bool) -> dict[str, Any] | None:
+        """The summary, if this very result is here and whole. Refuses a folder that must not be written."""
+        summary, present = self.current(), set(self.out.files())
+        if summary and summary.get("fingerprint") == fingerprint:
+            if present.issuperset(_own_files(summary)):
+                return summary
+        elif summary and not overwrite:
+            raise InputError(
+                f"{self.out} holds the result of other input or options; "
+                "add --overwrite to replace it, or choose another folder."
+            )
+        self._refuse_strangers(_USUAL_FILES, summary, present)
+        return None
+
+    def _refuse_strangers(
+        self, new: Iterable[str], summary: dict[str, Any] | None, present: set[str]
+    ) -> None:
+        strangers = present - set(_own_files(summary))
+        parts = {name for name in strangers if name.startswith(_PART_FOLDERS) and "/part-" in name}
+        if clashes := sorted(parts | strangers.intersection(new)):
+            raise InputError(
+                f"{self.out / clashes[0]} is in the way, and is no part of a fairdask result there; "
+                "move it, or choose another folder."
+            )
+
+    def publish(self, staged: Location, summary: dict[str, Any]) -> dict[str, Any]:
+        """Move in the files under `staged`, then write the summary. Returns it as written."""
+        new = [name for name in staged.files() if not name.endswith(".partial")]
+        summary = strict(summary | {"files": new})
+        previous, present = self.current(), set(self.out.files())
+        self._refuse_strangers(new, previous, present)
+        old = [name for name in _own_files(previous) if name in present]
+        incoming, backup = self.private / "incoming", self.private / "previous"
+        self.lease.confirm()
+        try:
+            if staged.url.startswith(self.private.url):
+                incoming = staged
+            else:  # The slow copy comes first, while the previous result is still in place.
+                _move_all(staged, incoming, new)
+                self.lease.confirm()
+            (self.private / "journal.json").write_json({"old": old, "new": new})
+            _move_all(self.out, backup, [SUMMARY] if previous else [])
+            _move_all(self.out, backup, old)
+            _move_all(incoming, self.out, new)
+            (self.out / SUMMARY).write_json(summary)
+        except BaseException:
+            with suppress(Exception):  # If storage is down, the next run does it.
+                self.lease.confirm()
+                self.recover()
+            raise
+        self.recover()
+        return summary
+
+    def recover(self) -> None:
+        """Undo a swap that was cut short, and clear away what any swap left. Safe to repeat."""
+        journal, backup = self.private / "journal.json", self.private / "previous"
+        if journal.exists() and not (self.out / SUMMARY).exists():
+            swap, saved = journal.read_json(), set(backup.files())
+            for name in set(_own_files({"files": swap["new"]})) - set(swap["old"]):
+                (self.out / name).remove()
+            _move_all(
+                backup, self.out, [name for name in _own_files({"files": swap["old"]}) if name in saved]
+            )
+            _move_all(backup, self.out, [SUMMARY] if SUMMARY in saved else [])
+        for leftover in (journal, backup, self.private / "incoming"):
+            leftover.remove()
+
+    def add_files(self, summary: dict[str, Any], names: Iterable[str]) -> None:
+        """Record files drawn after publishing, so that they go when the result does."""
+        (self.out / SUMMARY).write_json(summary | {"files": sorted({*summary.get("files", []), *names})})
+
+
+@contextmanager
+def claim(out: Location) -> Iterator[Destination]:
+    """Hold a result folder. Folders that were made for it and stay empty go again."""
+    if out.is_local and out.fs.isfile(out.path):
+        raise InputError(f"-o is {out}, which is a file; name a folder.")
+    made = out.missing_folders()
+    try:
+        with hold(out / PRIVATE / "locks", out) as lease:
+            destination = Destination(out, lease)
+            destination.recover()
+            yield destination
+    finally:
+        for folder in (out / PRIVATE / "locks", out / PRIVATE, *made):
+            folder.remove_if_empty()

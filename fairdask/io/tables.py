@@ -1,0 +1,89 @@
+"""Arrow tables to and from Parquet, GeoParquet and CSV."""
+
+from __future__ import annotations
+
+import csv
+import io
+import json
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
+import pyproj
+
+from fairdask.io.space import LON_LAT
+from fairdask.io.storage import Location
+
+# Only these repeat enough to repay a dictionary, which is slow to try on coordinates.
+_REPETITIVE = ["weight", "units", "center", "group", "file", "reason"]
+_WKB_POINT = np.dtype([("order", "u1"), ("kind", "<u4"), ("x", "<f8"), ("y", "<f8")])
+_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+
+
+def column(table: pa.Table, name: str) -> np.ndarray:
+    """A writable array: kernels would be compiled a second time for Arrow's read-only ones."""
+    return np.require(table[name].to_numpy(), requirements=["C", "W"])
+
+
+def write_scratch(location: Location, table: pa.Table, stops: Iterable[int] | None = None) -> None:
+    """Write for speed, with a row group ending at each of `stops`."""
+    options = {"compression": "none", "use_dictionary": _REPETITIVE, "write_statistics": False}
+    with location.create() as file, pq.ParquetWriter(file, table.schema, **options) as writer:
+        start = 0
+        for stop in [len(table)] if stops is None else stops:
+            writer.write_table(table.slice(start, stop - start), row_group_size=max(1, stop - start))
+            start = stop
+
+
+def write_table(location: Location, table: pa.Table) -> None:
+    with location.create() as file:
+        pq.write_table(table, file, use_dictionary=_REPETITIVE, row_group_size=1 << 18)
+
+
+@contextmanager
+def open_table(location: Location, footer: pq.FileMetaData | None = None) -> Iterator[pq.ParquetFile]:
+    with location.open() as file:
+        yield pq.ParquetFile(file, metadata=footer, pre_buffer=not location.is_local)
+
+
+def read_table(
+    location: Location, columns: Sequence[str] | None = None, groups: Sequence[int] | None = None
+) -> pa.Table:
+    with open_table(location) as file:
+        groups = range(file.num_row_groups) if groups is None else groups
+        return file.read_row_groups(groups, columns, use_threads=False)
+
+
+def with_geometry(table: pa.Table, crs: str | None) -> pa.Table:
+    """Make a GeoParquet table of one with x and y. The WKB comes straight from the arrays."""
+    points = np.empty(len(table), _WKB_POINT)
+    points["order"], points["kind"] = 1, 1
+    x, y = points["x"], points["y"] = table["x"].to_numpy(), table["y"].to_numpy()
+    offsets = np.arange(len(table) + 1, dtype=np.int32) * np.int32(_WKB_POINT.itemsize)
+    buffers = [None, pa.py_buffer(offsets), pa.py_buffer(points.view(np.uint8))]
+    geometry: dict[str, Any] = {"encoding": "WKB", "geometry_types": ["Point"]}
+    if len(table):
+        geometry["bbox"] = [float(value) for value in (x.min(), y.min(), x.max(), y.max())]
+    if crs != LON_LAT:
+        geometry["crs"] = pyproj.CRS(crs).to_json_dict() if crs else None
+    geo = {"version": "1.1.0", "primary_column": "geometry", "columns": {"geometry": geometry}}
+    table = table.append_column("geometry", pa.Array.from_buffers(pa.binary(), len(table), buffers))
+    return table.replace_schema_metadata({"geo": json.dumps(geo)})
+
+
+def _as_cell(value: Any) -> Any:
+    # A leading apostrophe makes a spreadsheet show text that it would otherwise run.
+    if isinstance(value, str) and (value.startswith(_FORMULA_STARTS) or value.lstrip()[:1] in tuple("=+-@")):
+        return "'" + value
+    return value
+
+
+def write_csv(location: Location, records: Sequence[Mapping[str, Any]]) -> None:
+    text = io.StringIO()
+    writer = csv.writer(text)
+    writer.writerow(records[0] if records else ())
+    writer.writerows([_as_cell(value) for value in record.values()] for record in records)
+    location.write_bytes(text.getvalue().encode())

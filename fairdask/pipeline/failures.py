@@ -1,0 +1,57 @@
+"""Turning what storage and the cluster raise into messages that name the cause and the remedy."""
+
+from __future__ import annotations
+
+import errno
+from collections.abc import Iterator
+from concurrent.futures import CancelledError
+from contextlib import contextmanager
+
+from fairdask.errors import FairdaskError
+from fairdask.io.storage import redact
+
+_RESUME = "then run the same command again to resume"
+_CREDENTIALS = (
+    "give the driver and every worker AWS credentials (environment, profile or role), "
+    "or add --anonymous for public input"
+)
+# By name, so that a local run need not import botocore.
+_BY_CLASS = {
+    "NoCredentialsError": f"No AWS credentials were found ({{}}); {_CREDENTIALS}.",
+    "ProfileNotFound": f"An AWS profile is missing ({{}}); {_CREDENTIALS}.",
+    "EndpointConnectionError": f"S3 cannot be reached ({{}}); check --endpoint-url, {_RESUME}.",
+    "KilledWorker": "Workers died again and again on one task, most likely out of memory; "
+    f"give them more or lower --partition-rows, {_RESUME}.",
+    "CommClosedError": f"The connection to the Dask cluster was lost ({{}}); restore it, {_RESUME}.",
+    "BotoCoreError": f"S3 failed ({{}}); check the service, {_RESUME}.",
+    "ClientError": f"S3 failed ({{}}); check the service, {_RESUME}.",
+}
+
+
+def _explain(error: BaseException) -> str | None:
+    for kind in type(error).__mro__:
+        if kind.__name__ in _BY_CLASS:
+            return _BY_CLASS[kind.__name__].format(error)
+    if isinstance(error, CancelledError):
+        return f"The Dask scheduler went away or cancelled the job; restore it, {_RESUME}."
+    if isinstance(error, MemoryError):
+        return f"Memory ran out; lower --memory-limit or --partition-rows, {_RESUME}."
+    if not isinstance(error, OSError):
+        return None
+    if error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG) or "No space left" in str(error):
+        return f"The disk is full ({error}); free some space or move --work-dir, {_RESUME}."
+    if isinstance(error, PermissionError) or error.errno == errno.EROFS:
+        return f"Access was denied ({error}); the driver and every worker need rights to that place."
+    return f"Storage failed ({type(error).__name__}: {error}); check that place, {_RESUME}."
+
+
+@contextmanager
+def explained() -> Iterator[None]:
+    try:
+        yield
+    except FairdaskError:
+        raise
+    except (Exception, CancelledError) as error:
+        if message := _explain(error):
+            raise FairdaskError(redact(message)) from error
+        raise

@@ -1,0 +1,87 @@
+"""Receipts: a task's answer, stored once its files are whole, so that a rerun can skip the task."""
+
+from __future__ import annotations
+
+import dataclasses
+import io
+import pickle
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
+from typing import Any, TypeVar
+
+from fairdask.io.storage import Location
+from fairdask.pipeline.progress import ShowShare, log
+
+T = TypeVar("T")
+MapTasks = Callable[[Callable[[Any], Any], Sequence[Any]], Iterator[Any]]
+
+_PLAIN_VALUES = {
+    "collections.Counter",
+    "fractions.Fraction",
+    "numpy.dtype",
+    "numpy.ndarray",
+    "numpy._core.multiarray._reconstruct",
+    "numpy._core.multiarray.scalar",
+}
+
+
+class _DataUnpickler(pickle.Unpickler):
+    """Loads arrays and fairdask's own records alone: a work folder may be one that others can write to."""
+
+    def find_class(self, module: str, name: str) -> Any:
+        if f"{module}.{name}" in _PLAIN_VALUES:
+            return super().find_class(module, name)
+        if module.startswith("fairdask.") and "." not in name:
+            kind = super().find_class(module, name)
+            is_record = isinstance(kind, type) and (dataclasses.is_dataclass(kind) or issubclass(kind, tuple))
+            if is_record and kind.__module__ == module:
+                return kind
+        raise pickle.UnpicklingError(f"{module}.{name} has no place in a receipt")
+
+
+_MISSING: Any = object()
+
+
+def _load(receipt: Location) -> Any:
+    try:
+        return _DataUnpickler(io.BytesIO(receipt.read_bytes())).load()
+    except FileNotFoundError:
+        return _MISSING
+    except (pickle.UnpicklingError, EOFError) as error:
+        log.warning("Doing %s again, as its receipt cannot be read (%s)", receipt, error)
+        return _MISSING
+
+
+def _save(receipt: Location, answer: T) -> T:
+    receipt.write_bytes(pickle.dumps(answer, protocol=4))
+    return answer
+
+
+def remember(receipt: Location, compute: Callable[[], T], keep: Callable[[T], bool] = lambda _: True) -> T:
+    """A step of the driver's own, done once."""
+    if (answer := _load(receipt)) is not _MISSING:
+        log.info("%s: reused", receipt.name)
+        return answer
+    answer = compute()
+    return _save(receipt, answer) if keep(answer) else answer
+
+
+def _run_and_record(task: Callable[[Any], T], folder: Location, numbered: tuple[int, Any]) -> T:
+    return _save(folder / str(numbered[0]), task(numbered[1]))
+
+
+def run_once(
+    folder: Location, task: Callable[[Any], T], items: Sequence[Any], map_tasks: MapTasks, show: ShowShare
+) -> list[T]:
+    """Each item's answer, from its receipt in `folder` where it has one. The workers write the receipts."""
+    answers = [_MISSING] * len(items)
+    for name in filter(str.isdigit, folder.files()):
+        answers[int(name)] = _load(folder / name)
+    missing = [index for index, answer in enumerate(answers) if answer is _MISSING]
+    if reused := len(items) - len(missing):
+        log.info("%s: reused %d of %d tasks", folder.name, reused, len(items))
+    fresh = map_tasks(partial(_run_and_record, task, folder), [(index, items[index]) for index in missing])
+    for count, (index, answer) in enumerate(zip(missing, fresh, strict=True), reused + 1):
+        answers[index] = answer
+        show(count / len(items))
+    return answers

@@ -1,0 +1,128 @@
+"""Parsers of option values. Each takes the option's flag, for its error, and a value as someone wrote it."""
+
+from __future__ import annotations
+
+import math
+import numbers
+import os
+import re
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import Any, NoReturn
+
+from fairdask.errors import InputError
+
+Parser = Callable[[str, Any], Any]
+
+_METRES = {"m": 1.0, "km": 1000.0, "mi": 1609.344}
+_SECONDS = {"": 1.0, "s": 1.0, "m": 60.0, "min": 60.0, "h": 3600.0}
+_BYTES = {"": 1.0, "b": 1.0} | {
+    prefix + suffix: float(base ** (power + 1))
+    for power, prefix in enumerate("kmgt")
+    for suffix, base in (("", 1000), ("b", 1000), ("ib", 1024))
+}
+_LEAST_MEMORY = 512 * 2**20  # Python, Arrow and the compiler take about 400 MiB before any data.
+
+
+def _refuse(flag: str, value: Any, expected: str) -> NoReturn:
+    raise InputError(f"{flag} is {value!r}, but must be {expected}.")
+
+
+def _quantity(value: Any, units: Mapping[str, float]) -> float:
+    """A number, or text such as "25 km"; NaN, which fails every range check, for anything else."""
+    if isinstance(value, numbers.Real) and not isinstance(value, bool):
+        return float(value)
+    match = re.fullmatch(r"([-+]?(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?)\s*([a-z%]*)", str(value).strip().lower())
+    return float(match[1]) * units[match[2]] if match and match[2] in units else math.nan
+
+
+def _items(value: Any) -> list[Any]:
+    if isinstance(value, str):
+        return value.split(",")
+    return list(value) if isinstance(value, Iterable) else [value]
+
+
+def text(flag: str, value: Any) -> str:
+    return value if isinstance(value, str) and value else _refuse(flag, value, "some text")
+
+
+def path(flag: str, value: Any) -> str:
+    return (
+        os.fspath(value) if value and isinstance(value, str | os.PathLike) else _refuse(flag, value, "a path")
+    )
+
+
+def switch(flag: str, value: Any) -> bool:
+    return value if isinstance(value, bool) else _refuse(flag, value, "true or false")
+
+
+def crs(flag: str, value: Any) -> str:
+    if isinstance(value, int) or (isinstance(value, str) and value.isdigit()):
+        return f"EPSG:{value}"
+    return value.to_wkt() if hasattr(value, "to_wkt") else text(flag, value)
+
+
+def several(parse: Parser) -> Parser:
+    return lambda flag, value: tuple(
+        parse(flag, item) for item in (value if isinstance(value, list | tuple) else [value])
+    )
+
+
+def choice(choices: Sequence[str]) -> Parser:
+    return lambda flag, value: (
+        value if value in choices else _refuse(flag, value, f"one of {', '.join(choices)}")
+    )
+
+
+def whole(least: int, most: float = math.inf) -> Parser:
+    def parse(flag: str, value: Any) -> int:
+        number = _quantity(value, {"": 1})
+        if not (number.is_integer() and least <= number <= most):
+            span = f"of at least {least}" if most == math.inf else f"from {least} to {most:,}"
+            _refuse(flag, int(number) if number.is_integer() else value, f"a whole number {span}")
+        return int(number)
+
+    return parse
+
+
+def counts(most: int) -> Parser:
+    return lambda flag, value: tuple(sorted({whole(1, most)(flag, item) for item in _items(value)}))
+
+
+def non_negative(flag: str, value: Any) -> float:
+    number = _quantity(value, {"": 1})
+    return number if 0 <= number < math.inf else _refuse(flag, value, "a number of at least 0")
+
+
+def share(flag: str, value: Any) -> float:
+    number = _quantity(value, {"": 1, "%": 0.01})
+    return number if 0 <= number <= 1 else _refuse(flag, value, "a share from 0 to 1, or one such as 5%")
+
+
+def duration(flag: str, value: Any) -> float:
+    seconds = _quantity(value, _SECONDS)
+    return seconds if 0 < seconds < math.inf else _refuse(flag, value, "a time such as 90s, 5m or 1h")
+
+
+def memory(flag: str, value: Any) -> int:
+    size = _quantity(value, _BYTES)
+    if not _LEAST_MEMORY <= size < math.inf:
+        _refuse(flag, value, "a size of at least 512MiB, such as 4GiB")
+    return int(size)
+
+
+def distance(in_metres: bool) -> Parser:
+    def parse(flag: str, value: Any) -> float:
+        length = _quantity(value, _METRES if in_metres else {"": 1})
+        if not 0 < length < math.inf:
+            with_unit = "a positive distance with its unit, such as 25km, 800m or 15mi"
+            _refuse(flag, value, with_unit if in_metres else "a positive number in the input's own units")
+        return length
+
+    return parse
+
+
+def bbox(flag: str, value: Any) -> tuple[float, ...]:
+    corners = tuple(_quantity(item, {"": 1}) for item in _items(value))
+    if len(corners) != 4 or not all(map(math.isfinite, corners)) or corners[1] > corners[3]:
+        _refuse(flag, value, "west,south,east,north, such as -73.5,42.7,-71.4,45.1")
+    return corners

@@ -72,7 +72,7 @@ def to_degrees(x: Floats, y: Floats, crs: str | None) -> tuple[Floats, Floats]:
 def box_to_degrees(box: Box, crs: str | None) -> Box | None:
     """A box in degrees that surely holds this one, or None if there is no simple one."""
     if crs is None or crs == WGS84:
-        return box
+        return box if fits_degrees(np.array(box[::2]), np.array(box[1::2])).all() else None
     try:
         west, south, east, north = _transformer(crs).transform_bounds(*box, densify_pts=50, errcheck=True)
     except pyproj.exceptions.ProjError:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import tempfile
 from typing import NamedTuple
 
 import numpy as np
@@ -24,6 +25,12 @@ _NESTING = {
 }
 # The size of a WKB point, and its type codes: flat, with Z or M, and with both.
 _WKB_POINTS = {21: [1], 29: [1001, 2001, 0x80000001, 0x40000001], 37: [3001, 0xC0000001]}
+
+
+_TEXT_CURVES = "(?i)^([A-Z ]*(CURVE|CIRCULAR|SURFACE)|010[89ABC])"
+_WKB_CURVES = [
+    b"\1" + (kind + extra).to_bytes(4, "little") for kind in range(8, 13) for extra in (0, 1000, 2000, 3000)
+]
 
 
 class Points(NamedTuple):
@@ -56,7 +63,7 @@ def shapes_of(column: pa.Array, encoding: str = "") -> np.ndarray:
     """Shapely geometries, with None for what cannot be parsed."""
     with np.errstate(invalid="ignore"):
         if is_binary(column.type):
-            return shapely.from_wkb(column.to_numpy(zero_copy_only=False), on_invalid="fix")
+            return _from_wkb(column)
         if is_text(column.type):
             return _from_text(column)
         if encoding in _NESTING:
@@ -64,8 +71,27 @@ def shapes_of(column: pa.Array, encoding: str = "") -> np.ndarray:
         return shapely.points(*_native_points(column))
 
 
+def _from_wkb(column: pa.Array) -> np.ndarray:
+    cells = column.to_numpy(zero_copy_only=False)
+    curved = flags(pc.is_in(pc.binary_slice(column, 0, 5), pa.array(_WKB_CURVES, column.type)))
+    if curved.any():
+        cells[curved] = _straightened(cells[curved])
+    return shapely.from_wkb(cells, on_invalid="fix")
+
+
+def _straightened(cells: np.ndarray) -> np.ndarray:
+    """Parcels from a geodatabase often have arcs. Shapely refuses them, but GDAL reads them as segments."""
+    from pyogrio import raw
+
+    with tempfile.TemporaryDirectory(prefix="fairdask-") as scratch:
+        path = f"{scratch}/arcs.gpkg"
+        raw.write(path, cells, [], [], geometry_type="Unknown", crs="EPSG:3857", SPATIAL_INDEX="NO")
+        return raw.read(path)[2]
+
+
 def _from_text(column: pa.Array) -> np.ndarray:
     text = pc.replace_substring_regex(column, r"(?i)^\s*(SRID=\d+;)?", "", max_replacements=1)
+    text = pc.if_else(pc.match_substring_regex(text, _TEXT_CURVES), None, text)
     is_hex, is_json = flags(pc.starts_with(text, "0")), flags(pc.starts_with(text, "{"))
     cells = text.to_numpy(zero_copy_only=False)
     shapes = np.empty(len(cells), object)

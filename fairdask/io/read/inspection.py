@@ -122,8 +122,8 @@ def _file_entry(table: PlannedTable, n_rows: int) -> dict[str, Any]:
 
 def _stack_warnings(stacks: list[dict[str, Any]], total_weight: float, k: int | None) -> list[str]:
     return [
-        f"{stack['rows']:,} rows are stacked at {stack['x']:.10g}, {stack['y']:.10g}, enough to force a center "
-        f"there at k = {k:,}. Check that it is a real place and not a geocoder's default."
+        f"{stack['rows']:,} rows are stacked at {stack['x']:.10g}, {stack['y']:.10g}, enough to force a "
+        f"center there at k = {k:,}. Check that it is a real place and not a geocoder's default."
         for stack in stacks
         if k and stack["weight"] * k >= total_weight > 0
     ]

@@ -11,6 +11,7 @@ from collections import defaultdict
 from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
+from itertools import zip_longest
 from typing import Any, TypeVar
 from urllib.parse import unquote
 
@@ -127,7 +128,8 @@ def _below(location: Location, folder: str) -> dict[str, Any]:
 def _shapefile_entries(location: Location, name: str) -> dict[str, Any]:
     entries = {}
     for suffix in (".shp", *_SHAPEFILE_COMPANIONS):
-        spellings = (split_name(name)[0] + spelling for spelling in (suffix, suffix.upper()))
+        packings = dict.fromkeys([".gz" * name.endswith(".gz"), ""])
+        spellings = (split_name(name)[0] + s + p for p in packings for s in (suffix, suffix.upper()))
         if sibling := next(filter(location.fs.exists, spellings), None):
             entries[sibling] = location.fs.info(sibling)
     return entries
@@ -141,7 +143,9 @@ def _group(names: Iterable[str], named: set[str], root: str) -> tuple[dict[str, 
     shapefiles = {split_name(name)[0]: name for name in names if split_name(name)[1] == ".shp"}
     for name in names:
         stem, suffix = split_name(name)
-        below = name[os.path.commonprefix([name, root + "/"]).rfind("/") + 1 :].split("/")
+        below = [
+            part for part, given in zip_longest(name.split("/"), root.split("/")) if part not in (given, None)
+        ]
         hidden = any(
             part.startswith(("_", ".", "~$")) and part.strip(".") and "=" not in part for part in below
         )

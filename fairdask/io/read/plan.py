@@ -178,8 +178,8 @@ def _check_together(tables: list[PlannedTable], request: Request) -> None:
     for archive, members in archives.items():
         if len({table.decision.has_areas for table in members}) > 1:
             raise InputError(
-                f"{archive} holds both points and polygons ({listed(str(t.source.member) for t in members)}). "
-                "Choose one with --layer."
+                f"{archive} holds both points and polygons "
+                f"({listed(str(table.source.member) for table in members)}). Choose one with --layer."
             )
 
 

@@ -54,7 +54,8 @@ def decide(head: Head, request: Request, source: object, constants: dict[str, st
     recipe = _other_columns(recipe, head, request, source, constants)
     declared = normalized(head.crs, str(source)) if head.crs and recipe.x == head.geometry else None
     given = normalized(options.crs) if options.crs else None
-    sample = head.sample(replace(recipe, crs=declared or given or WGS84, region=None))
+    # Whether --crs applies is not known before the sample, so with it the region cannot pick the sample.
+    sample = head.sample(replace(recipe, crs=declared or WGS84, region=None if given else recipe.region))
     _check_types(recipe, sample, source)
     decision = Decision(recipe, as_asked=as_asked)
     if recipe.y is None:
@@ -123,8 +124,9 @@ def _detected(head: Head, request: Request, source: object) -> Recipe:
         )
     if not geometries:
         raise NoCoordinatesError(
-            f"{source} has no column of coordinates that I recognise among {listed(head.columns)}. Name them "
-            "with --x and --y (by number, from 1, if there is no header); street addresses must be geocoded first."
+            f"{source} has no column of coordinates under a usual name among {listed(head.columns)}. "
+            "Name them with --x and --y (by number, from 1, if there is no header). Street addresses must be "
+            "geocoded first."
         )
     return Recipe(geometries[0])
 

@@ -13,7 +13,7 @@ from fairdask.errors import InputError
 from fairdask.io.read import crs as crs_
 from fairdask.io.read.columns import named_as_degrees
 from fairdask.io.read.crs import WGS84, fits_degrees, is_geographic, label
-from fairdask.io.read.rows import Recipe
+from fairdask.io.read.rows import Recipe, is_faulty
 
 
 @dataclass
@@ -35,8 +35,8 @@ def settle_crs(
 ) -> Settled:
     given = crs_.normalized(options.crs) if options.crs else None
     x, y = _places(recipe, sample)
-    most = max(0.5, options.max_rejected)
-    beyond = len(x) > 0 and (~fits_degrees(x, y)).mean() > most
+    share_beyond = (~fits_degrees(x, y)).mean() if len(x) else 0.0
+    beyond = share_beyond > 0.5
     named = recipe.y is not None and named_as_degrees(recipe.x, recipe.y)
     projected = given is not None and not is_geographic(given)
 
@@ -62,7 +62,7 @@ def settle_crs(
         return settled
 
     if settled.crs is None or is_geographic(settled.crs):
-        if beyond:
+        if beyond and share_beyond > options.max_rejected:
             raise _not_degrees(recipe, x, y, settled.crs, source)
         if not as_asked and not hint_only:
             _check_axes(recipe, x, y, settled, source)
@@ -86,6 +86,7 @@ def _places(recipe: Recipe, sample: pa.Table) -> tuple[Floats, Floats]:
         return np.empty(0), np.empty(0)
     x, y, _ = recipe.points(sample)
     real = np.isfinite(x) & np.isfinite(y) & ~crs_.is_no_data(x, y) & ((x != 0) | (y != 0))
+    real &= ~is_faulty(sample)
     return x[real], y[real]
 
 
@@ -102,8 +103,9 @@ def _not_degrees(recipe: Recipe, x: Floats, y: Floats, crs: str | None, source: 
     example = f"{x[first]:.10g}, {y[first]:.10g}"
     if fits_degrees(y, x).mean() > 0.9:
         return InputError(
-            f"The axes of {source} look swapped: {example} is not a longitude and a latitude, but the reverse "
-            f"is. Give {_swap_flags(recipe)[0]}, or --crs or --metric planar if they are not degrees."
+            f"The axes of {source} look swapped: {example} is not a longitude and a latitude, but the "
+            f"reverse is. Give {_swap_flags(recipe)[0]}, or, if they are not degrees, --crs or "
+            "--metric planar."
         )
     known = f"though it is said to be in {label(crs)}" if crs else "and no CRS is known"
     return InputError(
@@ -113,14 +115,14 @@ def _not_degrees(recipe: Recipe, x: Floats, y: Floats, crs: str | None, source: 
 
 
 def _check_axes(recipe: Recipe, x: Floats, y: Floats, settled: Settled, source: object) -> None:
-    """Swapped, the eastern Americas fall in Antarctica and India in the Arctic, with no number out of range."""
+    """Swapped, the eastern Americas fall in Antarctica and India in the Arctic, all within range."""
     if not len(x) or np.mean((x > -56) & (x < 62)) < 0.95:
         return
     swap, confirm = _swap_flags(recipe)
     if np.mean(y < -60) > 0.9:
         raise InputError(
-            f"The axes of {source} look swapped: longitude {np.median(x):.6g}, latitude {np.median(y):.6g} is "
-            f"in Antarctica. Give {swap} to swap them, or {confirm} if they are right."
+            f"The axes of {source} look swapped: longitude {np.median(x):.6g}, latitude {np.median(y):.6g} "
+            f"is in Antarctica. Give {swap} to swap them, or {confirm} if they are right."
         )
     if np.mean(y > 72) > 0.9:
         settled.warnings.append(f"its points lie in the high Arctic; if the axes are swapped, give {swap}")

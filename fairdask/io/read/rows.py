@@ -99,14 +99,14 @@ def sort_rows(table: pa.Table, start: int, recipe: Recipe, source: object) -> Ba
     offsets = np.arange(start, start + n_rows)
     if recipe.conditions:
         wanted = np.logical_and.reduce([c.holds(recipe.column(table, c.column)) for c in recipe.conditions])
-        wanted |= _is_faulty(table)  # Its cells cannot be trusted to say that it is unwanted.
+        wanted |= is_faulty(table)  # Its cells cannot be trusted to say that it is unwanted.
         table, offsets = table.filter(wanted), offsets[wanted]
     if not len(table):
         return skipped_batch(n_rows, recipe)
 
     found = recipe.points(table)
     x, y = (found.x, found.y) if recipe.planar else crs_.to_degrees(found.x, found.y, recipe.crs)
-    placed = _is_place(found, x, y, recipe) & ~_is_faulty(table)
+    placed = _is_place(found, x, y, recipe) & ~is_faulty(table)
     keep, bad = placed & recipe.region.holds(x, y) if recipe.region else placed, ~placed
     weight = np.ones(len(table)) if recipe.weight is None else recipe.numbers(table, recipe.weight)
     if recipe.weight is not None:
@@ -122,7 +122,13 @@ def sort_rows(table: pa.Table, start: int, recipe: Recipe, source: object) -> Ba
     return Batch(accepted, rejected, n_rows - len(accepted) - len(rejected), recipe.planar)
 
 
-def _is_faulty(table: pa.Table) -> np.ndarray:
+def with_fault(table: pa.Table, rows: np.ndarray, reason: str) -> pa.Table:
+    others = table[FAULT] if FAULT in table.column_names else pa.scalar(None, pa.string())
+    kept = [name for name in table.column_names if name != FAULT]
+    return table.select(kept).append_column(FAULT, pc.if_else(pa.array(rows, pa.bool_()), reason, others))
+
+
+def is_faulty(table: pa.Table) -> np.ndarray:
     return flags(bare(table[FAULT]).is_valid()) if FAULT in table.column_names else np.zeros(len(table), bool)
 
 
@@ -174,7 +180,7 @@ def _reasons(found: Points, empty: np.ndarray, recipe: Recipe) -> pa.Array:
     tests = {
         "empty coordinates": empty,
         "a line, not a point or polygon": empty & False if found.is_line is None else found.is_line,
-        "not a number" if recipe.y else "unreadable geometry": np.isnan(found.x) | np.isnan(found.y),
+        "not a number" if recipe.y else "unreadable geometry": ~np.isfinite(found.x) | ~np.isfinite(found.y),
         "no-data value": crs_.is_no_data(found.x, found.y),
     }
     if not recipe.planar:

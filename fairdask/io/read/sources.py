@@ -66,7 +66,8 @@ class Source:
 
     @property
     def is_on_disk(self) -> bool:
-        return self.is_plain and self.location.is_local
+        # pyogrio takes "!" and ";" in a path for the syntax of archives and URLs.
+        return self.is_plain and self.location.is_local and not set("!;") & set(self.location.url)
 
     def with_codec(self) -> Source:
         """Tell compression by the first bytes, since downloads often keep a suffix and lose the packing."""
@@ -87,8 +88,9 @@ class Source:
             if self.member:
                 stream = stack.enter_context(open_member(stream, self.member, str(self)))
             if self.codec:
-                inner = lzma.LZMAFile(stream) if self.codec == "xz" else pa.input_stream(stream, self.codec)
-                stream = stack.enter_context(Unpacked(inner, self.size, str(self)))
+                stream = stack.enter_context(
+                    Unpacked(_decompressed(stream, self.codec), self.size, str(self))
+                )
             yield stream
 
     @contextmanager
@@ -111,13 +113,16 @@ class Source:
             yield str(target)
 
     def _companion(self, name: str) -> Source:
-        if self.member:
-            return Source(self.location, self.size, name)
-        return Source(self.location.at(name), 0)
+        other = replace(self, member=name) if self.member else replace(self, location=self.location.at(name))
+        return replace(other, codec=self.codec if name.lower().endswith(COMPRESSED_SUFFIXES) else None)
 
     def _copy(self, target: Path) -> None:
         with self.open() as stream, target.open("wb") as copy:
             shutil.copyfileobj(stream, copy, 8 * _REMOTE_READ_BYTES)
+
+
+def _decompressed(stream: IO[bytes], codec: str) -> IO[bytes]:
+    return lzma.LZMAFile(stream) if codec == "xz" else pa.input_stream(stream, codec)
 
 
 @contextmanager
@@ -140,7 +145,10 @@ def explained(source: object) -> Iterator[None]:
             "for example cp1252."
         ) from error
     except Exception as error:
-        cause = redact(str(error)).strip().rstrip(".") or type(error).__name__
+        cause = (
+            "".join(filter(str.isprintable, " ".join(redact(str(error)).split()))).rstrip(".")
+            or type(error).__name__
+        )
         if _is_damage(error):
             raise InputError(
                 f"{source} is truncated or damaged: {cause}. Copy or export it again."

@@ -121,9 +121,9 @@ class Survey:
         x, y = np.clip(centers[distances.argmax()], self.extent[:2], self.extent[2:])
         digits = max(0, -math.floor(math.log10(side)))
         return [
-            f"{n_strays:,} {'row lies' if n_strays == 1 else 'rows lie'} far from all the others, the farthest "
-            f"near {x:.{digits}f}, {y:.{digits}f}. Such strays are kept; if they are errors, leave them out "
-            "with --bbox or --within."
+            f"{n_strays:,} {'row lies' if n_strays == 1 else 'rows lie'} far from all the others, the "
+            f"farthest near {x:.{digits}f}, {y:.{digits}f}. Such strays are kept; if they are errors, leave "
+            "them out with --bbox or --within."
         ]
 
 

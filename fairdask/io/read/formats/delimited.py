@@ -21,7 +21,7 @@ from fairdask.io.read.formats.dialect import SEPARATORS, Dialect, sniff
 from fairdask.io.read.formats.encodings import CODE_PAGES, Encoding, utf8_chunks
 from fairdask.io.read.formats.records import MAX_QUOTED_BYTES, Grammar, open_quote
 from fairdask.io.read.listing import concurrently
-from fairdask.io.read.rows import BLANK_ROW, FAULT, Recipe
+from fairdask.io.read.rows import BLANK_ROW, FAULT, Recipe, with_fault
 from fairdask.io.read.sources import Source
 
 
@@ -47,7 +47,16 @@ class TextRange:
                 table = self.parse(block, recipe.columns, numbers, decimal)
             except pa.ArrowInvalid:
                 table = self.parse(block, recipe.columns, [], decimal)
+            if self._is_cut_off(block, recipe):
+                table = with_fault(table, np.ones(len(table), bool), "cut off at the end of the file")
             yield self._mark_blank_rows(table, block, recipe)
+
+    def _is_cut_off(self, block: bytes, recipe: Recipe) -> bool:
+        """A last line that stops short in a cell that we use may have lost digits."""
+        if block.endswith((b"\n", b"\r")) or not self.dialect.is_regular:
+            return False
+        cells = re.sub(rb'"[^"]*"', b"", block).count(self.dialect.separator.encode()) + 1
+        return cells < self.dialect.width and cells - 1 in map(self.dialect.names.index, recipe.columns)
 
     def _chunks(self) -> Iterator[bytes]:
         skip = 0 if self.start else self.dialect.preamble
@@ -56,17 +65,19 @@ class TextRange:
             skip = max(0, skip - len(chunk))
 
     def parse(self, block: bytes, columns: list[str], numbers: list[str], decimal: str) -> pa.Table:
-        block = self._unpadded(block)
+        block = self._prepared(block)
         types = {self.dialect.names.index(c): pa.float64() if c in numbers else pa.string() for c in columns}
         table = self._parse_ragged(block, types, decimal)
-        if b'"' in block and len(table) < np.count_nonzero(np.frombuffer(block, np.uint8) == ord("\n")):
-            # Some cells span lines. A stray quote looks the same to Arrow, and would swallow rows.
-            if (end := self.grammar.whole(block + b"\n")) < len(block):
-                raise open_quote(block[end:], self.source)
+        # To Arrow, a stray quote that swallows rows looks like a cell that spans lines.
+        spans_lines = b'"' in block and len(table) < _count_lines(block)
+        if spans_lines and (end := self.grammar.whole(block)) < len(block):
+            raise open_quote(block[end:], self.source)
         cells = [_trimmed(bare(column)) for column in table.columns]
         return pa.table(cells, names=[*columns, FAULT][: len(cells)])
 
-    def _unpadded(self, block: bytes) -> bytes:
+    def _prepared(self, block: bytes) -> bytes:
+        """The block with a last line break, and without the padding that would hide quotes from Arrow."""
+        block = block if block.endswith((b"\n", b"\r")) else block + b"\n"
         if self.dialect.separator == " ":
             return re.sub(rb'(?m)("[^"]*+")|^ +| +(?=[ \r\n]|\Z)', rb"\1", block)
         if self.dialect.padded:
@@ -96,6 +107,8 @@ class TextRange:
             tables.append(self._parse_width(text, cells + 1, types, decimal, spare=1))
         regular = np.delete(np.arange(len(tables[0]) + len(positions)), positions)
         table = pa.concat_tables(tables, promote_options="default")
+        blank = [not line.strip(f'{separator}" \t') for rows in odd.values() for _, line in rows]
+        table = with_fault(table, np.concatenate([np.zeros(len(regular), bool), blank]), BLANK_ROW)
         return table.take(np.argsort(np.concatenate([regular, positions])))
 
     def _parse_width(
@@ -114,9 +127,8 @@ class TextRange:
             pacsv.ReadOptions(
                 column_names=list(map(str, range(width))), use_threads=False, block_size=len(block) + 2
             ),
-            pacsv.ParseOptions(
-                delimiter=self.dialect.separator, newlines_in_values=True, invalid_row_handler=on_odd_row
-            ),
+            # Arrow need not be told of quoted line breaks, which only matter for cutting blocks.
+            pacsv.ParseOptions(delimiter=self.dialect.separator, invalid_row_handler=on_odd_row),
             pacsv.ConvertOptions(
                 column_types=kinds,
                 include_columns=list(kinds),
@@ -129,26 +141,25 @@ class TextRange:
         if not surplus:
             return table
         shifted = np.logical_or.reduce([~_is_blank(bare(table[str(i)])) for i in surplus])
-        fault = pc.if_else(shifted, "more cells than the header", pa.scalar(None, pa.string()))
-        return table.select(range(len(types))).append_column(FAULT, fault)
+        return with_fault(table.select(range(len(types))), shifted, "more cells than the header")
 
     def _mark_blank_rows(self, table: pa.Table, block: bytes, recipe: Recipe) -> pa.Table:
         """Spreadsheets leave rows of bare separators, which say nothing about the quality of the data."""
         width = len(self.dialect.names)
         if width <= 2 or not is_blank(bare(table[recipe.x])).any():
             return table
-        separator = re.escape(self.dialect.separator.encode())
-        if not re.search(rb'\n[%b" \t]++[\r\n]' % separator, b"\n" + block.replace(b"\r", b"\n") + b"\n"):
+        separator = self.dialect.separator.encode()
+        if not any((blank + separator) * (width - 2) + blank in block for blank in (b'""', b" ")) and (
+            separator * (width - 1) not in block
+        ):
             return table
-        every = self._parse_ragged(self._unpadded(block), dict.fromkeys(range(width), pa.string()), ".")
+        every = self._parse_ragged(self._prepared(block), dict.fromkeys(range(width), pa.string()), ".")
         blank = np.logical_and.reduce([_is_blank(bare(column)) for column in every.columns])
-        return with_blank_rows(table, blank)
+        return with_fault(table, blank, BLANK_ROW)
 
 
-def with_blank_rows(table: pa.Table, blank: np.ndarray) -> pa.Table:
-    others = table[FAULT] if FAULT in table.column_names else pa.scalar(None, pa.string())
-    kept = [name for name in table.column_names if name != FAULT]
-    return table.select(kept).append_column(FAULT, pc.if_else(blank, BLANK_ROW, others))
+def _count_lines(block: bytes) -> int:
+    return int(np.count_nonzero(np.frombuffer(block, np.uint8) == ord("\n" if b"\n" in block else "\r")))
 
 
 def _is_blank(column: pa.Array) -> np.ndarray:
@@ -171,7 +182,7 @@ def text_head(source: Source, start: bytes, is_whole: bool, options: InputOption
     def split(recipe: Recipe, piece_rows: int) -> list[Reader]:
         if not source.is_plain or not encoding.is_bytewise or dialect.padded:
             return [whole]
-        step = max(1, piece_rows * len(body) // max(1, body.count(b"\n") or body.count(b"\r")))
+        step = max(1, piece_rows * len(body) // max(1, len(whole.parse(body, [recipe.x], [], "."))))
         cuts = _cuts(whole, range(dialect.preamble + step, source.size - step // 2, step))
         return [replace(whole, start=a or 0, stop=b) for a, b in pairwise([None, *cuts, None])]
 

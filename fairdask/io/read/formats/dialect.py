@@ -30,6 +30,7 @@ class Dialect:
     title_rows: int
     padded: bool  # Spaces stand before opening quotes.
     has_places: bool
+    is_regular: bool  # The first rows all have the same width.
 
 
 def tidy_names(cells: Sequence[str | None]) -> list[str]:
@@ -84,27 +85,25 @@ def _reading(text: str, separator: str, options: InputOptions) -> tuple[Dialect,
         header = next((n for n, row in enumerate(rows) if any(row) and len(row) >= width), 0)
     names = tidy_names(rows[header]) if rows else []
     preamble = ends[header] if rows else 0
-    if not has_places and f"{options.x}{options.y}".isdigit():  # Columns by position.
-        if not all(name.isdigit() for name in names) or not matching(str(options.x), names):
-            is_data = any(re.fullmatch(r"[-+]?\d[\d.,]*", name) for name in names)
-            preamble = (ends[header - 1] if header else 0) if is_data else preamble
-            names = [str(number) for number in range(1, max(width, len(names)) + 1)]
+    is_data = any(re.fullmatch(r"[-+]?\d[\d.,]*", name) for name in names)
+    by_number = f"{options.x}{options.y}".isdigit() and not matching(str(options.x), names)
+    if by_number:
+        preamble = [0, *ends][header] if is_data else preamble
+        names = [str(number) for number in range(1, max(width, len(names)) + 1)]
     unskipped = _parse(text, separator, skip_spaces=False)[0]
-    padded = separator == " " or any(re.match(' +"', cell) for row in unskipped for cell in row)
-    titles = sum(map(any, rows[:header]))
     dialect = Dialect(
         separator,
         tuple(names),
         width or len(names),
-        len(text[:preamble].encode()),
-        titles,
-        padded,
-        has_places,
+        preamble=len(text[:preamble].encode()),
+        title_rows=sum(map(any, rows[:header])),
+        padded=separator == " " or any(re.match(' +"', cell) for row in unskipped for cell in row),
+        has_places=has_places,
+        is_regular=widths.total() - widths[width] <= 1,
     )
     splits, fits = len(names) > 1, width >= len(names) or not width
     plausible = has_places and (splits or width <= 1)
-    whole = sum(widths.values()) == widths[width] and width == len(names)
-    return dialect, (plausible, separator != " ", splits, fits, whole)
+    return dialect, (plausible, splits, separator != " ", fits, dialect.is_regular and width == len(names))
 
 
 def _parse(text: str, separator: str, *, skip_spaces: bool) -> tuple[list[list[str]], list[int]]:

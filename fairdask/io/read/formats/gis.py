@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import struct
 import tempfile
+import zipfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
@@ -16,14 +18,14 @@ import pyarrow.compute as pc
 
 from fairdask.config import InputOptions
 from fairdask.errors import InputError
+from fairdask.io.read.archives import check_expansion
 from fairdask.io.read.cells import bare, is_blank
 from fairdask.io.read.columns import NoCoordinatesError, listed, matching
 from fairdask.io.read.formats.base import SAMPLE_ROWS, Head, Reader
-from fairdask.io.read.formats.delimited import with_blank_rows
 from fairdask.io.read.formats.dialect import HEADER_ROWS, find_header, tidy_names
 from fairdask.io.read.formats.encodings import Encoding, codec_name, utf8_chunks
-from fairdask.io.read.rows import Recipe
-from fairdask.io.read.sources import Source
+from fairdask.io.read.rows import BLANK_ROW, Recipe, with_fault
+from fairdask.io.read.sources import Source, split_name
 
 _BATCH_ROWS = 1 << 16  # Parcels are far larger than points.
 _GEOMETRY = "geometry"
@@ -33,7 +35,7 @@ _AS_TYPED = {"HEADERS": "DISABLE", "FIELD_TYPES": "STRING"}
 @contextmanager
 def _path(source: Source, encoding: Encoding | None) -> Iterator[str]:
     """A path for GDAL, which reads GeoJSON only in UTF-8."""
-    if encoding is None or (encoding.name == "utf-8" and "!" not in source.location.url):
+    if encoding is None or (encoding.name == "utf-8"):
         with source.on_disk() as path:
             yield path
         return
@@ -51,6 +53,7 @@ class Features:
     layer: str | int
     text: Encoding | None = None  # Of a GeoJSON file.
     code_page: str | None = None  # Of a shapefile's table.
+    count: int = 0  # Of the whole layer, by its header.
     start: int = 0
     stop: int | None = None
 
@@ -67,6 +70,8 @@ class Features:
                     yield table.filter(positions < self.stop)
                     return
                 yield table
+            if position < self.count and self.kind != "Shapefile":
+                raise EOFError(f"it ends after {position:,} of its {self.count:,} features")
 
     def tables(
         self, path: str, columns: list[str] | None, rows: int
@@ -98,14 +103,16 @@ def gis_head(
 ) -> Head:
     import pyogrio
 
-    if kind == "Shapefile" and not any(name.lower().endswith(".shx") for name in source.companions):
+    if kind == "Shapefile" and not any(split_name(name)[1] == ".shx" for name in source.companions):
         raise InputError(
             f"{source} lacks its .shx file. Keep a shapefile's .shp, .shx, .dbf and .prj together."
         )
     code_page = codec_name(options.encoding) if options.encoding and kind == "Shapefile" else None
-    notes, count = [], 0
+    notes = []
     with _path(source, text) as path:
         layer: str | int = 0
+        if kind == "Shapefile":
+            _check_lengths(Path(path))
         if kind in ("GeoPackage", "File Geodatabase"):
             layers = dict(pyogrio.list_layers(path).tolist())
             layer = _choose_layer(source, layers, options.layer, "Polygon" if polygons else "Point")
@@ -113,14 +120,14 @@ def gis_head(
         whole = Features(source, kind, layer, text, code_page)
         info = pyogrio.read_info(path, layer=layer, encoding=code_page)
         sample = next((table for table, _ in whole.tables(path, None, SAMPLE_ROWS)), None)
-        count = info["features"]
+        whole = replace(whole, count=info["features"])
     if sample is None:
         sample = pa.table({name: pa.array([], pa.binary()) for name in (*info["fields"], _GEOMETRY)})
 
     def split(recipe: Recipe, piece_rows: int) -> list[Reader]:
         if not source.is_on_disk or kind == "GeoJSON":
             return [whole]
-        cuts = range(piece_rows, count - piece_rows // 2, piece_rows)
+        cuts = range(piece_rows, whole.count - piece_rows // 2, piece_rows)
         return [replace(whole, start=a or 0, stop=b) for a, b in pairwise([None, *cuts, None])]
 
     has_geometry = _GEOMETRY in sample.column_names
@@ -134,6 +141,20 @@ def gis_head(
         notes=notes,
         text_warning=text.warning if text else None,
     )
+
+
+def _check_lengths(shapes: Path) -> None:
+    """GDAL reads the missing end of a shapefile as empty features, so hold each file to its header."""
+    for suffix in (".shp", ".shx", ".dbf", ".SHP", ".SHX", ".DBF"):
+        if not (path := shapes.with_suffix(suffix)).exists():
+            continue
+        with path.open("rb") as file:
+            header = file.read(28).ljust(28, b"\xff")
+        rows, header_bytes, row_bytes = struct.unpack_from("<IHH", header, 4)
+        is_table = suffix.lower() == ".dbf"
+        length = header_bytes + rows * row_bytes if is_table else 2 * int.from_bytes(header[24:], "big")
+        if (size := path.stat().st_size) < length:
+            raise EOFError(f"its {suffix} file has {size:,} of {length:,} bytes")
 
 
 def _choose_layer(source: Source, layers: dict[str, str | None], asked: str | None, preferred: str) -> str:
@@ -177,15 +198,11 @@ class Sheet:
         body = cells.slice(self.header + 1)
         blank = np.logical_and.reduce([is_blank(bare(column)) for column in body.columns])
         table = pa.table({name: body.column(self.names.index(name)) for name in recipe.columns})
-        return with_blank_rows(table, blank).slice(0, len(np.trim_zeros(~blank, "b")))
+        return with_fault(table, blank, BLANK_ROW).slice(0, len(np.trim_zeros(~blank, "b")))
 
 
 def sheet_head(source: Source, options: InputOptions) -> Head:
-    import zipfile
-
     import pyogrio
-
-    from fairdask.io.read.archives import check_expansion
 
     with source.on_disk() as path:
         with zipfile.ZipFile(path) as workbook:

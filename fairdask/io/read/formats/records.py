@@ -16,8 +16,7 @@ class Grammar:
     def __init__(self, separator: str, padded: bool = False) -> None:
         s = re.escape(separator.encode())
         pad = rb"[ ]*+" if padded and separator != " " else b""
-        quoted = pad + rb'"(?:[^"]++|"")*+"(?=[ ]*+[%b\r\n]|[ ])' % s if separator == " " else b""
-        quoted = quoted or pad + rb'"(?:[^"]++|"")*+"[ ]*+(?=[%b\r\n])' % s
+        quoted = pad + rb'"(?:[^"]++|"")*+"[ ]*?(?=[%b\r\n])' % s
         sloppy = pad + rb'"(?:[^"\r\n]++|"")*+"[^%b\r\n]*+' % s
         cell = rb'(?>%b|%b|(?!%b")[^%b\r\n]*+)' % (quoted, sloppy, pad, s)
         record = rb'(?:[^"\r\n]*+[\r\n]|%b(?:%b%b)*+[\r\n])' % (cell, s, cell)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from bisect import bisect_left
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -55,13 +56,12 @@ def grid_rows(
     code: np.ndarray, weight: np.ndarray, ratio: np.ndarray, center: np.ndarray, *, budget: int, crowd: int
 ) -> Cells:
     """The finest even grid of at most `budget` cells, split further where a cell has over `crowd` rows."""
-    order = np.argsort(code)
-    code = code[order]
-    # Two neighbors in Z order share cells down to the level of their first differing bit.
-    differing_bits = np.frexp((code[1:] ^ code[:-1]).astype(np.float64))[1]
-    parted = np.bincount(DEPTH + 1 - (differing_bits + 1) // 2, minlength=DEPTH + 2)[: DEPTH + 1]
-    base = int(np.searchsorted(1 + np.cumsum(parted), budget, side="right")) - 1
-    starts, level = _leaves(code, np.arange(len(code) + 1), None, base, DEPTH, crowd)
+    code, order, finest = _sorted(code)
+    change = code[1:] ^ code[:-1]  # Neighbors lie in different cells if this is a cell's span or more.
+    base = (
+        bisect_left(range(finest + 1), budget, key=lambda at: int(np.count_nonzero(change >= span(at)))) - 1
+    )
+    starts, level = _leaves(code, np.arange(len(code) + 1), None, base, finest, crowd)
     rows = np.diff(starts, append=len(code))
     return Cells(
         code[starts] & -span(level),
@@ -118,10 +118,27 @@ def _leaves(
     return starts, leaf_level[starts] if known is None else np.minimum(leaf_level, known)[starts]
 
 
+def _sorted(code: np.ndarray) -> tuple[np.ndarray, np.ndarray, int]:
+    """Sorted codes, their order, and the finest level that they still tell.
+
+    Each row's number takes the place of the last bits of its code, as a sort is far faster than an argsort.
+    """
+    row_bits = (len(code) - 1).bit_length()
+    finest = min(DEPTH, (64 - row_bits) // 2)
+    dropped = 2 * (DEPTH - finest)
+    keys = (code >> dropped).view(np.uint64)
+    keys <<= row_bits
+    keys |= np.arange(len(code), dtype=np.uint64)
+    keys.sort()
+    order = (keys & (2**row_bits - 1)).view(np.int64)
+    keys >>= row_bits
+    keys <<= dropped
+    return keys.view(np.int64), order, finest
+
+
 def _run_starts(code: np.ndarray, level: int) -> np.ndarray:
     """The first item in each cell of a level."""
-    corner = code & -span(level)
-    return np.flatnonzero(np.r_[True, corner[1:] != corner[:-1]])
+    return np.flatnonzero(np.r_[True, code[1:] ^ code[:-1] >= span(level)])
 
 
 def _combine(cells: Cells, starts: np.ndarray, level: np.ndarray) -> Cells:

@@ -108,9 +108,9 @@ def build_scene(plane: Plane, cells: Cells, centers: Columns) -> Scene:
     sites = plane.project(centers["x"], centers["y"])
     n_rows = int(cells.rows.sum())
 
-    # What lies just past the core is the edge of the data, and belongs in the frame.
+    # What lies just past the core is the edge of the data, and belongs in the frame. Few rows fray more.
     core = _core(across, down, cells)
-    near = core.grown(core.size * (0.2 if n_rows > 2000 else 0.6))
+    near = core.grown(core.size * min(max(30 / math.sqrt(n_rows), 0.2), 1))
     busy = centers["load"] >= 0.01 * centers["load"].sum()
     framed = np.r_[near.holds(across, down), near.holds(*sites) | busy]
     everything = np.r_[across, sites[0]], np.r_[down, sites[1]]

@@ -8,11 +8,12 @@ from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
+import pyarrow.parquet as pq
 
 from fairdask.errors import InputError
 from fairdask.io.storage import Location
-from fairdask.io.tables import open_table, read_table
 from fairdask.report.cells import Cells, encode, grid_rows, merge
+from fairdask.report.folder import read_table
 from fairdask.report.plane import Plane
 
 MapParts = Callable[[Callable[[Location], Any], Sequence[Location]], Iterable[Any]]
@@ -21,6 +22,7 @@ N_WORST = 10
 RATIO_BINS_PER_UNIT = 20
 N_RATIO_BINS = 5 * RATIO_BINS_PER_UNIT + 1  # The last holds every ratio above 5.
 _DISTANCE_SHIFT = 42  # A double's exponent and first 10 bits: bins that are 0.1% wide at any scale.
+_BLOCK = 16_384  # Rows projected at a time, so that the many temporaries stay in the cache.
 _CELLS_IN_ALL = 1_500_000
 _CELLS_PER_FILE = 100_000
 
@@ -91,22 +93,24 @@ def tally_file(file: Location, *, plane: Plane | None, n_points: int) -> Tally:
         return Tally()
     # Not `to_numpy`, which imports pandas: that takes longer than the tally of a state.
     columns = {name: np.concatenate([np.from_dlpack(part) for part in table[name].chunks]) for name in names}
-    positions = np.flatnonzero(columns["weight"] > 0)
-    if not len(positions):
+    counted = columns["weight"] > 0
+    if not counted.any():
         return Tally()
-    if len(positions) < len(table):
+    positions: Sequence[int] | np.ndarray = range(len(table))
+    if not counted.all():
+        positions = np.flatnonzero(counted)
         columns = {name: column[positions] for name, column in columns.items()}
     weight, distance, ratio = (np.asarray(columns[name], float) for name in ("weight", "distance", "ratio"))
-    center = columns["center"]
+    center = np.asarray(columns["center"], np.intp)
 
-    ratio_bins = np.clip(np.ceil(np.minimum(ratio, 6) * RATIO_BINS_PER_UNIT), 1, N_RATIO_BINS).astype(int) - 1
-    tally = Tally(np.bincount(ratio_bins, weight, N_RATIO_BINS), *_distance_bins(distance, weight))
+    tally = Tally(_ratio_bins(ratio, weight), *_distance_bins(distance, weight))
     tally.worst = [
         Worst(float(ratio[i]), float(distance[i]), int(center[i]), file, int(positions[i]))
         for i in _worst_rows(ratio, distance, center)
     ]
     if plane:
-        code = encode(*plane.project(columns["x"], columns["y"]))
+        blocks = (slice(start, start + _BLOCK) for start in range(0, len(weight), _BLOCK))
+        code = np.concatenate([encode(*plane.project(columns["x"][at], columns["y"][at])) for at in blocks])
         budget = min(_CELLS_PER_FILE, 1 + _CELLS_IN_ALL * len(table) // n_points)
         tally.grids = [grid_rows(code, weight, ratio, center, budget=budget, crowd=crowd_size(n_points))]
     return tally
@@ -114,7 +118,8 @@ def tally_file(file: Location, *, plane: Plane | None, n_points: int) -> Tally:
 
 def read_worst(worst: Worst) -> dict[str, Any]:
     """The whole row, from the one row group that holds it."""
-    with open_table(worst.file) as file:
+    with worst.file.open() as source:
+        file = pq.ParquetFile(source)
         stops = np.cumsum([file.metadata.row_group(i).num_rows for i in range(file.num_row_groups)])
         group = int(np.searchsorted(stops, worst.position, side="right"))
         names = [name for name in ("row", "id", "x", "y", "radius") if name in file.schema_arrow.names]
@@ -125,6 +130,12 @@ def read_worst(worst: Worst) -> dict[str, Any]:
 
 def _is_part(name: str) -> bool:
     return name.startswith("part-") and name.endswith(".parquet")
+
+
+def _ratio_bins(ratio: np.ndarray, weight: np.ndarray) -> np.ndarray:
+    bins = np.clip(ratio, 0.5 / RATIO_BINS_PER_UNIT, (N_RATIO_BINS - 0.5) / RATIO_BINS_PER_UNIT)
+    bins *= RATIO_BINS_PER_UNIT
+    return np.bincount(np.ceil(bins, out=bins).astype(np.intp), weight, N_RATIO_BINS + 1)[1:]
 
 
 def _distance_bins(distance: np.ndarray, weight: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

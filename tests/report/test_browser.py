@@ -1,0 +1,253 @@
+"""The page as a reader meets it, in headless Chromium. No request ever leaves the browser."""
+
+import io
+import math
+import os
+import re
+import shutil
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+from PIL import Image, ImageColor
+from playwright.sync_api import expect, sync_playwright
+from pyproj import Geod
+
+from fairdask.io.storage import Location
+from fairdask.io.tables import write_csv
+from fairdask.report import draw_report
+from fairdask.report.scene import AREA_COLORS, DENSITY_COLORS, RATIO_BREAKS, RATIO_COLORS
+from tests.report.folders import town, write_result
+
+FLAGS = [
+    "--disable-gpu",
+    "--disable-quic",
+    "--no-first-run",
+    "--disable-background-networking",
+    "--disable-component-update",
+    "--disable-sync",
+]
+NETWORK = re.compile("^https?:")
+MARKUP = ["<script>", "</script><script>window.ran=1</script>", "<img src=x onerror='window.ran=1'><!--"]
+
+
+@pytest.fixture(scope="module")
+def browser():
+    if not (chromium := shutil.which("chromium") or shutil.which("chromium-browser")):
+        (pytest.fail if os.environ.get("CI") else pytest.skip)("chromium is not on PATH")
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=chromium, args=FLAGS)
+
+
+@pytest.fixture
+def visit(browser):
+    """Open a report. Afterwards it must have logged no error, and asked for nothing unless it was let to."""
+    context, errors, requests = browser.new_context(viewport={"width": 1280, "height": 800}), [], []
+    context.route(NETWORK, lambda route: route.abort())
+
+    def visit(folder, *, streets=False):
+        page = context.new_page()
+        page.on("console", lambda message: errors.append(message.text))
+        page.on("pageerror", lambda error: errors.append(error))
+        if not streets:
+            page.on(
+                "request", lambda request: request.is_navigation_request() or requests.append(request.url)
+            )
+        page.goto(f"file://{folder.url}/report.html")
+        if page.locator("#map").count():
+            page.wait_for_selector("#map[data-ready]")
+        return page
+
+    yield visit
+    context.close()
+    assert (errors, requests) == ([], [])
+
+
+@pytest.fixture(scope="module")
+def result(tmp_path_factory):
+    """Nine centers well apart, the first three of them existing, and markup in every kind of text."""
+    folder, (x, y) = Location.of(tmp_path_factory.mktemp("result")), town()
+    steps = (-0.08, 0, 0.08)
+    sites = [np.hypot(x + 72.6 - east, y - 44.2 - north).argmin() for east in steps for north in steps]
+    summary, rows = write_result(
+        folder,
+        x,
+        y,
+        sites,
+        weight=np.random.default_rng(2).integers(1, 40, len(x)),
+        names=MARKUP + [f"School {i}" for i in range(3, 9)],
+        ids=[f"{MARKUP[1]}{row}" for row in range(len(x))],
+        n_existing=3,
+        lower_bound=0.9688,
+        options={"weight": MARKUP[1], "group_by": MARKUP[2]},
+        **dict.fromkeys(("credit", "command_line"), MARKUP[1]),
+        **dict.fromkeys(("warnings", "notes"), MARKUP),
+    )
+    summary["before"] = summary | {"n_centers": 3, "alpha": "inf"}
+    figures = dict.fromkeys(("weight", "mean_ratio", "mean_distance", "share_above_1"), 0.5)
+    groups = zip((MARKUP[1], "-1", "b"), (9.0, "inf", 10.0), strict=True)
+    write_csv(
+        folder / "groups.csv", [{"group": name, "worst_ratio": worst} | figures for name, worst in groups]
+    )
+    (folder / "summary.json").write_json(summary)
+    draw_report(folder, summary)
+    load = np.bincount(rows["center"], rows["weight"])
+    return SimpleNamespace(folder=folder, rows=rows, load=load, x=x[sites], y=y[sites])
+
+
+def middle_of(locator):
+    box = locator.bounding_box()
+    return np.array([box["x"] + box["width"] / 2, box["y"] + box["height"] / 2])
+
+
+def dot(page, center):
+    return middle_of(page.locator(f".center-{center}"))
+
+
+def ground_color(page, place):
+    return tuple(
+        page.evaluate(
+            """([x, y]) => {
+                const canvas = document.querySelector("canvas.ground"), box = canvas.getBoundingClientRect();
+                const pixel = new OffscreenCanvas(1, 1).getContext("2d");
+                pixel.drawImage(canvas, -Math.floor(x - box.x), -Math.floor(y - box.y));
+                return [...pixel.getImageData(0, 0, 1, 1).data.slice(0, 3)];
+            }""",
+            list(place),
+        )
+    )
+
+
+def test_the_figures_are_those_of_the_summary(visit, result):
+    page, summary = visit(result.folder), (result.folder / "summary.json").read_json()
+
+    def shown(key):
+        figure = page.locator(f"[data-figure={key}]")
+        assert float(figure.get_attribute("data-value")) == summary[key]
+        return figure.inner_text()
+
+    assert summary["alpha"] <= float(shown("alpha")) < summary["alpha"] + 0.01
+    assert shown("lower_bound") == "0.96"
+    for key in ("mean_distance", "max_distance"):
+        assert shown(key) == f"{summary[key] / 1000:.3g} km"
+    assert "3 existing + 6 new" in page.inner_text(".findings")
+    assert "infinite" in page.inner_text("#before")
+    page.check("input[value=mi]")
+    assert shown("max_distance") == f"{summary['max_distance'] / 1609.344:.3g} mi"
+
+
+def test_zoom_spreads_the_centers_and_the_scale_bar_stays_true(visit, result):
+    page = visit(result.folder)
+    metres = Geod(ellps="WGS84").inv(result.x[3], result.y[3], result.x[5], result.y[5])[2]
+
+    def gap():
+        bar, pixels = page.locator(".leaflet-control-scale-line"), math.dist(dot(page, 3), dot(page, 5))
+        bar_metres = 1000 * float(bar.inner_text().removesuffix(" km"))
+        assert pixels * bar_metres / bar.bounding_box()["width"] == pytest.approx(metres, rel=0.03)
+        return pixels
+
+    before, zoom = gap(), page.evaluate("map.getZoom()")
+    page.evaluate("map.once('moveend', () => { document.body.dataset.moved = true; }), null")
+    page.click(".leaflet-control-zoom-in")
+    page.wait_for_selector("body[data-moved]")
+    assert page.evaluate("map.getZoom()") == pytest.approx(zoom + 1)
+    assert gap() == pytest.approx(2 * before, rel=0.02)
+    page.click("#fit-frame")
+    assert gap() == pytest.approx(before, rel=0.02)
+
+
+def test_a_click_on_a_center_shows_its_true_load_and_its_name_as_text(visit, result):
+    page = visit(result.folder)
+    for center, name in [*enumerate(MARKUP), (7, "School 7")]:
+        page.click(f".center-{center}")
+        expect(page.locator(".card strong")).to_have_text(name)
+        own = result.rows["center"] == center
+        distance, weight = result.rows["distance"][own] / 1000, result.rows["weight"][own]
+        assert page.locator(".card dd").all_inner_texts() == [
+            "Existing" if center < 3 else "New",
+            f"{result.load[center]:,.0f}",
+            f"{np.average(distance, weights=weight):.3g} km",
+            f"{distance.max():.3g} km",
+        ]
+        page.click(".leaflet-popup-close-button")
+    page.locator("#worst button").first.click()
+    expect(page.locator(".card strong")).to_have_text(f"{MARKUP[1]}{result.rows['ratio'].argmax()}")
+    assert page.locator("#data-notes .alert").all_inner_texts() == MARKUP
+    assert page.evaluate("window.ran") is None
+    assert page.locator("img").count() == 0
+
+
+def test_each_layer_colors_the_ground_by_its_rows(visit, result):
+    page = visit(result.folder)
+    page.check("#show-worst")
+    worst = middle_of(page.locator("#map .worst").first)
+    expected = RATIO_COLORS[np.searchsorted(RATIO_BREAKS, result.rows["ratio"].max())]
+    assert ground_color(page, worst) == ImageColor.getrgb(expected)
+    page.check("input[value=areas]")
+    middle, *around = (ground_color(page, dot(page, center)) for center in (4, 1, 3, 5, 7))
+    assert middle not in around and {middle, *around} <= set(map(ImageColor.getrgb, AREA_COLORS))
+    page.check("input[value=density]")
+    ramp = [ImageColor.getrgb(color) for color in DENSITY_COLORS]
+    assert ramp.index(ground_color(page, dot(page, 4))) > ramp.index(ground_color(page, worst))
+
+
+def test_tables_sort(visit, result):
+    page = visit(result.folder)
+    for expected in (sorted(result.load, reverse=True), sorted(result.load)):
+        page.click("#centers th[data-key=load] button")
+        assert page.locator("#centers td:nth-child(4)").all_inner_texts() == [f"{n:,.0f}" for n in expected]
+    names = page.locator("#groups td:first-child")
+    assert names.all_inner_texts() == ["-1", "b", MARKUP[1]]
+    page.click("#groups th[aria-sort] button")
+    assert names.all_inner_texts() == [MARKUP[1], "b", "-1"]
+
+
+@pytest.mark.parametrize("middle", [(-72.6, 44.2), (180, 64)])
+def test_streets_line_up_with_the_layers(visit, tmp_path, middle):
+    folder, (x, y), tile = Location.of(tmp_path), town(400, middle, 3), io.BytesIO()
+    draw_report(folder, write_result(folder, x, y, range(6))[0])
+    Image.new("RGB", (256, 256), "white").save(tile, "png")
+    page, asked = visit(folder, streets=True), []
+    page.route(NETWORK, lambda route: (asked.append(route), route.fulfill(body=tile.getvalue())))
+    page.check("input[value=areas]")
+    colors = [ground_color(page, dot(page, center)) for center in range(6)]
+    assert not asked
+
+    page.check("#show-streets")
+    page.wait_for_selector(".leaflet-tile-loaded")
+    zoom = int(page.locator(".leaflet-tile").first.get_attribute("src").split("/")[-3])
+    for center in range(6):
+        column = (x[center] + 180) / 360 * 2**zoom
+        row = (1 - math.log(math.tan(math.radians(45 + y[center] / 2))) / math.pi) / 2 * 2**zoom
+        box = page.locator(f'img[src$="/{zoom}/{int(column)}/{int(row)}.png"]').bounding_box()
+        place = [box["x"] + column % 1 * box["width"], box["y"] + row % 1 * box["height"]]
+        assert dot(page, center) == pytest.approx(place, abs=2)
+        assert ground_color(page, place) == colors[center]
+
+
+def test_a_phone_shows_the_verdict_and_the_map_with_nothing_off_to_the_side(visit, result):
+    page = visit(result.folder)
+    page.set_viewport_size({"width": 360, "height": 740})
+    page.reload()
+    assert page.evaluate("document.documentElement.scrollWidth") <= 360
+    expect(page.locator(".verdict")).to_be_in_viewport(ratio=1)
+    expect(page.locator("#map")).to_be_in_viewport(ratio=0.9)
+
+
+def test_printing_lists_every_center_and_leaves_the_view_as_it_was(visit, tmp_path):
+    folder = Location.of(tmp_path)
+    draw_report(folder, write_result(folder, *town(400), range(30), metric="planar")[0])
+    page = visit(folder)
+    before, rows = dot(page, 0), page.locator("#centers tbody tr")
+    page.evaluate("dispatchEvent(new Event('beforeprint'))")
+    assert rows.count() == 30
+    assert page.evaluate("centerMarks.every((mark) => map.getBounds().contains(mark.getLatLng()))")
+    page.evaluate("dispatchEvent(new Event('afterprint'))")
+    assert rows.count() == 12
+    assert dot(page, 0) == pytest.approx(before, abs=2)
+
+
+def test_a_network_has_a_working_page(visit, tmp_path):
+    folder, ids = Location.of(tmp_path), [f"n{i}" for i in range(40)]
+    draw_report(folder, write_result(folder, *town(40), range(3), metric="matrix", ids=ids)[0])
+    assert visit(folder).locator("#centers td:nth-child(2)").all_inner_texts() == ids[:3]

@@ -1,0 +1,175 @@
+import json
+import pickle
+import re
+
+import numpy as np
+import pytest
+from PIL import Image, ImageColor
+
+from fairdask.errors import InputError
+from fairdask.io.storage import Location
+from fairdask.io.tables import write_csv
+from fairdask.report import charts, draw_report
+from fairdask.report.folder import read_centers
+from fairdask.report.scene import RATIO_COLORS, build_scene, choose_plane
+from fairdask.report.tally import read_worst, tally_folder
+from tests.report.folders import town, write_result, write_table
+
+
+@pytest.fixture
+def folder(tmp_path):
+    return Location.of(tmp_path)
+
+
+def page_of(folder):
+    return (folder / "report.html").read_bytes().decode()
+
+
+def scene_of(folder, summary):
+    centers = read_centers(folder)
+    plane = choose_plane(summary, centers)
+    return build_scene(plane, tally_folder(folder, plane, summary["n_points"], map).cells(), centers)
+
+
+def test_the_tally_agrees_with_the_rows(folder):
+    weight = np.random.default_rng(1).integers(0, 5, 900)
+    _, rows = write_result(folder, *town(900), range(14), weight=weight, parts=4)
+    tally = tally_folder(folder, None, 900, map)
+
+    for limit in (0.5, 1, 1.5):
+        assert tally.ratio_weights[: int(20 * limit)].sum() == weight[rows["ratio"] <= limit].sum()
+    median = np.quantile(np.repeat(rows["distance"], weight), 0.5, method="inverted_cdf")
+    assert tally.distance_at(0.5) == pytest.approx(median, rel=0.001)
+
+    ratio = np.where(weight > 0, rows["ratio"], -1)
+    worst_of_each = [np.where(rows["center"] == center, ratio, -1).argmax() for center in range(14)]
+    expected = sorted(worst_of_each, key=lambda row: -ratio[row])[:10]
+    found = [read_worst(worst) for worst in tally.worst]
+    assert [row["row"] for row in found] == expected
+    assert [row["radius"] for row in found] == rows["radius"][expected].tolist()
+
+
+def test_bars_hold_the_shares_that_they_name(folder):
+    _, rows = write_result(folder, *town(900), range(14))
+    chart = charts.distance_chart(tally_folder(folder, None, 900, map), "km")
+    for bar in chart.bars[:-1]:
+        low, high, share = map(float, re.fullmatch(r"(\S+) to (\S+) km: (\S+)%", bar.label).groups())
+        inside = (rows["distance"] >= 1000 * low) & (rows["distance"] < 1000 * high)
+        assert share == pytest.approx(100 * inside.mean(), abs=0.4)
+    labels = [bar.label for bar in charts.load_chart(np.array([0.0, 2, 2])).bars]
+    assert labels == ["0 to 1: 1", "1 to 2: 0", "2 to 3: 2"]
+
+
+def test_strays_do_not_widen_the_frame(folder):
+    x, y = town(900)
+    clean = scene_of(folder / "clean", write_result(folder / "clean", x, y, range(9))[0])
+    summary, _ = write_result(folder, np.r_[x, 0, 44.2, 107], np.r_[y, 0, -72.6, -44], range(9))
+    scene = scene_of(folder, summary)
+    assert (clean.rows_outside, scene.rows_outside) == (0, 3)
+    assert scene.frame.size == pytest.approx(clean.frame.size, rel=0.05)
+    draw_report(folder, summary)
+    assert "The frame ignores 3 addresses" in page_of(folder)
+    assert "The longest trip starts far from all the rest" in page_of(folder)
+
+
+def test_a_remote_row_of_great_weight_is_no_stray(folder):
+    x, y = town(900)
+    summary, _ = write_result(folder, np.r_[x, -70], np.r_[y, 44], range(9), weight=np.r_[np.ones(900), 90])
+    assert scene_of(folder, summary).rows_outside == 0
+
+
+def test_the_antimeridian_does_not_split_the_frame(folder):
+    scene = scene_of(folder, write_result(folder, *town(600, (180, 52), 0.3), range(6))[0])
+    assert scene.rows_outside == 0
+    assert scene.frame.size * scene.plane.step < 250_000
+
+
+def test_areas_that_touch_differ_in_color(folder):
+    scene = scene_of(folder, write_result(folder, *town(1200), range(60))[0])
+    centers = read_centers(folder)
+    sites = np.column_stack(scene.plane.project(centers["x"], centers["y"]))
+    places = np.random.default_rng(0).uniform(scene.frame[:2], scene.frame[2:], (3000, 2))
+    nearest, second = np.argsort(np.linalg.norm(places[:, None] - sites, axis=2), axis=1)[:, :2].T
+    assert np.all(scene.area_colors[nearest] != scene.area_colors[second])
+
+
+def test_the_page_lists_only_the_centers_and_the_worst_served(folder):
+    x, y = town(900)
+    summary, _ = write_result(folder, x, y, range(20), ids=[f"house-{row}" for row in range(900)])
+    draw_report(folder, summary)
+    page = page_of(folder)
+    assert 20 < len(set(re.findall(r"house-\d+", page))) <= 30
+    assert sum(repr(value) in page for value in x.tolist()) <= 30
+
+
+def test_workers_give_the_same_report(folder):
+    summary, _ = write_result(folder, *town(600), range(6))
+    names = draw_report(folder, summary)
+    alone = [(folder / name).read_bytes() for name in names]
+
+    def elsewhere(task, files):
+        for file in files:
+            yield pickle.loads(pickle.dumps(pickle.loads(pickle.dumps(task))(file)))
+
+    assert draw_report(folder, summary, map_parts=elsewhere) == ["report.html", "map.png"]
+    assert [(folder / name).read_bytes() for name in names] == alone
+
+
+def test_a_folder_on_s3(s3_endpoint):
+    folder = Location.of("s3://reports/out", s3_endpoint)
+    folder.fs.mkdir("reports")
+    summary, _ = write_result(folder, *town(300), range(3))
+    assert set(draw_report(folder, summary)) < set(folder.files())
+    assert "3 sites for 300 addresses" in page_of(folder)
+
+
+@pytest.mark.parametrize(
+    ("x", "y", "metric"),
+    [
+        ([5], [5], "earth"),
+        ([5, 5, 5], [5, 5, 5], "planar"),
+        ([0, 0, 0, 1, 1, 1], [0, 0, 0, 1, 1, 1], "earth"),
+        ([0, 1, 2, 3], [0, 0, 0, 0], "planar"),
+        ([0, 0, 0, 0], [0, 1e-9, 2e-9, 4e-9], "planar"),
+        ([0, 1e15, 3e15], [0, 1e15, 0], "planar"),
+        ([0, 180, 90, -90], [90, -90, 0, 0], "earth"),
+    ],
+)
+def test_degenerate_points_are_still_mapped(folder, tmp_path, x, y, metric):
+    summary, _ = write_result(folder, x, y, range(min(2, len(x))), metric=metric)
+    draw_report(folder, summary)
+    colors = {color for _, color in Image.open(tmp_path / "map.png").getcolors(1 << 24)}
+    assert colors & {ImageColor.getrgb(color) for color in RATIO_COLORS}
+    assert not re.search(r"\bnan\b", page_of(folder).split("<script")[0])
+
+
+def test_a_network_gets_a_page_without_a_map(folder):
+    summary, _ = write_result(folder, *town(40), range(4), metric="graph", ids=[f"n{i}" for i in range(40)])
+    assert draw_report(folder, summary) == ["report.html"]
+    assert "4 sites for 40 nodes" in page_of(folder)
+    assert "Leaflet" not in page_of(folder)
+
+
+def test_a_comparison_adds_its_table_and_figures(folder):
+    x, y = town(600)
+    summary, _ = write_result(folder, x, y, range(6), command="compare")
+    names = ("alpha", "mean_squared_distance", "mean_distance", "max_distance", "load_std", "n_centers")
+    refined = {name: summary[name] for name in names} | {"method": "refined", "seconds": 1.5, "note": None}
+    means = refined | {"method": "k-means", "alpha": "inf", "note": "fitted on a sample"}
+    (folder / "comparison.json").write_bytes(json.dumps([refined, means]).encode())
+    write_table(
+        folder / "layouts.parquet", {"method": ["refined"] * 6 + ["k-means"] * 6, "x": x[:12], "y": y[:12]}
+    )
+    write_csv(folder / "curve.csv", [{"alpha": 1.0, "n_centers": 9}, {"alpha": 2.0, "n_centers": 3}])
+
+    assert draw_report(folder, summary) == ["report.html", "map.png", "comparison.png", "curve.png"]
+    assert "k-means<small>fitted on a sample" in page_of(folder)
+    assert page_of(folder).count('src="data:image/png') == 2
+
+
+@pytest.mark.parametrize("lost", ["assignments", "centers.parquet"])
+def test_a_damaged_folder_is_named(folder, lost):
+    summary, _ = write_result(folder, *town(40), range(4))
+    (folder / lost).remove()
+    with pytest.raises(InputError, match=lost):
+        draw_report(folder, summary)

@@ -1,0 +1,104 @@
+import subprocess
+import sys
+
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from fairdask.report import headline
+from fairdask.report.wording import length, percent, ratio_down, ratio_up
+
+SUMMARY = {
+    "k": 100,
+    "method": "refined",
+    "metric": "earth",
+    "distance_unit": "m",
+    "n_points": 346_469,
+    "total_weight": 346_469,
+    "n_centers": 100,
+    "n_existing": 0,
+    "alpha": 1.0312,
+    "lower_bound": 0.9688,
+    "mean_distance": 5151.9,
+    "max_distance": 30_700.0,
+    "load_std": 1401.4,
+    "options": {},
+}
+
+
+def test_a_plain_run():
+    assert headline(SUMMARY) == [
+        "Nobody travels more than 1.04 times their neighborhood radius, "
+        "and no choice of 100 sites can get below 0.96.",
+        "100 sites serve 346,469 addresses.",
+        "The average trip is 5.15 km and the longest is 30.7 km.",
+        "A site serves 3,465 addresses on average, with a standard deviation of 1,401.",
+    ]
+
+
+@pytest.mark.parametrize(
+    ("changed", "expected"),
+    [
+        ({"lower_bound": None}, "1.04 times their neighborhood radius."),
+        ({"optimal": True}, "no choice of 100 sites does better."),
+        ({"optimal": True, "options": {"max_distance": 4e4}}, "does better within the trip limit."),
+        ({"alpha": "inf"}, "The worst ratio is infinite: some place with a neighborhood radius of 0"),
+        ({"alpha": "inf", "max_distance": "inf"}, "cannot reach any site"),
+        ({"n_existing": 12}, "(12 existing + 88 new)"),
+        ({"n_existing": 12}, "no choice of 88 new sites can"),
+        ({"n_existing": 100, "method": "given"}, "100 given sites serve"),
+        ({"n_centers": 97}, "up to 100 were allowed"),
+        ({"options": {"candidates": "schools.csv"}}, "100 sites among the candidates can"),
+        ({"options": {"weight": "population"}, "total_weight": 6e5}, "places (total population 600,000)"),
+        (
+            {"options": {"max_distance": 4e4}, "lower_bound_within_limit": 1.019},
+            "limit of 40 km; no layout that keeps to it can get below 1.01.",
+        ),
+        ({"options": {"max_distance": 2e4}}, "Some trips are longer than the limit of 20 km."),
+        (
+            {"before": {"n_centers": 12, "alpha": 7.001, "mean_distance": 2e4}},
+            "12 existing sites alone, the worst ratio was 7.01 and the average trip 20 km.",
+        ),
+        (
+            {"changes": {"centers_kept": 97, "centers_moved": 3, "alpha_if_unchanged": 1.2}},
+            "97 sites stayed and 3 moved; left as they were, the worst ratio would now be 1.20.",
+        ),
+        ({"stopped_early": True}, "The time limit ended the search early"),
+        ({"metric": "graph", "distance_unit": "units"}, "nodes. The average trip is 5,152 and"),
+    ],
+)
+def test_each_kind_of_result_is_told(changed, expected):
+    assert expected in " ".join(headline(SUMMARY | changed))
+
+
+@given(st.floats(0, 1e300))
+def test_shortening_keeps_a_claim_true(value):
+    low, high = (float(shorten(value).replace(",", "")) for shorten in (ratio_down, ratio_up))
+    assert low <= value <= high
+    assert high - low < 0.011 + 1e-15 * value
+
+
+def test_lengths_and_shares():
+    assert [length(value, "km") for value in (0, 12.34, 999.6, 3_946_996)] == [
+        "0 m",
+        "12.3 m",
+        "1 km",
+        "3,947 km",
+    ]
+    assert [length(value, "mi") for value in (30.48, 16_093.44)] == ["100 ft", "10 mi"]
+    assert [percent(share) for share in (0, 1e-6, 0.9381, 0.99999, 1)] == [
+        "0%",
+        "under 0.1%",
+        "93.8%",
+        "over 99.9%",
+        "100%",
+    ]
+
+
+@pytest.mark.parametrize(
+    ("module", "unwanted"),
+    [("fairdask.report", "numpy pyarrow jinja2"), ("fairdask.report.draw", "dask matplotlib numba scipy")],
+)
+def test_imports_stay_light(module, unwanted):
+    code = f"import sys, {module}; print(*set({unwanted.split()}) & set(sys.modules))"
+    assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == ""

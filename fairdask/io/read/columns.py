@@ -6,6 +6,7 @@ import difflib
 import re
 import unicodedata
 from collections.abc import Iterable, Sequence
+from functools import lru_cache
 
 from fairdask.errors import InputError
 
@@ -26,10 +27,11 @@ class NoCoordinatesError(InputError):
     """A table without places: an error if it was asked for, but archives hold such tables too."""
 
 
-def words(name: str) -> list[str]:
+@lru_cache(maxsize=4096)
+def words(name: str) -> tuple[str, ...]:
     spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name)
     bare = re.sub("[\u0300-\u036f]", "", unicodedata.normalize("NFKD", spaced))
-    return re.findall(r"[^\W\d_]+|\d+", unicodedata.normalize("NFC", bare).casefold())
+    return tuple(re.findall(r"[^\W\d_]+|\d+", unicodedata.normalize("NFC", bare).casefold()))
 
 
 def plain(name: str) -> str:

@@ -88,7 +88,7 @@ def is_no_data(x: Floats, y: Floats) -> np.ndarray:
 
 
 def fits_degrees(x: Floats, y: Floats) -> np.ndarray:
-    return (np.abs(x) <= 180) & (np.abs(y) <= 90)
+    return (x >= -180) & (x <= 180) & (y >= -90) & (y <= 90)
 
 
 def lies_outside_area(x: Floats, y: Floats, crs: str) -> bool:

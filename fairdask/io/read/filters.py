@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from decimal import Decimal, InvalidOperation
 from functools import cached_property
 from typing import Any
+from unicodedata import normalize
 
 import numpy as np
 import pyarrow as pa
@@ -28,7 +29,8 @@ def parse_where(where: Sequence[str]) -> dict[str, tuple[str, ...]]:
         if not name or not equals or name[-1] in "!<>":
             raise InputError(f"--where {clause!r} is not of the form COLUMN=VALUE, such as state=VT.")
         name = next(iter(matching(name, list(wanted))), name)
-        wanted[name] = (*wanted.get(name, ()), value)
+        spellings = dict.fromkeys([value, normalize("NFC", value), normalize("NFD", value)])  # Of accents.
+        wanted[name] = (*wanted.get(name, ()), *spellings)
     return wanted
 
 

@@ -34,7 +34,9 @@ _DATA_SUFFIXES = {
 }
 _SHAPEFILE_COMPANIONS = (".shx", ".dbf", ".prj", ".cpg")
 _METADATA_SUFFIXES = {*_SHAPEFILE_COMPANIONS, ".qix", ".sbn", ".sbx", ".xml", ".vrt", ".ini", ".md", ".pdf"}
-_DOCUMENT = re.compile(r"(read_?me|licen[sc]e|copying|changelog|disclaimer|notice)([\W_].*)?", re.IGNORECASE)
+_DOCUMENT = re.compile(
+    r"(read_?me[^.]*|licen[sc]e|copying|changelog|disclaimer|notice)(\.txt)?", re.IGNORECASE
+)
 _STAMP_KEYS = ("ETag", "etag", "generation", "md5Hash", "LastModified", "Last-Modified", "mtime", "created")
 _THREADS = 16
 
@@ -156,7 +158,7 @@ def _group(names: Iterable[str], named: set[str], root: str) -> tuple[dict[str, 
         elif suffix in _SHAPEFILE_COMPANIONS and stem in shapefiles:
             groups[shapefiles[stem]].append(name)
         elif name in named or (
-            suffix in _DATA_SUFFIXES and not _DOCUMENT.fullmatch(posixpath.basename(stem))
+            suffix in _DATA_SUFFIXES and not _DOCUMENT.fullmatch(posixpath.basename(name))
         ):
             groups.setdefault(name, [])
         elif suffix not in _METADATA_SUFFIXES and suffix not in _DATA_SUFFIXES:

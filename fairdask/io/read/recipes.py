@@ -71,7 +71,7 @@ def decide(head: Head, request: Request, source: object, constants: dict[str, st
     )
     decision.recipe = replace(decision.recipe, crs=settled.crs)
     decision.notes += settled.notes
-    decision.warnings += settled.warnings
+    decision.warnings += head.warnings + settled.warnings
     if decision.has_areas and not request.polygons:
         decision.notes.append("each polygon counts as one point inside it")
     if head.text_warning and recipe.text_columns:

@@ -108,18 +108,24 @@ def sort_rows(table: pa.Table, start: int, recipe: Recipe, source: object) -> Ba
     x, y = (found.x, found.y) if recipe.planar else crs_.to_degrees(found.x, found.y, recipe.crs)
     placed = _is_place(found, x, y, recipe) & ~is_faulty(table)
     keep, bad = placed & recipe.region.holds(x, y) if recipe.region else placed, ~placed
-    weight = np.ones(len(table)) if recipe.weight is None else recipe.numbers(table, recipe.weight)
-    if recipe.weight is not None:
+    weight = None if recipe.weight is None else recipe.numbers(table, recipe.weight)
+    if weight is not None:
         _refuse_negative(weight, keep, recipe, source, (x, y))
         weighed = weight < crs_.NO_DATA_ABOVE
         keep, bad = keep & weighed, bad | (keep & ~weighed)
 
-    labels = {name: as_text(recipe.column(table, column)) for name, column in recipe.labels}
-    # Adding zero turns -0.0 into 0.0, so that equal places have equal bits.
-    accepted = pa.table({"offset": offsets, "x": x + 0.0, "y": y + 0.0, "weight": weight + 0.0, **labels})
-    accepted = accepted if keep.all() else accepted.filter(keep)
-    rejected = _rejections(table.filter(bad), offsets[bad], recipe) if bad.any() else _REJECTED.empty_table()
-    return Batch(accepted, rejected, n_rows - len(accepted) - len(rejected), recipe.planar)
+    accepted = {"offset": offsets if keep.all() else offsets[keep], "x": _kept(x, keep), "y": _kept(y, keep)}
+    accepted["weight"] = np.ones(len(accepted["x"])) if weight is None else _kept(weight, keep)
+    accepted |= {name: as_text(recipe.column(table, column).filter(keep)) for name, column in recipe.labels}
+    rows = np.flatnonzero(bad)
+    rejected = _rejections(table.take(rows), offsets[rows], recipe) if len(rows) else _REJECTED.empty_table()
+    return Batch(pa.table(accepted), rejected, n_rows - len(accepted["x"]) - len(rows), recipe.planar)
+
+
+def _kept(values: Floats, keep: np.ndarray) -> Floats:
+    """Adding zero turns -0.0 into 0.0, so that equal places have equal bits."""
+    values = values if keep.all() else values[keep]
+    return values + 0.0 if (values == 0).any() else values
 
 
 def with_fault(table: pa.Table, rows: np.ndarray, reason: str) -> pa.Table:
@@ -133,7 +139,8 @@ def is_faulty(table: pa.Table) -> np.ndarray:
 
 
 def _at_origin(x: Floats, y: Floats) -> np.ndarray:
-    return (np.abs(x) < NULL_ISLAND_DEGREES) & (np.abs(y) < NULL_ISLAND_DEGREES)
+    near = NULL_ISLAND_DEGREES
+    return (x > -near) & (x < near) & (y > -near) & (y < near)
 
 
 def _is_place(found: Points, x: Floats, y: Floats, recipe: Recipe) -> np.ndarray:

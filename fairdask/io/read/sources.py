@@ -153,6 +153,10 @@ def explained(source: object) -> Iterator[None]:
             raise InputError(
                 f"{source} is truncated or damaged: {cause}. Copy or export it again."
             ) from error
+        if isinstance(error, ValueError) and ("range requests" in cause or "Cannot seek" in cause):
+            raise InputError(
+                f"The server of {source} does not send parts of files. Download it and give the local path."
+            ) from error
         if type(error).__name__ == "NoCredentialsError":
             raise FairdaskError(
                 f"No AWS credentials were found to read {source}. Set them, or use --anonymous for a "

@@ -14,7 +14,8 @@ from fairdask.errors import InputError
 from fairdask.io.read.filters import Box
 from fairdask.io.read.rows import BLANK_ROW, OUT_OF_RANGE, SWAPPED, Batch
 
-_GRID_BITS = 7  # The extent is at most 128 cells across.
+_GRID_BITS = 6  # The extent is at most 64 cells across.
+_CACHED_ROWS = 1 << 14
 _OUTER_SHARE = 0.02  # Of the rows, on each side of the core.
 _STRAY_DIAGONALS = 2.0  # From the core. Guam is nearer than this to the contiguous United States.
 _STRAY_DEGREES = 1.0
@@ -137,7 +138,12 @@ def _level(extent: Box) -> int:
 def _count_cells(x: Floats, y: Floats, extent: Box) -> Counter[tuple[int, int]]:
     scale, stride = 2.0 ** -_level(extent), (1 << _GRID_BITS) + 2
     left, bottom = math.floor(extent[0] * scale), math.floor(extent[1] * scale)
-    counts = np.bincount(((np.floor(x * scale) - left) * stride + (np.floor(y * scale) - bottom)).astype(int))
+    counts = np.zeros(stride * stride, np.int64)
+    for start in range(0, len(x), _CACHED_ROWS):
+        columns, rows = (np.floor(axis[start : start + _CACHED_ROWS] * scale) for axis in (x, y))
+        counts += np.bincount(
+            ((columns - left) * stride + (rows - bottom)).astype(int), minlength=len(counts)
+        )
     used = np.flatnonzero(counts)
     keys = zip((used // stride + left).tolist(), (used % stride + bottom).tolist(), strict=True)
     return Counter(dict(zip(keys, counts[used].tolist(), strict=True)))

@@ -165,6 +165,10 @@ TEXT = {
     "wkt": shapes(lambda points: points.to_wkt(rounding_precision=-1)),
     "hex wkb": shapes(lambda points: points.to_wkb(hex=True)),
     "feature lines": text(feature_lines, "points.geojson"),
+    "feature lines from a Mac": text(lambda f: feature_lines(f).replace("\n", "\r"), "points.geojson"),
+    "padded with NULs": text(
+        lambda f: as_csv(f.assign(street=[s + "\0\0" for s in f.street]), escapechar="\\")
+    ),
     "feature sequence": text(lambda f: feature_lines(f, "\x1e"), "points.dat"),
     "flat json lines": text(lambda f: f.to_json(orient="records", lines=True), "points.jsonl"),
     "geojson utf-16": text(lambda f: as_geo(f).to_json(drop_id=True), "points.json", "utf-16"),

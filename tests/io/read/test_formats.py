@@ -8,7 +8,6 @@ import pytest
 import shapely
 from pyogrio.raw import write
 
-
 from fairdask.errors import InputError
 from tests.io.read.helpers import addresses, as_geo, assert_same, read, written
 from tests.io.read.spellings import EXACT, ROUNDED, feature_lines
@@ -137,6 +136,11 @@ def test_broken_and_irregular_feature_lines_cost_only_themselves(tmp_path):
         [3, "not valid JSON"],
         [7, "empty coordinates"],
     ]
+
+
+def test_a_malformed_feature_is_not_lost_in_silence(tmp_path):
+    text = as_geo(addresses()).to_json().replace('"Feature"', '"feature"', 2)
+    assert "2 feature(s) are left out" in read(written(tmp_path, text, "a.geojson")).plan.warnings[0]
 
 
 def test_the_only_point_layer_is_chosen_and_a_second_must_be_named(tmp_path):

@@ -114,6 +114,14 @@ def test_files_are_read_once_in_sorted_order(tmp_path):
     assert_same(read(b, a, tmp_path / "*.csv"), frame)
 
 
+def test_only_documents_are_passed_over_by_name(tmp_path):
+    written(tmp_path, "MIT", "LICENSE")
+    written(tmp_path, addresses().to_csv(), "license_holders.txt")
+    result = read(tmp_path)
+    assert_same(result, addresses())
+    assert not result.plan.warnings
+
+
 def test_stamps_follow_companion_files(tmp_path):
     as_geo(addresses()).to_file(tmp_path / "a.shp")
     before = read(tmp_path / "a.shp").plan.files

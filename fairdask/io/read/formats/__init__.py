@@ -2,16 +2,19 @@
 
 from __future__ import annotations
 
+import re
+
 from fairdask.config import InputOptions
 from fairdask.errors import InputError
 from fairdask.io.read.columns import NoCoordinatesError
 from fairdask.io.read.formats.base import Head
 from fairdask.io.read.formats.delimited import text_head
 from fairdask.io.read.formats.encodings import MAX_LINE_BYTES, Encoding
-from fairdask.io.read.formats.gis import gis_head, sheet_head
+from fairdask.io.read.formats.gis import gis_head
 from fairdask.io.read.formats.json_lines import is_json_lines, json_lines_head
 from fairdask.io.read.formats.parquet import parquet_head
 from fairdask.io.read.formats.records import long_line
+from fairdask.io.read.formats.workbooks import sheet_head
 from fairdask.io.read.listing import PARQUET_SUFFIXES
 from fairdask.io.read.sources import Source
 
@@ -49,12 +52,18 @@ def read_head(source: Source, options: InputOptions, *, polygons: bool = False) 
     return _textual_head(source, options, polygons)
 
 
+def _is_binary(start: str) -> bool:
+    """Fixed-width exports pad cells with NULs, but not their first line, and use no other control codes."""
+    first_line = re.split(r"[\r\n]", start)[0]
+    return "\0" in first_line or len(re.findall(r"[\x01-\x08\x0e-\x19]", start)) > len(start) // 100
+
+
 def _textual_head(source: Source, options: InputOptions, polygons: bool) -> Head:
     start = source.start(_HEAD_BYTES)
     is_whole = len(start) < _HEAD_BYTES
     encoding = Encoding.of(start, options.encoding)
     text = encoding.decode(start).lstrip("\ufeff\x1e \t\r\n")
-    if "\0" in text[:1000].rstrip("\0") or text.startswith("<"):
+    if _is_binary(text[:1000]) or text.startswith("<"):
         kind = "XML or a web page" if text.startswith("<") else "of no known format"
         raise NoCoordinatesError(f"{source} is {kind}. {_KNOWN}")
     is_collection = text.startswith("{") and '"FeatureCollection"' in text[:1000]

@@ -33,4 +33,5 @@ class Head:
     encoding: str = ""
     crs: str | None = None  # Of the geometry.
     notes: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
     text_warning: str | None = None  # Applies if any text is used.

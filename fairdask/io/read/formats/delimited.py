@@ -24,6 +24,8 @@ from fairdask.io.read.listing import concurrently
 from fairdask.io.read.rows import BLANK_ROW, FAULT, Recipe, with_fault
 from fairdask.io.read.sources import Source
 
+_PADDING = " \t\r\n\0\u00a0\u3000"
+
 
 @dataclass(frozen=True)
 class TextRange:
@@ -146,13 +148,15 @@ class TextRange:
     def _mark_blank_rows(self, table: pa.Table, block: bytes, recipe: Recipe) -> pa.Table:
         """Spreadsheets leave rows of bare separators, which say nothing about the quality of the data."""
         width = len(self.dialect.names)
-        if width <= 2 or not is_blank(bare(table[recipe.x])).any():
+        suspects = np.flatnonzero(is_blank(bare(table[recipe.x])))
+        if width <= 2 or not len(suspects):
             return table
-        separator = self.dialect.separator.encode()
-        if not any((blank + separator) * (width - 2) + blank in block for blank in (b'""', b" ")) and (
-            separator * (width - 1) not in block
-        ):
-            return table
+        ends = np.flatnonzero(np.frombuffer(block, np.uint8) == ord("\n"))
+        if len(ends) == len(table) and not self.dialect.padded:  # Rows are lines, so a glance may settle it.
+            filler = self.dialect.separator.encode() + b'" \t\r\n'
+            starts = np.where(suspects > 0, ends[suspects - 1], 0)
+            if all(block[a:b].strip(filler) for a, b in zip(starts, ends[suspects], strict=True)):
+                return table
         every = self._parse_ragged(self._prepared(block), dict.fromkeys(range(width), pa.string()), ".")
         blank = np.logical_and.reduce([_is_blank(bare(column)) for column in every.columns])
         return with_fault(table, blank, BLANK_ROW)
@@ -168,7 +172,7 @@ def _is_blank(column: pa.Array) -> np.ndarray:
 
 
 def _trimmed(column: pa.Array) -> pa.Array:
-    return pc.utf8_trim_whitespace(as_text(column)) if pa.types.is_string(column.type) else column
+    return pc.utf8_trim(as_text(column), _PADDING) if pa.types.is_string(column.type) else column
 
 
 def text_head(source: Source, start: bytes, is_whole: bool, options: InputOptions) -> Head:

@@ -63,7 +63,11 @@ def sniff(text: str, options: InputOptions) -> Dialect:
     separators = [_separator(options.separator)] if options.separator else list(SEPARATORS)
     if declared and not options.separator:
         separators = [declared[1]]
-    readings = [_reading(text, separator, options) for separator in separators]
+    readings = []
+    for separator in separators:
+        readings.append(_reading(text, separator, options))
+        if all(readings[-1][1]):
+            break
     return max(readings, key=lambda reading: reading[1])[0]
 
 

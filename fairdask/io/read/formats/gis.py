@@ -1,10 +1,9 @@
-"""The formats that GDAL reads, as Arrow streams: GIS files and workbooks."""
+"""GIS formats, which GDAL reads as Arrow streams."""
 
 from __future__ import annotations
 
 import struct
 import tempfile
-import zipfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
@@ -14,22 +13,17 @@ from typing import Any
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 
 from fairdask.config import InputOptions
 from fairdask.errors import InputError
-from fairdask.io.read.archives import check_expansion
-from fairdask.io.read.cells import bare, is_blank
-from fairdask.io.read.columns import NoCoordinatesError, listed, matching
+from fairdask.io.read.columns import listed, matching
 from fairdask.io.read.formats.base import SAMPLE_ROWS, Head, Reader
-from fairdask.io.read.formats.dialect import HEADER_ROWS, find_header, tidy_names
-from fairdask.io.read.formats.encodings import Encoding, codec_name, utf8_chunks
-from fairdask.io.read.rows import BLANK_ROW, Recipe, with_fault
+from fairdask.io.read.formats.encodings import BLOCK_BYTES, Encoding, codec_name, utf8_chunks
+from fairdask.io.read.rows import Recipe
 from fairdask.io.read.sources import Source, split_name
 
 _BATCH_ROWS = 1 << 16  # Parcels are far larger than points.
 _GEOMETRY = "geometry"
-_AS_TYPED = {"HEADERS": "DISABLE", "FIELD_TYPES": "STRING"}
 
 
 @contextmanager
@@ -115,12 +109,13 @@ def gis_head(
             _check_lengths(Path(path))
         if kind in ("GeoPackage", "File Geodatabase"):
             layers = dict(pyogrio.list_layers(path).tolist())
-            layer = _choose_layer(source, layers, options.layer, "Polygon" if polygons else "Point")
+            layer = choose_layer(source, layers, options.layer, "Polygon" if polygons else "Point")
             notes += [f"layer {layer!r} is read, of {listed(layers)}"] if len(layers) > 1 else []
         whole = Features(source, kind, layer, text, code_page)
         info = pyogrio.read_info(path, layer=layer, encoding=code_page)
         sample = next((table for table, _ in whole.tables(path, None, SAMPLE_ROWS)), None)
         whole = replace(whole, count=info["features"])
+        missed = _count_features(Path(path)) - whole.count if kind == "GeoJSON" else 0
     if sample is None:
         sample = pa.table({name: pa.array([], pa.binary()) for name in (*info["fields"], _GEOMETRY)})
 
@@ -139,8 +134,18 @@ def gis_head(
         geometry=_GEOMETRY if has_geometry else None,
         crs=info["crs"],
         notes=notes,
+        warnings=[f'about {missed:,} feature(s) are left out; each needs "type": "Feature"'] * (missed > 0),
         text_warning=text.warning if text else None,
     )
+
+
+def _count_features(path: Path) -> int:
+    """A rough count from the keys that features have, as GDAL passes over malformed ones in silence."""
+    counts = np.zeros(3, int)
+    with path.open("rb") as file:
+        while chunk := file.read(BLOCK_BYTES):
+            counts += [chunk.count(key) for key in (b'"geometry"', b'"properties"', b'"crs"')]
+    return int(min(counts[0], counts[1] - counts[2]))
 
 
 def _check_lengths(shapes: Path) -> None:
@@ -157,7 +162,7 @@ def _check_lengths(shapes: Path) -> None:
             raise EOFError(f"its {suffix} file has {size:,} of {length:,} bytes")
 
 
-def _choose_layer(source: Source, layers: dict[str, str | None], asked: str | None, preferred: str) -> str:
+def choose_layer(source: Source, layers: dict[str, str | None], asked: str | None, preferred: str) -> str:
     if asked:
         if found := matching(asked, list(layers)):
             return found[0]
@@ -172,61 +177,3 @@ def _choose_layer(source: Source, layers: dict[str, str | None], asked: str | No
             f"{source} has {len(choices)} layers that could be meant: {listed(choices)}. {remedy}."
         )
     return choices[0]
-
-
-def _sheet(path: str, name: str, rows: int | None = None) -> pa.Table:
-    """The cells of a sheet as text, with the digits that the workbook stores."""
-    from pyogrio.raw import read_arrow
-
-    table = read_arrow(path, layer=name, max_features=rows, read_geometry=False, **_AS_TYPED)[1]
-    cells = [pc.utf8_trim_whitespace(column.cast(pa.string())) for column in table.columns]
-    return pa.table(cells, names=table.column_names)
-
-
-@dataclass(frozen=True)
-class Sheet:
-    source: Source
-    name: str
-    header: int
-    names: tuple[str, ...]
-
-    def read(self, recipe: Recipe) -> Iterator[pa.Table]:
-        with self.source.on_disk() as path:
-            yield self.select(_sheet(path, self.name), recipe)
-
-    def select(self, cells: pa.Table, recipe: Recipe) -> pa.Table:
-        body = cells.slice(self.header + 1)
-        blank = np.logical_and.reduce([is_blank(bare(column)) for column in body.columns])
-        table = pa.table({name: body.column(self.names.index(name)) for name in recipe.columns})
-        return with_fault(table, blank, BLANK_ROW).slice(0, len(np.trim_zeros(~blank, "b")))
-
-
-def sheet_head(source: Source, options: InputOptions) -> Head:
-    import pyogrio
-
-    with source.on_disk() as path:
-        with zipfile.ZipFile(path) as workbook:
-            check_expansion(str(source), source.size, sum(info.file_size for info in workbook.infolist()))
-        names = [name for name, _ in pyogrio.list_layers(path).tolist()]
-        asked = (
-            [_choose_layer(source, dict.fromkeys(names), options.layer, "Point")] if options.layer else names
-        )
-        starts = {name: _sheet(path, name, SAMPLE_ROWS) for name in asked}
-    tops = {
-        name: [list(r.values()) for r in t.slice(0, HEADER_ROWS).to_pylist()] for name, t in starts.items()
-    }
-    headers = {name: row for name, top in tops.items() if (row := find_header(top, options)) is not None}
-    headers = headers or {name: 0 for name, top in list(tops.items())[:1] if top}
-    if not headers:
-        raise NoCoordinatesError(f"{source} is empty. Give a table with a header and rows.")
-    name = _choose_layer(source, dict.fromkeys(headers), None, "Point")
-    sheet = Sheet(source, name, headers[name], tuple(tidy_names(tops[name][headers[name]])))
-    notes = [f"sheet {name!r} is read, of {listed(names)}"] * (len(names) > 1)
-    notes += [f"{sheet.header} row(s) above the header are skipped"] * (sheet.header > 0)
-    return Head(
-        format="Workbook",
-        columns=list(sheet.names),
-        sample=lambda recipe: sheet.select(starts[name], recipe),
-        split=lambda recipe, piece_rows: [sheet],
-        notes=notes,
-    )

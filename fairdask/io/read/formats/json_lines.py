@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import io
 import json
+import re
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from itertools import pairwise
@@ -35,8 +36,12 @@ def _record(line: str | bytes) -> dict[str, Any] | None:
 
 
 def is_json_lines(text: str) -> bool:
-    first = _record(text.partition("\n")[0]) if text.startswith("{") else None
-    return first is not None and "features" not in first
+    if not text.startswith("{"):
+        return False
+    first, *others = map(_record, re.split(r"[\r\n\x1e]+", text, maxsplit=3)[:3])
+    if first is not None:
+        return "features" not in first
+    return '"features"' not in text and any(other and other.get("type") == "Feature" for other in others)
 
 
 def _cells(record: dict[str, Any]) -> dict[str, Any]:
@@ -60,7 +65,7 @@ class LineRange:
     def read(self, recipe: Recipe) -> Iterator[pa.Table]:
         rest = b""
         for chunk in utf8_chunks(self.source, self.encoding, self.start, self.stop):
-            block, _, rest = (rest + chunk).rpartition(b"\n")
+            block, _, rest = (rest + chunk).replace(b"\r", b"\n").rpartition(b"\n")
             if len(rest) > MAX_LINE_BYTES:
                 raise long_line(self.source)
             yield from self.parse(block, recipe.columns)
@@ -126,7 +131,7 @@ def _types(records: list[Any]) -> dict[str, pa.DataType]:
 
 
 def json_lines_head(source: Source, text: str, is_whole: bool, encoding: Encoding) -> Head:
-    lines = text.replace("\x1e", "").split("\n")
+    lines = re.split(r"[\r\n\x1e]+", text)
     lines = (lines if is_whole else lines[:-1])[:SAMPLE_ROWS]
     records = [record for record in map(_record, lines) if record]
     are_features = any(record.get("type") == "Feature" for record in records)

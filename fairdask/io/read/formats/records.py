@@ -28,13 +28,15 @@ class Grammar:
 
     def last_end(self, data: bytes) -> int:
         """Where the last whole record ends, in data that starts with a record."""
+        return self._sure_end(data, False) or self.whole(data)
+
+    def _sure_end(self, data: bytes, after_quotes: bool) -> int:
+        """The same for data that starts anywhere, judged by its tail alone; 0 if that does not tell."""
         line_end = data.rfind(b"\n") + 1 or data.rfind(b"\r") + 1
         if b'"' not in data:
-            return line_end
+            return 0 if after_quotes else line_end
         anchor = self.anchor.search(data, max(0, min(line_end, data.rfind(b'"')) - _NEAR_BYTES))
-        if anchor and (end := self.whole(data, anchor.end())) > anchor.end():
-            return end
-        return self.whole(data)
+        return end if anchor and (end := self.whole(data, anchor.end())) > anchor.end() else 0
 
     def whole(self, data: bytes, start: int = 0) -> int:
         """How far well-formed records reach."""
@@ -55,11 +57,14 @@ class Grammar:
         """Regroup bytes into blocks of whole records."""
         rest = b""
         for chunk in chunks:
-            data = rest + chunk
-            end = self.last_end(data)
-            if end:
-                yield data[:end]
-            rest = data[end:]
+            if end := self._sure_end(chunk, b'"' in rest):  # Spares one copy of the chunk.
+                yield b"".join((rest, memoryview(chunk)[:end]))
+                rest = chunk[end:]
+            else:
+                data = rest + chunk
+                end = self.last_end(data)
+                yield from [data[:end]] if end else []
+                rest = data[end:]
             if len(rest) > MAX_LINE_BYTES:
                 raise open_quote(rest, source) if b"\n" in rest else long_line(source)
         if rest := rest.rstrip(b"\x1a\0"):

@@ -1,0 +1,1 @@
+"""Spaces with no coordinates, held in memory: cost matrices and weighted graphs."""

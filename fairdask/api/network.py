@@ -1,0 +1,164 @@
+"""The problem with no coordinates: on a cost matrix, on a graph, or on the real line."""
+
+from __future__ import annotations
+
+import warnings
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import sparse
+
+from fairdask.algorithms.distance import ratios
+from fairdask.algorithms.finite import matrix
+from fairdask.algorithms.finite.graph import Graph
+from fairdask.algorithms.finite.solver import solve_finite
+from fairdask.algorithms.finite.space import Space
+from fairdask.algorithms.jit import Floats, Ints
+from fairdask.algorithms.line import line_centers
+from fairdask.algorithms.nearest import nearest_center
+from fairdask.api.arrays import Solution, neighborhood_radii
+from fairdask.api.validation import as_k, as_points, as_units
+from fairdask.config import Job
+from fairdask.errors import InputError
+
+
+def solve_matrix(
+    costs: ArrayLike,
+    k: int,
+    *,
+    weights: ArrayLike | None = None,
+    existing: ArrayLike | None = None,
+    candidates: ArrayLike | None = None,
+    max_distance: float | None = None,
+    method: str = "refined",
+    effort: str = "normal",
+    time_limit: float | None = None,
+    seed: int = 0,
+) -> Solution:
+    """As `solve`, where `costs[i, j]` is the trip from node i to a center at node j, or inf if there is none.
+
+    `existing`, `candidates` and the solution's `centers` are node numbers. A node with no center in reach
+    has the label -1. Warns where the costs are no metric, as the factor of 2 is then not promised.
+    """
+    if sparse.issparse(costs):
+        raise InputError(
+            "costs is a sparse matrix; pass it to solve_graph, or make it dense with inf in the gaps."
+        )
+    cost = _numbers("costs", _aligned(costs))
+    if cost.ndim != 2 or not cost.size:
+        raise InputError(f"costs has shape {cost.shape}, but must be (n, n); see scipy's squareform.")
+    if cost.shape[0] != cost.shape[1]:
+        raise matrix.not_square("The matrix", *cost.shape)
+    matrix.check_size(len(cost))
+    space = matrix.Matrix(cost, range(len(cost)))
+    options = {"method": method, "effort": effort, "time_limit": time_limit, "seed": seed}
+    return _solve(space, k, weights, existing, candidates, options | {"max_distance": max_distance})
+
+
+def solve_graph(
+    edges: Any,
+    k: int,
+    *,
+    directed: bool = False,
+    weights: ArrayLike | None = None,
+    existing: ArrayLike | None = None,
+    candidates: ArrayLike | None = None,
+    max_distance: float | None = None,
+    method: str = "refined",
+    effort: str = "normal",
+    time_limit: float | None = None,
+    seed: int = 0,
+) -> Solution:
+    """As `solve_matrix`, under the shortest paths of a graph.
+
+    `edges` is a SciPy sparse matrix, or rows of (from, to, length) with nodes numbered from 0. Of parallel
+    edges the shortest counts.
+    """
+    if sparse.issparse(edges):
+        if edges.shape != (edges.shape[0],) * 2:
+            raise InputError(f"edges is a sparse matrix of shape {edges.shape}, but must be square.")
+        arcs = sparse.coo_array(edges)
+        size, tail, head = arcs.shape[0], arcs.row.astype(np.int64), arcs.col.astype(np.int64)
+        length = _numbers("edges", arcs.data)
+    else:
+        table = _numbers("edges", edges)
+        if table.ndim != 2 or table.shape[1] != 3 or not len(table):
+            raise InputError(
+                f"edges has shape {table.shape}; give rows of (from, to, length), or a sparse matrix."
+            )
+        tail, head = _nodes("edges", table[:, :2].T.ravel(), 2**53).reshape(2, -1)
+        size, length = int(max(tail.max(), head.max())) + 1, table[:, 2]
+        size = max(size, np.size(weights) if weights is not None else 0)
+    if len(bad := np.flatnonzero(~(length >= 0))):
+        raise InputError(
+            f"The edge from {tail[bad[0]]} to {head[bad[0]]} has length {length[bad[0]]}, but must have at "
+            "least 0; drop it if it is closed."
+        )
+    space = Graph(size, tail, head, length, directed=bool(directed))
+    options = {"method": method, "effort": effort, "time_limit": time_limit, "seed": seed}
+    return _solve(space, k, weights, existing, candidates, options | {"max_distance": max_distance})
+
+
+def solve_line(values: ArrayLike, k: int, *, weights: ArrayLike | None = None) -> Solution:
+    """A layout with an alpha of at most 1 for places along a line, such as a road or a river."""
+    along = _numbers("values", values)
+    position = as_points("values", along[:, None] if along.ndim == 1 else along, 1)
+    k, units = as_k(k, len(position)), as_units(weights, len(position))[0]
+    centers = line_centers(position[:, 0], units, k)
+    radii = neighborhood_radii(position, k, weights=weights)
+    order = np.argsort(position[:, 0])
+    labels, distances = np.empty_like(order), np.empty_like(radii)
+    labels[order], distances[order] = nearest_center(position[order], position[centers])
+    return Solution(centers, labels, float(ratios(distances, radii)[units > 0].max()), None, radii, distances)
+
+
+def _aligned(costs: Any) -> Any:
+    """A data frame whose columns name its rows, with them in the rows' order."""
+    columns = getattr(costs, "columns", None)
+    if (
+        columns is not None
+        and hasattr(costs, "loc")
+        and columns.is_unique
+        and set(columns) == set(costs.index)
+    ):
+        return costs.loc[:, costs.index]
+    return costs
+
+
+def _numbers(name: str, value: ArrayLike) -> Floats:
+    try:
+        return np.asarray(value, dtype=np.float64)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"{name} must be an array of numbers ({error}).") from None
+
+
+def _nodes(name: str, value: ArrayLike, size: int) -> Ints:
+    nodes = _numbers(name, value)
+    if nodes.ndim != 1 or np.asarray(value).dtype == bool:
+        raise InputError(f"{name} must be a flat list of node numbers; for a mask, use numpy.flatnonzero.")
+    if len(bad := nodes[~((nodes >= 0) & (nodes < size) & (nodes == np.rint(nodes)))]):
+        raise InputError(f"{name} holds {bad[0]:g}, which is no node; nodes are whole numbers from 0.")
+    return nodes.astype(np.int64)
+
+
+def _solve(
+    space: Space,
+    k: int,
+    weights: ArrayLike | None,
+    existing: ArrayLike | None,
+    candidates: ArrayLike | None,
+    options: dict[str, Any],
+) -> Solution:
+    k, units = as_k(k, space.size), as_units(weights, space.size)[0]
+    fixed = _nodes("existing", () if existing is None else existing, space.size)
+    sites = None if candidates is None else _nodes("candidates", candidates, space.size)
+    if sites is not None and not len(sites):
+        raise InputError("candidates is empty; name at least one node, or pass None to allow them all.")
+    given = {"existing": "array" if len(fixed) else None, "candidates": None if sites is None else "array"}
+    found = solve_finite(Job.of(options | given | {"metric": "matrix"}), space, units, k, fixed, sites)
+    for warning in found.warnings:
+        warnings.warn(warning, stacklevel=3)
+    bound = found.proof and max(found.proof.bound, found.figures.get("solver_bound", 0.0))
+    new = found.centers[len(fixed) :]
+    return Solution(new, found.label, found.alpha, bound, found.radius, found.distance, found.stopped_early)

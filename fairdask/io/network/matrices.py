@@ -1,0 +1,128 @@
+"""A file of costs as a square array: from a grid of cells, from pairs, or from NumPy's own format."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+import pyarrow as pa
+
+from fairdask.algorithms.finite.matrix import check_size, not_square
+from fairdask.algorithms.jit import Floats
+from fairdask.errors import InputError
+from fairdask.io.network.links import Links
+from fairdask.io.network.sheets import Sheet, is_figure
+from fairdask.io.read.sources import Source
+
+
+class Costs(NamedTuple):
+    cost: Floats  # NaN where none is given.
+    names: list[str] | None
+
+
+def read_npy(source: Source) -> Costs:
+    with source.on_disk() as path:
+        try:
+            stored = np.load(path, mmap_mode="r", allow_pickle=False)
+        except ValueError as error:
+            raise InputError(f"{source} is no whole array of numbers ({error}). Save it again.") from None
+        if stored.ndim != 2 or stored.dtype.kind not in "fiu" or not stored.size:
+            raise InputError(
+                f"{source} holds {stored.dtype} of shape {stored.shape}. Give an (n, n) of numbers."
+            )
+        if stored.shape[0] != stored.shape[1]:
+            raise not_square(source, *stored.shape)
+        check_size(len(stored))
+        return Costs(np.array(stored, np.float64, order="C"), None)
+
+
+def from_links(source: Source, links: Links) -> Costs:
+    names, origin, destination, given = links
+    size, (origins, destinations) = len(names), (np.unique(end) for end in (origin, destination))
+    # One triangle lacks one node at each end.
+    triangle = np.count_nonzero(origin != destination) == size * (size - 1) // 2
+    if min(len(origins), len(destinations)) < size - triangle:
+        lone, role = (
+            (origins, "an origin") if len(origins) < len(destinations) else (destinations, "a destination")
+        )
+        example = f"{names[np.setdiff1d(np.arange(size), lone)[0]]} is never {role}"
+        raise not_square(source, len(origins), len(destinations), example)
+    check_size(size)
+    cost = np.full((size, size), np.nan)
+    cost[origin, destination] = given
+    kept = cost[origin, destination]
+    if len(clashes := np.flatnonzero((kept != given) & ~(np.isnan(kept) & np.isnan(given)))):
+        at = clashes[0]
+        raise InputError(
+            f"{source} gives {names[origin[at]]} to {names[destination[at]]} twice, as {given[at]:g} and "
+            f"{kept[at]:g}. Keep one, or use --metric graph if these are edges."
+        )
+    return Costs(cost, names)
+
+
+def read_grid(sheet: Sheet) -> Costs:
+    """Names may stand above the columns, before the rows, in both places or in neither."""
+    check_size(sheet.width - 1)
+    first_column, lines, rest = _read_body(sheet)
+    top, rows, width = sheet.first, len(first_column), rest.shape[1] + 1
+    wordy_side = any(
+        name and not is_figure(name) and name.lower() not in ("na", "nan") for name in first_column
+    )
+    if rows == width and not wordy_side:
+        side = sheet.amounts(pa.array(first_column, pa.string()), lines, "cost")
+        return Costs(np.column_stack([side, rest]), _distinct(sheet, top + [""] * (width - len(top))))
+    corner_is_cost = is_figure(top[0]) and not sheet.is_parquet and len(top) + (not top[0]) <= width
+    if rows == width - 1 and (wordy_side or not corner_is_cost or sorted(top) == sorted(first_column)):
+        return _by_names(sheet, first_column, top[-rows:] if len(top) >= rows else top, rest)
+    if sheet.is_parquet or not all(is_figure(cell) or cell.lower() in ("", "na", "nan") for cell in top[1:]):
+        raise not_square(sheet.source, rows, width - (wordy_side or not top[0]))
+    if rows + 1 != width - wordy_side:
+        raise not_square(sheet.source, rows + 1, width - wordy_side)
+    padded = pa.array(top[wordy_side:] + [""] * (width - len(top)), pa.string())
+    first_row = sheet.amounts(padded, [sheet.first_line], "cost")
+    if wordy_side:
+        return Costs(np.vstack([first_row, rest]), _distinct(sheet, [top[0], *first_column]))
+    cost = np.empty((width, width))
+    cost[0], cost[1:, 1:] = first_row, rest
+    cost[1:, 0] = sheet.amounts(pa.array(first_column, pa.string()), lines, "cost")
+    return Costs(cost, None)
+
+
+def _read_body(sheet: Sheet) -> tuple[list[str], list[int], Floats]:
+    """Below the first row: the first column as text, its lines, and the other columns as numbers."""
+    width, first_column, lines = sheet.width, list[str](), list[int]()
+    rest = np.empty((width, width - 1))
+    for block in sheet.blocks():
+        if len(lines) + len(block.lines) <= width:
+            cells = block.cells.filter(np.arange(len(block.cells)) % width > 0)
+            amounts = sheet.amounts(cells, block.lines, "cost").reshape(len(block.lines), width - 1)
+            rest[len(lines) : len(lines) + len(amounts)] = amounts
+        first_column += block.column(0).to_pylist()
+        lines += block.lines
+    if len(lines) > width:
+        named = not is_figure(sheet.first[0])
+        raise not_square(sheet.source, len(lines) + (not named), width - (named and not sheet.is_parquet))
+    return first_column, lines, rest[: len(lines)]
+
+
+def _distinct(sheet: Sheet, names: Sequence[str]) -> list[str]:
+    name, times = Counter(names).most_common(1)[0]
+    if times > 1 or "" in names:
+        fault = f"names {times} nodes {name!r}" if times > 1 else "has a node with no name"
+        raise InputError(f"{sheet.source} {fault}. Give each node a name of its own.")
+    return list(names)
+
+
+def _by_names(sheet: Sheet, rows: list[str], columns: list[str], cost: Floats) -> Costs:
+    if not rows:
+        raise InputError(f"{sheet.source} has a header and no rows. Give a row for each node.")
+    place = {name: at for at, name in enumerate(_distinct(sheet, columns))}
+    if strays := [name for name in _distinct(sheet, rows) if name not in place]:
+        raise not_square(sheet.source, len(rows), len(columns), f"the row {strays[0]} has no column")
+    if not sheet.first[0] and all(map(is_figure, rows)) and np.isnan(cost.diagonal()).all():
+        raise InputError(
+            f"{sheet.source} has a blank diagonal, so its first row may be names or costs. Put 0 on the diagonal."
+        )
+    return Costs(cost if rows == columns else cost.take([place[name] for name in rows], axis=1), rows)

@@ -1,0 +1,228 @@
+"""A CSV or Parquet file as blocks of text cells, for tables whose shape says what they mean."""
+
+from __future__ import annotations
+
+import codecs
+import csv
+import io
+import re
+from collections import Counter
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from itertools import chain, islice
+from typing import NamedTuple
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+import pyarrow.parquet as pq
+
+from fairdask.algorithms.jit import Floats
+from fairdask.config import InputOptions
+from fairdask.errors import InputError
+from fairdask.io.read.cells import as_numbers, as_text, bare, decimal_evidence, flags, two_readings
+from fairdask.io.read.formats.dialect import sniff
+from fairdask.io.read.formats.encodings import Encoding
+from fairdask.io.read.sources import Source
+
+_BLOCK_CELLS = 1 << 20
+_HEAD_BYTES = 1 << 20
+_HEAD_ROWS = 30
+_SEPARATORS = "\t;|, "  # A later one can be a decimal mark or part of a name, so an earlier wins a tie.
+_NO_VALUE = pa.array(["", "na", "n/a", "#n/a", "nan", "null", "none", "-", "\\n"])
+_INFINITE = pa.array(["inf", "+inf", "infinity", "\u221e"])
+
+Row = tuple[int, list[str]]  # With its line number.
+
+
+class Block(NamedTuple):
+    cells: pa.Array  # Row by row.
+    lines: list[int]
+
+    @property
+    def width(self) -> int:
+        return len(self.cells) // len(self.lines)
+
+    def column(self, index: int) -> pa.Array:
+        return self.cells.take(np.arange(index, len(self.cells), self.width))
+
+
+def is_figure(cell: str) -> bool:
+    return bool(re.fullmatch(r"[-+]?([.,]?\d[\d.,' \u00a0\u202f]*(e[-+]?\d+)?|inf(inity)?)", cell, re.I))
+
+
+def _filled(cells: list[str]) -> int:
+    """The number of cells up to the last that holds anything."""
+    count = len(cells)
+    while count and not cells[count - 1].strip():
+        count -= 1
+    return count
+
+
+class Sheet:
+    """`first` is the first row below any titles, which may be a header. `blocks` yields the rest."""
+
+    def __init__(
+        self,
+        source: Source,
+        options: InputOptions,
+        is_header: Callable[[list[str]], bool] = lambda cells: False,
+        *,
+        spaces: bool = True,
+    ) -> None:
+        self.source, self._decimal = source, options.decimal
+        self.separator, self.notes = "", list[str]()
+        start = source.start(_HEAD_BYTES)
+        self.is_parquet = start.startswith(b"PAR1")
+        if self.is_parquet:
+            self._open_parquet()
+            return
+        self._encoding = Encoding.of(start, options.encoding)
+        text = self._encoding.decode(start)
+        if "\0" in text[:1000].rstrip("\0") or text.lstrip("\ufeff \r\n").startswith(("<", "{", "[")):
+            raise InputError(f"{source} is not a table that a network is read from. Give CSV or Parquet.")
+        if self._encoding.warning:
+            self.notes.append(self._encoding.warning)
+        if options.separator or re.match('\ufeff?"?sep=', text, re.I):
+            self.separator = sniff(text, options).separator
+        else:
+            separators = _SEPARATORS if spaces else _SEPARATORS.strip(" ")
+            self.separator = max(separators, key=lambda separator: _regularity(text, separator))
+        self._find_top(is_header)
+
+    def _find_top(self, is_header: Callable[[list[str]], bool]) -> None:
+        head = [[cell.strip() for cell in cells] for _, cells in islice(self._rows(), _HEAD_ROWS)]
+        if not head:
+            raise InputError(f"{self.source} is empty. Give a table with rows.")
+        is_list = max(map(_filled, head)) == 1
+        rows = [at for at, cells in enumerate(head) if not self.separator.join(cells).startswith("# ")]
+        headers = (at for at in rows if is_header(head[at]))
+        untitled = (at for at in rows if is_list or _filled(head[at]) > 1 or is_figure(head[at][0]))
+        top = next(chain(headers, untitled), 0)
+        if top:
+            self.notes.append(f"{top} line(s) above the table are skipped")
+        self._top, self.first = top, head[top][: _filled(head[top])]
+        self.first_line = next(islice(self._rows(), top, None))[0]
+        self.width = max(map(_filled, head[top:]))
+        self.n_head_rows = len(head) - top
+
+    def _open_parquet(self) -> None:
+        with self.source.open() as file:
+            schema = pq.read_schema(file)
+        index = (schema.pandas_metadata or {}).get("index_columns", [])
+        self.first = sorted(schema.names, key=lambda name: name not in index)
+        self.first_line, self.width, self.n_head_rows = 0, len(self.first), _HEAD_ROWS
+
+    def _rows(self) -> Iterator[Row]:
+        with self.source.open() as stream:
+            errors = "replace" if self._encoding.guessed else "strict"
+            chunks = codecs.iterdecode(
+                iter(lambda: stream.read(_HEAD_BYTES), b""), self._encoding.name, errors
+            )
+            yield from _parse(_lines(chunks), self.separator, self.source)
+
+    def blocks(self, *, with_first: bool = False, width: int | None = None) -> Iterator[Block]:
+        """Short rows are filled with blanks, and long ones refused."""
+        if self.is_parquet:
+            yield from self._parquet_blocks()
+            return
+        width = width or self.width
+        rows = islice(self._rows(), self._top + (not with_first), None)
+        while batch := list(islice(rows, max(1, _BLOCK_CELLS // width))):
+            cells = chain.from_iterable(
+                row if len(row) == width else self._fitted(line, row, width) for line, row in batch
+            )
+            yield Block(pc.utf8_trim_whitespace(pa.array(cells, pa.string())), [line for line, _ in batch])
+
+    def _fitted(self, line: int, row: list[str], width: int) -> list[str]:
+        if _filled(row) > width:
+            raise InputError(
+                f"{self.place(line)} has {_filled(row)} cells where {width} were expected. "
+                "Quote any name or number that holds the separator."
+            )
+        return row[:width] + [""] * (width - len(row))
+
+    def _parquet_blocks(self) -> Iterator[Block]:
+        done = 0
+        with self.source.open() as file:
+            for batch in pq.ParquetFile(file).iter_batches(max(1, _BLOCK_CELLS // self.width)):
+                cells = pa.concat_arrays([_as_cells(batch[name]) for name in self.first])
+                by_row = np.arange(len(cells)).reshape(self.width, -1).T.ravel()
+                yield Block(cells.take(by_row), list(range(done + 1, done + len(batch) + 1)))
+                done += len(batch)
+
+    def place(self, line: int) -> str:
+        return f"{'Row' if self.is_parquet else 'Line'} {line:,} of {self.source}"
+
+    def amounts(self, cells: pa.Array, lines: list[int], noun: str) -> Floats:
+        """Numbers of at least 0 from the cells of these lines; NaN where a cell says that there is none."""
+        amount = np.array(self._numbers(cells))
+        odd = np.flatnonzero(~(amount >= 0))
+        words = pc.utf8_lower(cells.take(odd))
+        infinite = flags(pc.is_in(words, _INFINITE))
+        if len(bad := odd[~infinite & ~flags(pc.is_in(words, _NO_VALUE))]):
+            raise InputError(
+                f"{self.place(lines[bad[0] * len(lines) // len(cells)])} has the {noun} "
+                f"{cells[bad[0]].as_py()!r}, which is no number of at least 0. Correct it"
+                + (", or leave it blank if there is no way." if noun == "cost" else ".")
+            )
+        amount[odd[infinite]] = np.inf
+        return amount + 0.0
+
+    def _numbers(self, cells: pa.Array) -> Floats:
+        decimal = "." if self.is_parquet else self._decimal
+        if decimal == "." or (decimal is None and self.separator != ";"):
+            try:
+                return cells.cast(pa.float64()).to_numpy()
+            except pa.ArrowInvalid:
+                pass
+        decimal = self._decimal = decimal or decimal_evidence(cells)
+        marks = ",." if self.separator == ";" else ","
+        if decimal is None and (unclear := two_readings(cells, marks)):
+            raise InputError(
+                f"{self.source} has numbers like {unclear}, whose mark may be decimal or may group "
+                "thousands. Say which is the decimal mark, with --decimal . or --decimal ,"
+            )
+        return as_numbers(cells, decimal or ".")
+
+
+def _as_cells(column: pa.Array) -> pa.Array:
+    try:
+        return pc.utf8_trim_whitespace(as_text(bare(column)).fill_null(""))
+    except (pa.ArrowException, UnicodeError):  # Geometry or a list, which no network needs.
+        return pa.repeat("?", len(column))
+
+
+def _lines(chunks: Iterator[str]) -> Iterator[str]:
+    rest = ""
+    for chunk in chunks:
+        *lines, rest = io.StringIO(rest + chunk.replace("\ufeff", ""), newline="").readlines() or [""]
+        yield from lines
+    yield rest.rstrip("\x1a\0")
+
+
+def _parse(lines: Iterator[str], separator: str, source: object) -> Iterator[Row]:
+    """The rows that hold anything."""
+    if separator == " ":
+        lines = (" ".join(line.split()) for line in lines)
+    reader = csv.reader(lines, delimiter=separator, skipinitialspace=separator != " ")
+    line = 0
+    try:
+        for cells in reader:
+            if reader.line_num > line + 1 and sum(cell.count(separator) for cell in cells) >= len(cells):
+                raise csv.Error("a quote is not closed")
+            line = reader.line_num
+            if (cells and cells[0].strip()) or _filled(cells):
+                yield line, cells
+    except csv.Error as error:
+        raise InputError(f"Line {line + 1:,} of {source} is not valid CSV ({error}). Correct it.") from None
+
+
+def _regularity(text: str, separator: str) -> int:
+    """How many of the first rows the separator cuts into the usual number of cells."""
+    rows: list[Row] = []
+    with suppress(InputError):  # The rows so far must do; reading proper names the fault.
+        rows.extend(islice(_parse(_lines(iter([text])), separator, ""), _HEAD_ROWS))
+    widths = Counter(len(cells) for _, cells in rows if len(cells) > 1)
+    # A triangle of a matrix has no usual number, and one title with a comma makes no table.
+    return 0 if 2 * widths.total() <= len(rows) else 2 * widths.total() + (len(widths) == 1)

@@ -1,0 +1,6 @@
+"""Refinement: from the paper's centers to a much lower alpha, then to shorter trips. See docs/refinement.md."""
+
+from fairdask.algorithms.refine.plan import Refinement, refine
+from fairdask.algorithms.refine.trips import TooFarError
+
+__all__ = ["Refinement", "TooFarError", "refine"]

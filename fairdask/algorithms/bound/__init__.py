@@ -89,7 +89,7 @@ def prove_bound(
         return best
     if whole and len(pool.key if problem.sites is None else problem.sites) * len(pool.key) <= _DENSE_PAIRS:
         return _raise_by_table(best, high, pool, problem, limit)
-    allowance = Allowance(_EFFORTS[effort].work * math.sqrt(max(problem.k / 100, 1)), deadline)
+    allowance = Allowance(_EFFORTS[effort].work * max(problem.k / 100, 1) ** 0.25, deadline)
     best = _raise_by_search(best, high, pool, population, problem, limit, allowance)
     return replace(best, stopped_early=allowance.cut_short)
 

@@ -147,6 +147,12 @@ class Runs(NamedTuple):
         """For each ball, the highest load of its points; 0 if it has none."""
         return _peaks(self.start, self.edges, load)
 
+    def held(self, weight: Ints) -> Ints:
+        """For each ball, the weight of its points. The running sum may wrap; its differences stay right."""
+        before = np.concatenate([[0], np.cumsum(weight)])
+        running = np.concatenate([[0], np.cumsum(before[self.edges[1::2]] - before[self.edges[::2]])])
+        return np.diff(running[self.start // 2])
+
     def matrix(self) -> csr_array:
         """A row per point and a column per ball."""
         length = self.edges[1::2] - self.edges[::2]

@@ -38,9 +38,10 @@ def _relax(start: Ints, member: Indices, price: Ints, opening: Ints, sweeps: int
         for at in range(start[site], start[site + 1]):
             wish[member[at]] -= opening[site]
     order, state = np.arange(len(opening)), 1
-    for i in range(len(order)):
+    for i in range(len(order)):  # A shuffle speeds convergence; a local one spares the cache.
         state = state * 48271 % 2147483647
-        order[i], order[state % (i + 1)] = order[state % (i + 1)], i
+        other = i - state % min(i + 1, 1024)
+        order[i], order[other] = order[other], i
     for _ in range(sweeps):
         for site in order:
             first, last = np.uint64(start[site]), np.uint64(start[site + 1])
@@ -86,7 +87,7 @@ def proves(units: Ints, budget: int) -> bool:
 
 
 def find_prices(serves: csr_array, budget: int, sweeps: int = 2000) -> Floats | None:
-    """Prices that show that no `budget` rows of the 0/1 matrix `serves` cover every column, if any are found."""
+    """Prices that show that no `budget` rows of the 0/1 matrix cover every column, if any are found."""
     serves = csr_array(serves, dtype=np.int64)
     served_by = serves.T.tocsr()
     price, opening = np.zeros(serves.shape[1]), np.zeros(serves.shape[0])

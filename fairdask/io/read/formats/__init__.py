@@ -55,7 +55,9 @@ def read_head(source: Source, options: InputOptions, *, polygons: bool = False) 
 def _is_binary(start: str) -> bool:
     """Fixed-width exports pad cells with NULs, but not their first line, and use no other control codes."""
     first_line = re.split(r"[\r\n]", start)[0]
-    return "\0" in first_line or len(re.findall(r"[\x01-\x08\x0e-\x19]", start)) > len(start) // 100
+    return (
+        "\0" in first_line + start[:12] or len(re.findall(r"[\x01-\x08\x0e-\x19]", start)) > len(start) // 100
+    )
 
 
 def _textual_head(source: Source, options: InputOptions, polygons: bool) -> Head:

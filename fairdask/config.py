@@ -82,11 +82,12 @@ class Job(InputOptions):
         """Parse options as people write them ("25km", "50,100"). None stands for the default."""
         given = {name: value for name, value in options.items() if value is not None}
         _refuse_unknown(given)
-        parsers = {
-            **_PARSERS,
-            "max_distance": values.distance(given.get("metric", "earth") in ("earth", "utm")),
+        in_metres = given.get("metric", "earth") in ("earth", "utm")
+        parsers = _PARSERS | {"max_distance": values.distance(in_metres)}
+        parsed: dict[str, Any] = {
+            name: parsers.get(name, values.text)(flag(name), given[name]) for name in given
         }
-        job = cls(**{name: parsers.get(name, values.text)(flag(name), given[name]) for name in given})
+        job = cls(**parsed)
         job._refuse_conflicts()
         return job
 

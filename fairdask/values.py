@@ -85,7 +85,15 @@ def whole(least: int, most: float = math.inf) -> Parser:
 
 
 def counts(most: int) -> Parser:
-    return lambda flag, value: tuple(sorted({whole(1, most)(flag, item) for item in _items(value)}))
+    def parse(flag: str, value: Any) -> tuple[int, ...]:
+        # "1,000" is no list, and "2,500" may be none.
+        if isinstance(value, str) and re.fullmatch(r"\d,\d{3}|.*,0\d+", value.strip()):
+            _refuse(
+                flag, value, "written with no thousands separator; for a list, put a space after the comma"
+            )
+        return tuple(sorted({whole(1, most)(flag, item) for item in _items(value)}))
+
+    return parse
 
 
 def non_negative(flag: str, value: Any) -> float:

@@ -38,3 +38,18 @@ def s3_endpoint():
     server.start()
     yield f"http://127.0.0.1:{server.get_host_and_port()[1]}"
     server.stop()
+
+
+@pytest.fixture(scope="module")
+def client():
+    """A real Dask cluster in this process, which `fairdask.run` finds as the active client."""
+    from distributed import Client, LocalCluster
+
+    loopback = {"protocol": "tcp", "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
+    with (
+        LocalCluster(
+            n_workers=1, threads_per_worker=2, processes=False, memory_limit=None, **loopback
+        ) as cluster,
+        Client(cluster) as connected,
+    ):
+        yield connected

@@ -39,7 +39,7 @@ class _Centers(NamedTuple):
     position: Floats
     radius: Floats
     key: Ints
-    count: Ints  # One element, so that kernels can change it.
+    used: Ints  # One element, so that kernels can change it.
 
 
 class _Open(NamedTuple):
@@ -50,7 +50,7 @@ class _Open(NamedTuple):
     key: Ints
     run: Ints
     size: Ints
-    count: Ints
+    used: Ints
 
     @staticmethod
     def empty(slots: int, dimensions: int) -> _Open:
@@ -59,7 +59,7 @@ class _Open(NamedTuple):
         return _Open(np.zeros((rows, dimensions)), np.zeros(rows), *integers)
 
     def with_room_for(self, more: int) -> _Open:
-        if self.count[0] + more <= len(self.run):
+        if self.used[0] + more <= len(self.run):
             return self
         larger = _Open.empty(2 * (len(self.run) + more), self.position.shape[1])
         for old, new in zip(self, larger, strict=True):
@@ -71,7 +71,7 @@ class _Open(NamedTuple):
 def _thin(held: _Open, slot: int, runs: Runs, centers: _Centers, first: int, rule: Rule) -> None:
     """Drop from one open run the candidates that the centers from `first` on cover."""
     start, run, size = slot * RUN, held.run[slot], held.size[slot]
-    for center in range(first, centers.count[0]):
+    for center in range(first, centers.used[0]):
         if size == 0:
             break
         extra = rule.center * centers.radius[center]
@@ -98,11 +98,11 @@ def _move(held: _Open, source: int, target: int) -> None:
 def _first_open(held: _Open) -> int:
     """Free the emptied slots, and return the row of the earliest uncovered candidate, or -1."""
     best, slot = -1, 0
-    while slot < held.count[0]:
+    while slot < held.used[0]:
         row = slot * RUN
         if held.size[slot] == 0:
-            held.count[0] -= 1
-            last = held.count[0]
+            held.used[0] -= 1
+            last = held.used[0]
             held.run[slot], held.size[slot] = held.run[last], held.size[last]
             for i in range(held.size[last]):
                 _move(held, last * RUN + i, row + i)
@@ -120,7 +120,7 @@ _UNCOVERED, _HEAD_COVERED, _ALL_COVERED = 0, 1, 2
 def _coverage(runs: Runs, run: int, centers: _Centers, rule: Rule, hints: Ints) -> int:
     hint = ((runs.head_key[run] >> _HINT_SHIFT) + (runs.head_key[run] >> 32) * 509) % len(hints)
     own, extent, found = rule.own * runs.head_radius[run], runs.extent[run], _UNCOVERED
-    count = centers.count[0]
+    count = centers.used[0]
     for attempt in range(count + 1 if count else 0):
         center = hints[hint] if attempt == 0 else count - attempt
         reach = own + rule.center * centers.radius[center]
@@ -140,7 +140,7 @@ def _advance(
     runs: Runs, cursor: int, done: Mask, held: _Open, centers: _Centers, rule: Rule, hints: Ints
 ) -> int:
     """Choose centers until a run must be read, and return that run; -1 ends the pass."""
-    while centers.count[0] < len(centers.key):
+    while centers.used[0] < len(centers.key):
         best = _first_open(held)
         position, radius, key, row = held.position, held.radius, held.key, best
         while cursor < len(done):
@@ -158,12 +158,12 @@ def _advance(
             cursor += 1
         if row < 0:
             break
-        new = centers.count[0]
+        new = centers.used[0]
         for axis in range(position.shape[1]):
             centers.position[new, axis] = position[row, axis]
         centers.radius[new], centers.key[new] = radius[row], key[row]
-        centers.count[0] += 1
-        for slot in range(held.count[0]):
+        centers.used[0] += 1
+        for slot in range(held.used[0]):
             _thin(held, slot, runs, centers, new, rule)
     return -1
 
@@ -201,7 +201,7 @@ def sweep(candidates: Candidates, rule: Rule, limit: int) -> Layout:
         batch = _next_batch(runs, cursor, done, centers, rule, hints, candidates.batch)
         held = held.with_room_for(len(batch))
         for run, points in zip(batch, candidates.read(batch), strict=True):
-            slot, size = int(held.count[0]), len(points.key)
+            slot, size = int(held.used[0]), len(points.key)
             rows = slice(slot * RUN, slot * RUN + size)
             held.position[rows], held.radius[rows], held.key[rows] = (
                 points.position,
@@ -209,6 +209,6 @@ def sweep(candidates: Candidates, rule: Rule, limit: int) -> Layout:
                 points.key,
             )
             held.run[slot], held.size[slot] = run, size
-            held.count[0] += 1
+            held.used[0] += 1
             _thin(held, slot, runs, centers, 0, rule)
-    return Layout(centers.position[: centers.count[0]].copy(), centers.key[: centers.count[0]].copy())
+    return Layout(centers.position[: centers.used[0]].copy(), centers.key[: centers.used[0]].copy())

@@ -33,7 +33,7 @@ class Trips(NamedTuple):
     def of(weight: Ints, distance: Floats, ratio: Floats) -> Trips:
         return Trips(
             int(weight.sum()),
-            exact_sum(weight * distance),
+            exact_sum(distance * weight),
             exact_sum(weight * distance**2),
             exact_sum(weight * np.where(np.isfinite(ratio), ratio, 0)),
             int(weight[ratio > 1].sum()),

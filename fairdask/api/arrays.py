@@ -108,7 +108,7 @@ def solve(
         centers=placement.layout.key if site_rows is None else site_rows[placement.layout.key],
         labels=labels,
         alpha=float(ratios(distances, radii)[units > 0].max()),
-        lower_bound=placement.certificate and float(placement.certificate.bound),
+        lower_bound=float(placement.certificate.bound) if placement.certificate else None,
         radii=radii,
         distances=distances,
         stopped_early=placement.stopped_early,

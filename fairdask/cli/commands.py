@@ -119,6 +119,8 @@ def inspect(config: str | None, as_json: bool | None, **given: Any) -> None:
             job.inputs, job.input_options, planar=job.metric == "planar", k=max(job.k, default=None)
         )
     click.echo(json.dumps(found, indent=2) if as_json else describe_inspection(found))
+    if found["problem"]:
+        raise InputError(found["problem"])
 
 
 @fairdask.command()

@@ -15,7 +15,7 @@ from typing import Any
 
 import psutil
 
-from fairdask.errors import BusyError
+from fairdask.errors import BusyError, FairdaskError, InputError
 from fairdask.io.storage import Location
 
 HEARTBEAT_SECONDS = 15.0
@@ -105,7 +105,16 @@ def _acquire(folder: Location, subject: Location) -> Lease:
 @contextmanager
 def hold(folder: Location, subject: Location) -> Iterator[Lease]:
     """Hold a lease in `folder` on behalf of `subject`, or raise BusyError."""
-    lease, released = _acquire(folder, subject), threading.Event()
+    try:
+        lease, released = _acquire(folder, subject), threading.Event()
+    except PermissionError as error:
+        raise FairdaskError(
+            f"Access was denied to {subject} ({error}); choose a folder that you may list and write."
+        ) from error
+    except FileNotFoundError as error:
+        raise InputError(
+            f"Cannot write to {subject} ({error}); name a bucket or folder that exists."
+        ) from error
 
     def keep_alive() -> None:
         while not released.wait(HEARTBEAT_SECONDS):

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from typing import Any
@@ -14,13 +13,13 @@ from fairdask.io.result import SUMMARY, read_summary, strict
 from fairdask.io.storage import Location
 
 PRIVATE = ".fairdask"
+DEFAULT_WORK = f"{PRIVATE}/work"
 _PART_FOLDERS = ("assignments", "rejected")
 _USUAL_FILES = ("centers.parquet", "centers.csv", "centers.geojson", "report.html", "map.png")
 
 
 def _move_all(source: Location, target: Location, names: Sequence[str]) -> None:
-    with ThreadPoolExecutor(1 if source.is_local and target.is_local else 8) as pool:
-        list(pool.map(lambda name: (source / name).move_to(target / name), names))
+    (target if source.is_local else source).map(lambda name: (source / name).move_to(target / name), names)
 
 
 def _own_files(summary: dict[str, Any] | None) -> list[str]:
@@ -127,5 +126,5 @@ def claim(out: Location) -> Iterator[Destination]:
             destination.recover()
             yield destination
     finally:
-        for folder in (out / PRIVATE / "locks", out / PRIVATE, *made):
+        for folder in (out / PRIVATE / "locks", out / DEFAULT_WORK, out / PRIVATE, *made):
             folder.remove_if_empty()

@@ -8,17 +8,21 @@ import posixpath
 import re
 import shutil
 import uuid
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
-from typing import IO, Any
+from typing import IO, Any, TypeVar
 
 import fsspec
 import pyarrow as pa
 
 from fairdask.errors import InputError
 
+T = TypeVar("T")
+
 _S3_PROTOCOLS = ("s3", "s3a")
+_CONCURRENT_REQUESTS = 10  # The connections that botocore keeps open.
 
 
 def redact(text: str) -> str:
@@ -85,6 +89,13 @@ class Location:
     def at(self, path: str) -> Location:
         """The location of a name that `fs` returned from a listing."""
         return replace(self, url=path if self.is_local else self.fs.unstrip_protocol(path))
+
+    def map(self, request: Callable[[Any], T], items: Sequence[Any]) -> list[T]:
+        """Make requests of this storage, several at once where each must wait for a network."""
+        if self.is_local or len(items) < 2:
+            return [request(item) for item in items]
+        with ThreadPoolExecutor(_CONCURRENT_REQUESTS) as pool:
+            return list(pool.map(request, items))
 
     def exists(self) -> bool:
         return self.fs.exists(self.path)

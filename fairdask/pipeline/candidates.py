@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections import OrderedDict
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from functools import lru_cache, partial
 from typing import TypeVar
@@ -61,11 +60,10 @@ class StreamedCandidates:
     def __init__(self, files: CandidateFiles, runs: Sequence[Runs]) -> None:
         joined = Runs.join(runs)
         self.runs = joined.take(head_order(joined))
-        self._files, self._is_local = files, files.workspace.root.is_local
-        self.batch = 8 if self._is_local else 64
+        self._files = files
+        self.batch = 8 if files.workspace.root.is_local else 64
         self._cells: OrderedDict[tuple[int, int], Points] = OrderedDict()
         self._footer = lru_cache(_CACHED_FOOTERS)(partial(_read_footer, files))
-        self.bytes_read = 0
 
     def _read_cell(self, place: tuple[int, int]) -> Points:
         tile, cell = place
@@ -76,7 +74,10 @@ class StreamedCandidates:
         tile, point = split_key(self.runs.head_key[runs])
         cell, offset = np.divmod(point, self._files.cell_size)
         places = list(zip(tile.tolist(), cell.tolist(), strict=True))
-        self._fetch([place for place in dict.fromkeys(places) if place not in self._cells])
+        missing = [place for place in dict.fromkeys(places) if place not in self._cells]
+        self._cells.update(
+            zip(missing, self._files.workspace.root.map(self._read_cell, missing), strict=True)
+        )
         found = []
         for place, start in zip(places, (offset // RUN * RUN).tolist(), strict=True):
             self._cells.move_to_end(place)
@@ -84,15 +85,6 @@ class StreamedCandidates:
         while len(self._cells) * self._files.cell_size > _CACHED_POINTS:
             self._cells.popitem(last=False)
         return found
-
-    def _fetch(self, places: list[tuple[int, int]]) -> None:
-        if self._is_local or len(places) < 2:
-            cells = list(map(self._read_cell, places))
-        else:
-            with ThreadPoolExecutor(16) as pool:
-                cells = list(pool.map(self._read_cell, places))
-        self._cells.update(zip(places, cells, strict=True))
-        self.bytes_read += sum(array.nbytes for cell in cells for array in cell)
 
 
 def _read_footer(files: CandidateFiles, tile: int) -> pq.FileMetaData:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -51,8 +51,8 @@ class Previous(NamedTuple):
         if abs(n_points / before - 1) <= _SHARP_SHIFT:
             return []
         return [
-            f"The input has {n_points:,} rows, {n_points / before - 1:+.0%} on the previous result's {before:,}; "
-            "so sharp a shift usually means a broken source."
+            f"The input has {n_points:,} rows where the previous result had {before:,} "
+            f"({n_points / before - 1:+.0%}); so sharp a shift usually means a broken source."
         ]
 
 
@@ -90,7 +90,10 @@ def _read_previous(job: Job, folder: Location) -> Previous:
     return Previous(summary, chosen)
 
 
-def read_constraints(job: Job) -> Constraints:
+def read_constraints(job: Job, crs: str | None) -> Constraints:
+    """`crs` is that of the input's x and y, which sites must share where nothing is transformed."""
+    planar = job.metric == "planar"
+    options = replace(job.input_options, crs=crs) if planar else job.input_options
     identity: list[Any] = []
     notes: list[str] = []
     warnings: list[str] = []
@@ -98,7 +101,7 @@ def read_constraints(job: Job) -> Constraints:
     def read(source: str | None) -> pa.Table | None:
         if source is None:
             return None
-        sites = read_sites(source, job.input_options, planar=job.metric == "planar")
+        sites = read_sites(source, options, planar=planar)
         identity.append(stamps(sites.files))
         notes.extend(sites.notes)
         warnings.extend(sites.warnings)

@@ -14,7 +14,7 @@ from typing import Any
 from fairdask.algorithms.methods import Placement
 from fairdask.config import Job
 from fairdask.errors import InputError
-from fairdask.io.publish import PRIVATE, Destination, claim
+from fairdask.io.publish import DEFAULT_WORK, Destination, claim
 from fairdask.io.space import Space
 from fairdask.io.storage import Location
 from fairdask.pipeline.cluster import open_cluster
@@ -68,7 +68,7 @@ def _values_of_k(job: Job, constraints: Constraints) -> tuple[int, ...]:
 
 @contextmanager
 def _start(job: Job, session: Session, source: Source, out: Location) -> Iterator[Context]:
-    work_dir = Location.of(job.work_dir, job.endpoint_url) if job.work_dir else out / PRIVATE / "work"
+    work_dir = Location.of(job.work_dir, job.endpoint_url) if job.work_dir else out / DEFAULT_WORK
     with open_workspace(work_dir, out, source.fingerprint, job.keep_work) as workspace, ExitStack() as stack:
         with session.progress.stage("cluster"):
             cluster = stack.enter_context(open_cluster(job, session.processes))
@@ -94,6 +94,7 @@ def _prepare(context: Context, source: Source, largest_k: int) -> tuple[Reading,
         )
     counts = survey.n_accepted, survey.n_rejected, survey.n_filtered
     log.info("%s rows accepted, %s rejected, %s filtered out", *(f"{count:,}" for count in counts))
+    assert survey.extent, "the survey has refused an input with no rows"
     space = Space.choose(context.job.metric, source.crs, survey.extent)
     return reading, partition_points(context, reading, space)
 
@@ -124,7 +125,7 @@ def run_job(job: Job, command: Command | None = None, session: Session | None = 
     with explained(), ExitStack() as stack:
         out = result_folder(job)
         source = file_source(job) if session.frame is None else frame_source(job, session.frame)
-        constraints = read_constraints(job)
+        constraints = read_constraints(job, source.crs)
         ks = _values_of_k(job, constraints)
         for note in (*source.notes, *constraints.notes):
             log.info("%s", note)

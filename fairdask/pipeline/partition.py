@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from functools import partial
 from typing import NamedTuple
@@ -135,8 +134,7 @@ def _gather(workspace: Workspace, sources: list[tuple[int, int]]) -> pa.Table:
     def read(source: tuple[int, int]) -> pa.Table:
         return read_table(workspace.part("routed", source[0]), groups=[source[1]])
 
-    with ThreadPoolExecutor(1 if workspace.root.is_local else 8) as pool:
-        return pa.concat_tables(pool.map(read, sources)).combine_chunks()
+    return pa.concat_tables(workspace.root.map(read, sources)).combine_chunks()
 
 
 def _heaviest(xy: Floats, units: Ints, n_rows: Ints) -> list[Stack]:

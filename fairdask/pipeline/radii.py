@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -28,7 +27,6 @@ class TileRadii(NamedTuple):
     runs: Runs | None  # None where no point has weight.
     smallest: float
     largest: float
-    halo_bytes: int
 
 
 @dataclass(frozen=True)
@@ -43,25 +41,6 @@ class Radii:
         }
 
 
-class _CellReader:
-    def __init__(self, workspace: Workspace, first_cells: Ints) -> None:
-        self._workspace, self._first_cells = workspace, first_cells
-        self.bytes_read = 0
-
-    def __call__(self, cells: Ints) -> tuple[Floats, Ints]:
-        tile_of_cell = np.searchsorted(self._first_cells, cells, side="right") - 1
-
-        def read(tile: int) -> tuple[Floats, Ints]:
-            groups = cells[tile_of_cell == tile] - self._first_cells[tile]
-            table = read_table(self._workspace.part("points", tile), groups=groups.tolist())
-            return positions(table), table["units"].to_numpy()
-
-        with ThreadPoolExecutor(1 if self._workspace.root.is_local else 4) as pool:
-            position, units = map(np.concatenate, zip(*pool.map(read, np.unique(tile_of_cell)), strict=True))
-        self.bytes_read += position.nbytes + units.nbytes
-        return position, units
-
-
 @dataclass(frozen=True)
 class _RadiusTask:
     workspace: Workspace
@@ -71,12 +50,23 @@ class _RadiusTask:
     need: int
     max_halo_points: int
 
+    def _read_cells(self, cells: Ints) -> tuple[Floats, Ints]:
+        tile_of_cell = np.searchsorted(self.first_cells, cells, side="right") - 1
+
+        def read(tile: int) -> tuple[Floats, Ints]:
+            groups = cells[tile_of_cell == tile] - self.first_cells[tile]
+            table = read_table(self.workspace.part("points", tile), groups=groups.tolist())
+            return positions(table), table["units"].to_numpy()
+
+        parts = self.workspace.root.map(read, np.unique(tile_of_cell).tolist())
+        position, units = map(np.concatenate, zip(*parts, strict=True))
+        return position, units
+
     def __call__(self, tile: int) -> TileRadii:
         table = read_table(self.workspace.part("points", tile))
         position, units = positions(table), column(table, "units")
         n_live, cell_size = self.candidates.n_live[tile], self.candidates.cell_size
-        reader = _CellReader(self.workspace, self.first_cells)
-        search = HaloSearch(self.cells, reader, cell_size, self.max_halo_points)
+        search = HaloSearch(self.cells, self._read_cells, cell_size, self.max_halo_points)
         radius = search.radii(position, self.need)
 
         order = np.r_[order_within_runs(position[:n_live], radius[:n_live]), np.arange(n_live, len(radius))]
@@ -87,7 +77,7 @@ class _RadiusTask:
 
         live = points.take(slice(n_live))
         extremes = float(live.radius.min(initial=np.inf)), float(live.radius.max(initial=0))
-        return TileRadii(describe_runs(live) if n_live else None, *extremes, reader.bytes_read)
+        return TileRadii(describe_runs(live) if n_live else None, *extremes)
 
 
 def compute_radii(context: Context, partition: Partition, k: int) -> Radii:

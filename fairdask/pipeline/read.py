@@ -79,7 +79,9 @@ def _read_piece(
     read: Callable[[Any], Iterator[Batch]], workspace: Workspace, tile_rows: int, numbered: tuple[int, Any]
 ) -> PieceReceipt:
     index, piece = numbered
-    n_rows, survey, parts, rejects = 0, Survey(), [], []
+    n_rows, survey = 0, Survey()
+    parts: list[Part] = []
+    rejects: list[Rejects] = []
     waiting: list[pa.Table] = []
 
     def flush() -> None:
@@ -119,7 +121,8 @@ def _read_pieces(context: Context, source: Source, show: ShowShare) -> list[Piec
 def read_input(context: Context, source: Source) -> Reading:
     with context.progress.stage("read") as show:
         receipts = _read_pieces(context, source, show)
-    survey, parts, rejects, first_row, file_starts = Survey(), [], [], 0, {}
+    survey, parts, rejects, first_row = Survey(), [], [], 0
+    file_starts: dict[str, int] = {}
     for name, receipt in zip(source.names, receipts, strict=True):
         position = first_row - file_starts.setdefault(name, first_row)
         parts += [part._replace(first_row=first_row) for part in receipt.parts]

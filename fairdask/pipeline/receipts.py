@@ -75,8 +75,9 @@ def run_once(
 ) -> list[T]:
     """Each item's answer, from its receipt in `folder` where it has one. The workers write the receipts."""
     answers = [_MISSING] * len(items)
-    for name in filter(str.isdigit, folder.files()):
-        answers[int(name)] = _load(folder / name)
+    names = [name for name in folder.files() if name.isdigit()]
+    for name, answer in zip(names, folder.map(_load, [folder / name for name in names]), strict=True):
+        answers[int(name)] = answer
     missing = [index for index, answer in enumerate(answers) if answer is _MISSING]
     if reused := len(items) - len(missing):
         log.info("%s: reused %d of %d tasks", folder.name, reused, len(items))

@@ -98,7 +98,7 @@ def write_result(study: Study, placement: Placement) -> dict[str, Any]:
         "n_filtered": survey.n_filtered,
         "total_weight": study.partition.total_units / 10.0**places,
         "weight_places": places,
-        "extent": [float(edge) for edge in survey.extent],
+        "extent": survey.extent,
         "n_existing": n_existing,
         **assignment.by_center.figures(len(centers), places),
         **bounds,

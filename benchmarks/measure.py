@@ -1,0 +1,117 @@
+"""What the whole-job benchmarks share: running the command under watch, and timing SciPy beside it."""
+
+from __future__ import annotations
+
+import json
+import re
+import subprocess
+import sys
+import threading
+import time
+from contextlib import suppress
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import psutil
+import pyarrow.dataset
+from dask.system import CPU_COUNT
+from scipy.spatial import cKDTree
+
+from fairdask.algorithms.jit import Floats, Ints
+from fairdask.io.space import Space
+
+SHARED = Path(__file__).resolve().parents[2] / "shared"
+GIB = 2**30
+
+
+@dataclass
+class Run:
+    seconds: float = 0.0
+    summary: dict[str, Any] = field(default_factory=dict)
+    driver_peak: int = 0
+    worker_peak: int = 0
+    bytes_read: dict[str, int] = field(default_factory=dict)  # By stage, over all processes.
+
+
+def _peak_memory(process: psutil.Process) -> int:
+    """The kernel's own high-water mark where there is one, since polling can miss a spike."""
+    with suppress(OSError, TypeError):
+        return int(re.search(r"VmHWM:\s+(\d+)", Path(f"/proc/{process.pid}/status").read_text())[1]) * 1024
+    return process.memory_info().rss
+
+
+def run_fairdask(*arguments: object) -> Run:
+    run, started, read_by_process = Run(), time.perf_counter(), {}
+    command = [sys.executable, "-m", "fairdask", *map(str, arguments)]
+    driver = psutil.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, text=True)
+
+    def look() -> None:
+        with suppress(psutil.Error):
+            run.driver_peak = max(run.driver_peak, _peak_memory(driver))
+            for process in (driver, *driver.children(recursive=True)):
+                read_by_process[process.pid] = getattr(process.io_counters(), "read_chars", 0)
+                if process is not driver:
+                    run.worker_peak = max(run.worker_peak, _peak_memory(process))
+
+    def watch() -> None:
+        while not finished.wait(0.5):
+            look()
+
+    finished = threading.Event()
+    threading.Thread(target=watch, daemon=True).start()
+    for line in driver.stderr:
+        if stage := re.search(r"(\w+): done in", line):
+            look()
+            run.bytes_read[stage[1]] = sum(read_by_process.values()) - sum(run.bytes_read.values())
+    finished.set()
+    if driver.wait():
+        raise SystemExit(f"{' '.join(command)} failed: {line}")
+    run.seconds = time.perf_counter() - started
+    run.summary = json.loads(Path(str(arguments[arguments.index("-o") + 1]), "summary.json").read_text())
+    return run
+
+
+def earth_positions(source: Path) -> Floats:
+    """The rows of Parquet files with lon and lat, in the earth metric's space."""
+    dataset = pyarrow.dataset.dataset(source)
+    position, filled = np.empty((dataset.count_rows(), 3)), 0
+    for batch in dataset.to_batches(["lon", "lat"]):
+        position[filled : filled + len(batch)] = Space("earth").embed(*map(np.asarray, batch.columns))
+        filled += len(batch)
+    return position
+
+
+def scipy_radii(position: Floats, k: int, sample: int) -> tuple[float, Ints, Floats]:
+    """SciPy's time for every radius on all cores, extrapolated; and the sampled rows with their radii.
+
+    The estimate favours SciPy: its tree is built for free, and it is taken to scale perfectly.
+    """
+    tree, rank = cKDTree(position), -(-len(position) // k)
+    rows = np.sort(np.random.default_rng(0).choice(len(position), sample, replace=False))
+    started = time.perf_counter()
+    radius = tree.query(position[rows], k=[rank])[0][:, 0]
+    return (time.perf_counter() - started) / sample * len(position) / CPU_COUNT, rows, radius
+
+
+def passes_checker(out: Path, source: Path) -> bool:
+    command = [sys.executable, SHARED / "tools" / "check_run.py", out, "--input", source]
+    return subprocess.run(command, check=False).returncode == 0
+
+
+class Targets:
+    """Prints each figure beside its target, and remembers a miss for the exit code."""
+
+    def __init__(self) -> None:
+        self.missed = False
+
+    def holds(self, claim: str, holds: bool) -> None:
+        self.missed |= not holds
+        print(f"{'ok    ' if holds else 'MISSED'} {claim}", flush=True)
+
+    def at_most(self, name: str, value: float, limit: float) -> None:
+        self.holds(f"{name}: {value:,.3f} (at most {limit:,g})", value <= limit)
+
+    def at_least(self, name: str, value: float, floor: float) -> None:
+        self.holds(f"{name}: {value:,.3f} (at least {floor:,g})", value >= floor)

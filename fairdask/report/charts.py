@@ -61,10 +61,15 @@ def distance_chart(tally: Tally, unit: Unit) -> Chart:
 
 def load_chart(load: np.ndarray) -> Chart:
     step = round_step(load.max() / 24)
-    if np.all(load == np.round(load)):
-        step = max(step, 1)
+    bar_each = step <= 1 and np.all(load == np.round(load))
+    step = 1 if bar_each else step
     counts = np.bincount((load / step).astype(int))
-    return _chart(counts, step, [_BAR_COLOR] * len(counts), "", overflow=False)
+    chart = _chart(counts, step, [_BAR_COLOR] * len(counts), "", overflow=False)
+    if not bar_each:
+        return chart
+    bars = [bar._replace(label=f"{value}: {counts[value]}") for value, bar in enumerate(chart.bars)]
+    ticks = [(at + 0.5 / len(bars), label) for at, label in chart.ticks if at < 1]
+    return chart._replace(bars=bars, ticks=ticks)
 
 
 def display_unit(distance: float, unit: Unit) -> tuple[str, float]:

@@ -117,6 +117,7 @@ def _map_data(
         "whole": scene.whole,
         "spacing": scene.spacing,
         "halo": HALO,
+        "spokes": [line.tolist() for line in scene.spokes(centers)],
         "graticule": {
             "step": step,
             "lines": [line.astype(int).tolist() for line in graticule(scene.plane, step)],

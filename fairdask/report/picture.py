@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import io
+from collections.abc import Sequence
 from functools import cache
 from importlib.util import find_spec
 from pathlib import Path
@@ -37,7 +38,7 @@ _GAP = 20
 class Panel:
     """One map of a scene's frame."""
 
-    def __init__(self, scene: Scene, size: tuple[int, int]) -> None:
+    def __init__(self, scene: Scene, size: tuple[int, int], spokes: Sequence[np.ndarray] = ()) -> None:
         self.scene, self.size = scene, size
         frame, (width, height) = scene.frame, size
         self.steps_per_pixel = max(frame.width / width, frame.height / (height - 40))  # Clear of the scale.
@@ -47,7 +48,7 @@ class Panel:
         self.cells: Cells = coarsen(scene.cells, self.level)
         self.cell_of_pixel = self._locate()
         self.occupied = Image.fromarray(self.cell_of_pixel >= 0).convert("L")
-        self.backdrop = self._backdrop()
+        self.backdrop = self._backdrop(spokes)
 
     def _locate(self) -> np.ndarray:
         side = 2.0 ** (DEPTH - self.level)
@@ -64,11 +65,13 @@ class Panel:
             np.copyto(lines[:-1], lines[1:].copy(), where=lines[:-1] < 0)
         return index
 
-    def _backdrop(self) -> Image.Image:
+    def _backdrop(self, spokes: Sequence[np.ndarray]) -> Image.Image:
         image, plane = Image.new("RGB", self.size, PAPER), self.scene.plane
-        for line in graticule(plane, graticule_step(plane, self.scene.frame.size)):
-            pixels = (line - (self.left, self.top)) / self.steps_per_pixel
-            ImageDraw.Draw(image).line(pixels.ravel().tolist(), "#e6eaee")
+        meridians = graticule(plane, graticule_step(plane, self.scene.frame.size))
+        for lines, color in ((meridians, "#e6eaee"), (spokes, "#9aa7b3")):
+            for line in lines:
+                pixels = (line - (self.left, self.top)) / self.steps_per_pixel
+                ImageDraw.Draw(image).line(pixels.ravel().tolist(), color)
         image.paste(HALO, self.occupied.filter(ImageFilter.BoxBlur(2)).point(lambda value: 4 * value))
         return image
 
@@ -137,7 +140,7 @@ def map_picture(scene: Scene, centers: Columns, summary: Summary) -> bytes:
     crowded = scene.spacing < scene.frame.width / 60
     stacked = aspect < (0.9 if crowded else 0.55)
     width = 1400 if stacked else 800
-    panel = Panel(scene, (width, int(np.clip(width * aspect + 40, 300, 1100))))
+    panel = Panel(scene, (width, int(np.clip(width * aspect + 40, 300, 1100))), scene.spokes(centers))
     sheet = Sheet(width if stacked else 2 * width + _GAP)
     sheet.write(wording.title(summary), 38, bold=True)
     sheet.write(wording.headline(summary)[0], 23)

@@ -33,6 +33,7 @@ PAPER = "#ffffff"
 HALO = "#ecebe6"  # Around the cells: it joins scattered ones into the shape of the land.
 
 _NARROWEST_FRAME = 64  # Metres.
+_MOST_SPOKES = 50
 
 
 class Box(NamedTuple):
@@ -81,6 +82,14 @@ class Scene:
         """The finest level whose cells are at least this many steps wide."""
         return min(DEPTH, DEPTH - math.ceil(math.log2(side)))
 
+    def spokes(self, centers: Columns) -> list[np.ndarray]:
+        """A line from each cell to its center, where cells are too few to form areas."""
+        if len(self.cells.code) > _MOST_SPOKES:
+            return []
+        middles = np.column_stack(self.cells.corners()) + self.cells.side[:, None] / 2
+        sites = np.column_stack(self.plane.project(centers["x"], centers["y"]))
+        return list(np.stack([middles, sites[self.cells.center]], axis=1))
+
     def density_breaks(self, area_unit: float) -> list[float]:
         """Round limits between the density colors, as weight per `area_unit` of squared plane units."""
         cells = coarsen(self.cells, self.level_for(self.frame.size / 400))
@@ -116,9 +125,9 @@ def build_scene(plane: Plane, cells: Cells, centers: Columns) -> Scene:
     everything = np.r_[across, sites[0]], np.r_[down, sites[1]]
     frame = _widened(Box.around(everything[0][framed], everything[1][framed]), plane)
 
-    cells_across = min(max(1.3 * math.sqrt(n_rows), 28), 700)
+    cells_across = min(max(2.5 * math.sqrt(n_rows), 40), 700)
     base = min(DEPTH, DEPTH - round(math.log2(frame.size / cells_across)))
-    frame = frame.grown(max(2.0 ** (DEPTH - base), 0.02 * frame.size))
+    frame = frame.grown(max(1.5 * 2.0 ** (DEPTH - base), 0.02 * frame.size))
     whole = Box.around(np.r_[everything[0], frame[::2]], np.r_[everything[1], frame[1::2]])
     neighbors = _neighbors(np.column_stack(sites))
     return Scene(

@@ -57,7 +57,7 @@ def test_bars_hold_the_shares_that_they_name(folder):
         inside = (rows["distance"] >= 1000 * low) & (rows["distance"] < 1000 * high)
         assert share == pytest.approx(100 * inside.mean(), abs=0.4)
     labels = [bar.label for bar in charts.load_chart(np.array([0.0, 2, 2])).bars]
-    assert labels == ["0 to 1: 1", "1 to 2: 0", "2 to 3: 2"]
+    assert labels == ["0: 1", "1: 0", "2: 2"]
 
 
 def test_strays_do_not_widen_the_frame(folder):

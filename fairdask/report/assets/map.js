@@ -106,6 +106,8 @@ const graticule = L.polyline(
   { pane: "graticule", color: "#e3e8ec", weight: 1, interactive: false },
 );
 
+const spokes = L.polyline([], { color: "#9aa7b3", weight: 1.2, interactive: false });
+
 // Marks: the centers and the worst-served places.
 
 function card(heading, facts) {
@@ -138,9 +140,10 @@ const worstMarks = scene.worst.map((_, i) => {
     card(text("place"), { Ratio: text("ratio"), Trip: text("trip"), Radius: text("radius"), "Nearest site": text("site") }),
   );
 });
-const overlays = { "show-centers": L.layerGroup(centerMarks), "show-worst": L.layerGroup(worstMarks) };
+const overlays = { "show-centers": L.layerGroup([spokes, ...centerMarks]), "show-worst": L.layerGroup(worstMarks) };
 
 function placeMarks() {
+  spokes.setLatLngs(scene.spokes.map((line) => line.map((steps) => view.fromSteps(...steps))));
   centerMarks.forEach((mark, i) => mark.setLatLng(view.place(scene.x[i], scene.y[i])));
   worstMarks.forEach((mark, i) => mark.setLatLng(view.place(...scene.worst[i])));
 }

@@ -1,81 +1,48 @@
-"""Exact neighborhood radii."""
+"""Exact neighborhood radii, at a cost per query that grows as the root of the neighborhood's size.
+
+docs/radii.md explains the method and why it is exact.
+"""
 
 import numpy as np
 
-from fairdask.algorithms.jit import Floats, Ints, kernel
-from fairdask.algorithms.kdtree import kd_order
+from fairdask.algorithms.jit import Floats, Ints
+from fairdask.algorithms.radii.arena import make_arena
+from fairdask.algorithms.radii.descent import descend
+from fairdask.errors import InputError
+
+__all__ = ["ball_radii"]
 
 
 def ball_radii(queries: Floats, points: Floats, weight: Ints, need: int) -> Floats:
-    """For each query, the least r whose closed ball holds a weight of `need` or more."""
+    """For each query, the least r whose closed ball holds points of a total weight of `need` or more.
+
+    Each answer is the float64 distance to one point, summed axis by axis as `distance.between` does.
+    Queries need not be among the points. Weights may be zero, and sum to at most 2**62.
+    """
     radius = np.empty(len(queries))
-    if len(queries):
-        order = kd_order(queries, 1)
-        radius[order] = _descend(
-            np.ascontiguousarray(queries[order], dtype=np.float64),
-            np.array(points, dtype=np.float64, order="C"),
-            np.array(weight, dtype=np.int64),
-            int(need),
+    if len(queries) == 0:
+        return radius
+    _check(queries, points, weight, need)
+    if points.shape[1] == 1:  # A second axis of zeros changes no distance, and saves compiling a kernel.
+        queries, points = (np.pad(each, ((0, 0), (0, 1))) for each in (queries, points))
+    shuffled = np.array(queries, np.float64, order="C")
+    center = np.empty(points.shape[1])
+    descend(make_arena(points, weight, need), shuffled, np.arange(len(queries)), center, radius)
+    return radius
+
+
+def _check(queries: Floats, points: Floats, weight: Ints, need: int) -> None:
+    """The kernel checks no bounds, so whatever it relies on is checked here."""
+    if points.ndim != 2 or queries.shape[1:] != points.shape[1:] or weight.shape != points.shape[:1]:
+        raise InputError(
+            f"Queries, points and weights have shapes {queries.shape}, {points.shape} and {weight.shape}; "
+            "expected (q, d), (p, d) and (p,)."
         )
-    return radius
-
-
-@kernel
-def _select(value: Floats, weight: Ints, count: int, need: int) -> float:
-    while True:
-        pivot, below, equal = value[count // 2], 0, 0
-        for i in range(count):
-            below += weight[i] * (value[i] < pivot)
-            equal += weight[i] * (value[i] == pivot)
-        if below < need <= below + equal or count <= 1:
-            return pivot
-        sign, kept = (1.0 if need <= below else -1.0), 0
-        if need > below:
-            need -= below + equal
-        for i in range(count):
-            v = value[i]
-            value[kept], weight[kept] = v, weight[i]
-            kept += sign * v < sign * pivot
-        count = kept
-
-
-@kernel
-def _descend(queries: Floats, points: Floats, weight: Ints, need: int) -> Floats:
-    radius, ring = np.empty(len(queries)), np.arange(len(points))
-    squared, value, held = np.empty(len(points)), np.empty(len(points)), np.empty_like(weight)
-    center = np.empty(queries.shape[1])
-    size = 1
-    while size < len(queries):
-        size *= 2
-    stack = [(0, size, len(points), need)]
-    while stack:
-        start, size, count, need = stack.pop()
-        stop, extent = min(start + size, len(queries)), 0.0
-        for axis in range(len(center)):
-            low, high = np.inf, -np.inf
-            for i in range(start, stop):
-                low, high = min(low, queries[i, axis]), max(high, queries[i, axis])
-            center[axis] = low + (high - low) / 2
-            extent += max(high - center[axis], center[axis] - low) ** 2
-        for i in range(count):
-            total = 0.0
-            for axis in range(len(center)):
-                total += (points[ring[i], axis] - center[axis]) ** 2
-            squared[i], value[i], held[i] = total, total, weight[ring[i]]
-        r, extent = np.sqrt(_select(value, held, count, need)), np.sqrt(extent)
-        if extent == 0:
-            for i in range(start, stop):
-                radius[i] = r
-            continue
-        reach = 2 * extent + 1e-9 * (r + extent)
-        inner, outer, kept = max(r - reach, 0.0) ** 2, (r + reach) ** 2, 0
-        for i in range(count):
-            row = ring[i]
-            need -= weight[row] * (squared[i] < inner)
-            ring[i] = ring[kept]
-            ring[kept] = row
-            kept += (squared[i] >= inner) & (squared[i] <= outer)
-        step = max(size // 4, 1)
-        for child in range(start, stop, step):
-            stack.append((child, step, kept, need))
-    return radius
+    if len(points) >= 2**31 or points.shape[1] == 0:
+        raise InputError(f"The points have shape {points.shape}; expected under 2**31 rows, and a column.")
+    if weight.dtype.kind not in "iub" or weight.min(initial=0) < 0 or weight.sum(dtype=float) > 1.5 * 2**62:
+        raise InputError("Weights must be whole numbers, not negative, with a sum of at most 2**62.")
+    if not 1 <= need <= int(weight.sum()):
+        raise InputError(f"A ball cannot need a weight of {need}; expected 1 to the total, {weight.sum()}.")
+    if not (np.isfinite(queries).all() and np.isfinite(points).all()):
+        raise InputError("A coordinate is NaN or infinite; drop such rows before asking for radii.")

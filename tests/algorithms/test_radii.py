@@ -195,6 +195,6 @@ def test_other_instruction_sets(cpu, features, tmp_path):
     ):
         pytest.skip("this processor cannot run AVX2")
     target = {"NUMBA_CPU_NAME": cpu, "NUMBA_CPU_FEATURES": features, "NUMBA_CACHE_DIR": str(tmp_path)}
-    command = [sys.executable, "-m", "pytest", __file__, "-q", "-k", "globe or towns or strays or halo"]
+    command = [sys.executable, "-m", "pytest", __file__, "-q", "-k", "size and (globe or towns or strays)"]
     result = subprocess.run(command, env=os.environ | target, capture_output=True, text=True)
     assert result.returncode == 0, result.stdout

@@ -58,7 +58,7 @@ def _aligned(size: int, dtype: DTypeLike) -> NDArray[Any]:
 
 def _read_only(array: NDArray[Any], dtype: DTypeLike) -> NDArray[Any]:
     """Writable and read-only input then share one compiled kernel, and neither is copied."""
-    view = np.require(array, dtype, "CAE").view()
+    view = np.require(array, dtype, ["C", "A", "E"]).view()
     view.flags.writeable = False
     return view
 

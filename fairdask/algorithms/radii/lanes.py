@@ -13,19 +13,22 @@ import numba
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+from numba.extending import lower_builtin, models, register_model, type_callable
 
 WIDTH = 16
 
 # The address of an array element. It is cheaper to pass than a slice, but does not keep the array alive.
 Pointer = Any
 
+# Numba's annotation keeps the first parameter, which callers do not pass.
+intrinsic: Callable[[Callable[..., Any]], Any] = numba.extending.intrinsic
+
 _I32, _I64 = ir.IntType(32), ir.IntType(64)
 
 
 def inlined(function: Callable[..., Any]) -> Callable[..., Any]:
     """Compile a part of a kernel: it allocates nothing, and is cached as part of its caller."""
-    options = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "_nrt": False}
+    options: dict[str, Any] = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "_nrt": False}
     return numba.njit(error_model="numpy", forceinline=True, **options)(function)
 
 

@@ -75,12 +75,23 @@ class Scene:
     whole: Box
     rows_outside: int
     centers_outside: int
-    spacing: float  # The median gap from a center to the next, which sizes their dots.
+    spacing: float  # A typical gap from a center to the next, which sizes their dots.
     area_colors: np.ndarray  # For each center, an index into AREA_COLORS.
 
     def level_for(self, side: float) -> int:
         """The finest level whose cells are at least this many steps wide."""
         return min(DEPTH, DEPTH - math.ceil(math.log2(side)))
+
+    def close_up(self, centers: Columns) -> Box | None:
+        """The smallest box around a third of the centers, if the whole frame is too large to part them."""
+        sites = np.column_stack(self.plane.project(centers["x"], centers["y"]))
+        sites = sites[:: 1 + len(sites) // 1000]
+        if (count := len(sites) // 3) < 4:
+            return None
+        gaps = np.abs(sites[:, None] - sites).max(axis=2)
+        middle = np.partition(gaps, count, axis=1)[:, count].argmin()
+        box = Box.around(*sites[np.argsort(gaps[middle])[: count + 1]].T)
+        return box.grown(0.12 * box.size) if self.frame.size / 2000 < box.size < self.frame.size / 6 else None
 
     def spokes(self, centers: Columns) -> list[np.ndarray]:
         """A line from each cell to its center, where cells are too few to form areas."""
@@ -175,7 +186,7 @@ def _neighbors(points: np.ndarray) -> list[list[int]]:
 
 def _spacing(points: np.ndarray, neighbors: list[list[int]]) -> float:
     gaps = [np.hypot(*(points[own] - points[center]).T).min() for center, own in enumerate(neighbors) if own]
-    return float(np.median(gaps)) if gaps else STEPS
+    return float(np.quantile(gaps, 0.6)) if gaps else STEPS
 
 
 def _color_areas(neighbors: list[list[int]]) -> np.ndarray:

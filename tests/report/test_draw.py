@@ -84,6 +84,15 @@ def test_the_antimeridian_does_not_split_the_frame(folder):
     assert scene.frame.size * scene.plane.step < 250_000
 
 
+def test_crowded_centers_get_a_close_up(folder):
+    x, y = np.hstack([town(300, spread=0.01), town(300, spread=1)])
+    summary, _ = write_result(folder, x, y, range(290, 310))
+    scene, centers = scene_of(folder, summary), read_centers(folder)
+    assert scene.close_up(centers).holds(*scene.plane.project(x[290:300], y[290:300])).sum() >= 7
+    assert scene.close_up({"x": np.linspace(-75, -70, 20), "y": np.linspace(43, 45, 20)}) is None
+    assert "map.png" in draw_report(folder, summary)
+
+
 def test_areas_that_touch_differ_in_color(folder):
     scene = scene_of(folder, write_result(folder, *town(1200), range(60))[0])
     centers = read_centers(folder)

@@ -32,8 +32,8 @@ class _Effort(NamedTuple):
 
 _EFFORTS = {
     "quick": _Effort(4e8, 100_000),
-    "normal": _Effort(5e9, 500_000),
-    "thorough": _Effort(4e10, 1_500_000),
+    "normal": _Effort(5e9, 1_000_000),
+    "thorough": _Effort(4e10, 2_000_000),
 }
 _NET_DENSITY = 3.4  # A net of a plane has about this many points per center, over its spacing squared.
 _DENSE_PAIRS = 20_000  # Up to this many pairs of a site and a point, all their ratios are tabled.

@@ -169,11 +169,13 @@ class BoxTree:
         self._count = len(position)
         own = np.zeros(self._count) if radius is None else radius
         leaves = 1 << max((self._count - 1) // LEAF, 0).bit_length()
-        self._columns, self._box = _build(*(np.require(a, np.float64, "CW") for a in (position, own)), leaves)
+        self._columns, self._box = _build(
+            *(np.require(a, np.float64, ["C", "W"]) for a in (position, own)), leaves
+        )
 
     def within(self, centers: Floats, squared_reach: Floats, ratio: float = 0.0) -> Runs:
         """The points in closed balls and, given a `ratio`, also within that many of their own radii."""
-        centers, reach = (np.require(a, np.float64, "CW") for a in (centers, squared_reach))
+        centers, reach = (np.require(a, np.float64, ["C", "W"]) for a in (centers, squared_reach))
         start = np.zeros(len(centers) + 1, np.int64)
         edges = np.empty(self._count + 2 * LEAF + 256 * len(centers), np.int64)
         done = work = 0

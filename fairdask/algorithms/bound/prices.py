@@ -43,7 +43,8 @@ def _relax(start: Ints, member: Indices, price: Ints, opening: Ints, sweeps: int
         other = i - state % min(i + 1, 1024)
         order[i], order[other] = order[other], i
     for _ in range(sweeps):
-        for site in order:
+        for turn in range(len(order)):
+            site = order[turn]
             first, last = np.uint64(start[site]), np.uint64(start[site + 1])
             load = priced = 0
             for at in range(first, last):

@@ -71,7 +71,7 @@ class BoxTree(NamedTuple):
     def within(self, position: Floats, radius: Floats, alpha: float, limit: float) -> Incidence:
         """For each query, the points within `limit` and within alpha times the sum of the two radii."""
         position, radius = (np.require(array, np.float64, ["C", "W"]) for array in (position, radius))
-        room = 48 * len(position) + len(self.lanes)
+        room = 32 * len(position) + 5 * len(self.lanes)
         while True:
             found = Incidence(np.zeros(len(position) + 1, np.int64), *np.empty((2, room), np.int64))
             if _within(*self, position, radius, float(alpha), float(limit), *found):

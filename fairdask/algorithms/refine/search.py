@@ -26,6 +26,9 @@ _NEWCOMER_SPACING = 0.4
 _NEAR_SITES = 48
 _BURST = 50_000  # Work for each center between two checks against the pool.
 _CALL = 20_000  # The fixed cost of a burst, as work.
+_PATIENCE = 200_000  # Work for each center before an aim is given up.
+_LEAST_STEP = 0.003
+_RISE = 0.003
 _ANY_FINITE = 1e100
 
 
@@ -48,7 +51,7 @@ class Search:
     def __init__(self, pool: Pool, centers: Ints, seed: tuple[int, ...], sites: Ints | None = None) -> None:
         """`sites` confines the search; otherwise they are spread over the map and dense near the centers."""
         self.pool, self.best, self.score = pool, centers, pool.score(centers)
-        self.spent = 0.0
+        self.spent, self._latest = 0.0, self.score
         self._rng = np.random.default_rng(seed)
         self._confined = sites is not None
         self._sites = pool.spread_sites if sites is None else sites
@@ -58,25 +61,41 @@ class Search:
             self._demands = net_rows(pool.points.position, pool.scale, _DEMAND_SPACING, most)
         self._weight = np.ones_like(self._demands)
 
-    def lower_alpha(self, budget: Budget, step: float = 0.08) -> None:
-        """Aim a share `step` below the best alpha, and less far below as that gets harder."""
-        stop, current = self.spent + budget.work, self.best
-        patience = budget.work / 10
-        while (
-            self.spent < stop and not budget.overdue and self.score.alpha > self.pool.floor * (1 + 4 * HAIR)
-        ):
-            alpha, before = self.score.alpha, self.spent
-            aim = max(min(alpha * (1 - step), _ANY_FINITE), self.pool.floor * (1 + HAIR))
-            goal = (aim + min(alpha, _ANY_FINITE)) / 2
-            current, met = self.cover(
-                current, aim, Budget(min(patience, stop - before), budget.deadline), goal
-            )
-            if not met:
-                step = step / 3 if step > 1e-3 else 2 * HAIR
-            elif self.spent - before > patience / 8:
-                step *= 0.6
-            elif step < 0.004:
-                step = max(2 * step, 1e-3)
+    def lower_alpha(self, budget: Budget, step: float = 0.06) -> None:
+        """Roam for most of the budget, then squeeze the best layout. `step` is the first cut, as a share."""
+        stop = self.spent + budget.work
+        self._roam(budget.share(0.93), step)
+        step, patience = 1e-3, max(budget.work / 100, 8 * _CALL)
+        while self.spent < stop + patience and self._can_improve(budget) and step:
+            aim = self._aim(self.score.alpha * (1 - step))
+            if not self.cover(self.best, aim, Budget(patience, budget.deadline))[1]:
+                step = 2 * HAIR if step == 1e-3 else 0.0
+
+    def _roam(self, budget: Budget, step: float) -> None:
+        """Lower the aim after each cover, and raise it after each failure.
+
+        A failed try shakes the layout loose. It then sets anew at an easier aim, and may tighten further.
+        """
+        stop, centers, level = self.spent + budget.work, self.best, min(self.score.alpha, _ANY_FINITE)
+        patience = min(budget.work / 8, _PATIENCE * len(centers))
+        while self.spent < stop and self._can_improve(budget):
+            aim, before = self._aim(level * (1 - step)), self.spent
+            attempt = Budget(min(patience, stop - before), budget.deadline)
+            centers, met = self.cover(centers, aim, attempt, goal=max((aim + level) / 2, aim))
+            if met:
+                level = self._latest.alpha
+                hard = self.spent - before > patience / 8
+                step = max(step * (0.6 if hard else 0.85 if level < 1.3 else 1.0), _LEAST_STEP)
+            elif step > _LEAST_STEP:
+                step = max(step / 2.5, _LEAST_STEP)
+            else:
+                level = min(level + _RISE * level, self.score.alpha * 1.02, _ANY_FINITE)
+
+    def _aim(self, wanted: float) -> float:
+        return max(min(wanted, _ANY_FINITE), self.pool.floor * (1 + HAIR))
+
+    def _can_improve(self, budget: Budget) -> bool:
+        return not budget.overdue and self.score.alpha > self.pool.floor * (1 + 4 * HAIR)
 
     def cover(
         self,
@@ -108,6 +127,7 @@ class Search:
             centers = sites[chosen]
             unserved, score = self._check(centers, aim)
             self.spent += outcome.work + len(incidence.block) + len(pool.radius) // 3 + _CALL
+            self._latest = score
             if score < self.score:
                 self.best, self.score = centers, score
             met = len(unserved) == 0 if goal is None else score <= (False, goal)
@@ -124,6 +144,8 @@ class Search:
     def _lay_out(self, centers: Ints, homes: Ints, aim: float) -> tuple[Ints, BoxTree, Ints, Incidence]:
         """The sites on offer, their tree, the working points that need one, and who serves whom."""
         pool = self.pool
+        order = np.argsort(self._demands)  # Neighbours in space become neighbours in memory.
+        self._demands, self._weight = self._demands[order], self._weight[order]
         active = np.flatnonzero(pool.to_existing[self._demands] > pool.reach(self._demands, aim))
         while True:
             offered = np.zeros(len(pool.sites.key), np.bool_)

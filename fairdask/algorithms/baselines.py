@@ -98,7 +98,7 @@ def k_medians(population: Population, sample: Sample, k: int, seed: int) -> Base
 
 
 def k_center(population: Population, sample: Sample, k: int, seed: int) -> Baseline:
-    """Gonzalez's farthest-first rule. A sample would miss the remote points that decide it; a net has them."""
+    """Gonzalez's farthest-first rule. A net adds the remote points, which decide it, to a sample."""
     if sample.description:
         position = np.concatenate([sample.position, build_net(population, _NET_SPACING).position])
         sample = Sample(position, np.ones(len(position)), f"{sample.description} plus a net of them all")

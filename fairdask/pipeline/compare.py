@@ -59,7 +59,7 @@ class _Steps:
 
 
 def _on_the_map(space: Space, position: Floats) -> tuple[Floats, Floats]:
-    """The x and y of positions. A mean of places on the earth lies below them, and is raised to the surface."""
+    """The x and y of positions. A mean of places on the earth lies underground, and is raised."""
     if space.metric == "planar":
         return position[:, 0], position[:, 1]
     source, target = (space.utm_epsg, 4326) if space.utm_epsg else (4978, 4979)

@@ -4,7 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.sparse import csr_array
 
+from fairdask.algorithms.finite.space import Service
 from fairdask.algorithms.jit import Floats, Ints, Mask, kernel
 
 Nodes = NDArray[np.int32]
@@ -16,6 +18,10 @@ class Arcs(NamedTuple):
     start: Ints
     head: Nodes
     length: Floats
+
+    def as_matrix(self) -> csr_array:
+        size = len(self.start) - 1
+        return csr_array((self.length, self.head, self.start.astype(np.int32)), shape=(size, size))
 
 
 class Scratch(NamedTuple):
@@ -112,10 +118,10 @@ def within(
 
 @kernel
 def claim(
-    back: Arcs, scratch: Scratch, labels: Ints, distances: Floats, site: int, label: int, head_start: Floats
+    back: Arcs, scratch: Scratch, service: Service, site: int, label: int, head_start: Floats, reach: float
 ) -> None:
     """Search backward from a site. A path through a node that it does not win can win no other."""
-    start, head, length = back
+    (start, head, length), (labels, distances) = back, service
     keys, nodes, lead = scratch.heap_key, scratch.heap_node, head_start[label]
     if -lead >= distances[site] - head_start[labels[site]]:
         return
@@ -129,7 +135,7 @@ def claim(
             continue
         for arc in range(start[node], start[node + 1]):
             other, onward = head[arc], distance + length[arc]
-            if onward - lead < distances[other] - head_start[labels[other]]:
+            if onward <= reach and onward - lead < distances[other] - head_start[labels[other]]:
                 labels[other], distances[other] = label, onward
                 _push(keys, nodes, waiting, onward, other)
                 waiting += 1

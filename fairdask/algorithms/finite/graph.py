@@ -3,7 +3,6 @@
 import math
 
 import numpy as np
-from scipy import sparse
 from scipy.sparse import csgraph
 
 from fairdask.algorithms.finite import dijkstra
@@ -75,28 +74,38 @@ class Graph:
         self._weightless = np.zeros(size, np.int64)
 
     def flaw(self) -> str | None:
-        if all(np.array_equal(out, back) for out, back in zip(self._out, self._back, strict=True)):
+        if all(np.array_equal(getattr(self._out, part), getattr(self._back, part)) for part in Arcs._fields):
             return None
         return "some edges are one-way or cost more in one direction, so trips may be asymmetric"
 
     def radii(self, weight: Ints, needed: int) -> Floats:
-        start, head, _ = self._out
-        links = sparse.csr_array((np.ones(len(head)), head, start), shape=(self.size, self.size))
+        start, head, length = self._out
+        links = self._out._replace(length=np.ones(len(head))).as_matrix()
         count, part = csgraph.connected_components(links, directed=False)
         held = np.zeros(count, np.int64)
         np.add.at(held, part, weight)
-        # Neighbours in this order search the same nodes, which are then in the cache.
-        order = csgraph.reverse_cuthill_mckee(links, symmetric_mode=self._back is self._out).astype(np.int64)
-        order = order[held[part[order]] >= needed]
+        # Numbered in this order, the nodes of one search lie together in memory.
+        order = csgraph.reverse_cuthill_mckee(links, symmetric_mode=self._back is self._out)
+        number = np.argsort(order)
+        arcs, weight = (
+            _arcs(self.size, np.repeat(number, np.diff(start)), number[head], length),
+            weight[order],
+        )
+        hopeful = np.flatnonzero(held[part[order]] >= needed)
         step = max(1, int(_STEPS_PER_CALL * (int(weight.sum()) / needed) / self.size))
         radius = np.full(self.size, np.inf)
-        for first in range(0, len(order), step):
-            origins = order[first : first + step]
-            radius[origins] = dijkstra.radii(self._out, self._scratch, origins, weight, needed)
-        return radius
+        for first in range(0, len(hopeful), step):
+            origins = hopeful[first : first + step]
+            radius[origins] = dijkstra.radii(arcs, self._scratch, origins, weight, needed)
+        return radius[number]
 
-    def claim(self, service: Service, site: int, label: int, head_start: Floats) -> None:
-        dijkstra.claim(self._back, self._scratch, *service, site, label, head_start)
+    def distances(self, centers: Ints) -> Floats:
+        if not len(centers):
+            return np.full(self.size, np.inf)
+        return csgraph.dijkstra(self._back.as_matrix(), indices=centers, min_only=True)
+
+    def claim(self, service: Service, site: int, label: int, head_start: Floats, reach: float) -> None:
+        dijkstra.claim(self._back, self._scratch, service, site, label, head_start, reach)
 
     def trips(self, origins: Ints, reach: Floats, allowed: Mask) -> Trips:
         sites, lengths = [np.empty(0, np.int32)], [np.empty(0)]

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from fairdask.algorithms.distance import SLACK, ratios
-from fairdask.algorithms.finite.space import Space, serve
+from fairdask.algorithms.finite.space import Space
 from fairdask.algorithms.jit import Floats, Ints, Mask
 
 
@@ -35,7 +35,7 @@ class Instance:
     @cached_property
     def standing(self) -> Floats:
         """Each node's trip to the existing centers."""
-        return serve(self.space, self.existing).distance
+        return self.space.distances(self.existing)
 
     def in_radius_order(self, which: Mask) -> Ints:
         nodes = np.flatnonzero(which)
@@ -43,7 +43,7 @@ class Instance:
 
     def distances(self, centers: Ints) -> Floats:
         """Each node's trip, given these new centers."""
-        return np.minimum(self.standing, serve(self.space, centers).distance)
+        return np.minimum(self.standing, self.space.distances(centers))
 
     def ratios(self, distance: Floats) -> Floats:
         """Each node's ratio: 0 for a node of no weight, and NaN for a trip beyond the limit."""
@@ -58,9 +58,3 @@ class Instance:
         start, site, length = self.space.trips(nodes, np.fmin(reach, limit), sites)
         ratio = ratios(length, np.repeat(radius, np.diff(start)))
         return csr_array((ratio, site, start.astype(np.int32)), shape=(len(nodes), self.space.size))
-
-
-def where(pairs: csr_array, keep: Mask) -> csr_array:
-    """The same matrix with only these of its stored entries, of which some may be zero."""
-    start = np.searchsorted(np.flatnonzero(keep), pairs.indptr).astype(np.int32)
-    return csr_array((pairs.data[keep], pairs.indices[keep], start), shape=pairs.shape)

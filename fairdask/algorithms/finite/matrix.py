@@ -48,8 +48,8 @@ class Matrix:
         if self.cost.diagonal().any():
             i = int(self.cost.diagonal().argmax())
             raise InputError(
-                f"The cost from node {self.names[i]} to itself is {self.cost[i, i]:g}. Set the diagonal to 0, "
-                "and check that rows and columns are in one order."
+                f"The cost from node {self.names[i]} to itself is {self.cost[i, i]:g}. Set the diagonal to "
+                "0, and check that rows and columns are in one order."
             )
 
     @property
@@ -103,9 +103,13 @@ class Matrix:
                 radius[rows] = block[each, order[each, ranks]]
         return radius
 
-    def claim(self, service: Service, site: int, label: int, head_start: Floats) -> None:
-        trip = self.cost[:, site]
-        nearer = trip - head_start[label] < service.distance - head_start[service.label]
+    def distances(self, centers: Ints) -> Floats:
+        blocks = (self.cost[rows].take(centers, axis=1) for rows in self._blocks(self.size))
+        return np.concatenate([block.min(axis=1, initial=np.inf) for block in blocks])
+
+    def claim(self, service: Service, site: int, label: int, head_start: Floats, reach: float) -> None:
+        trip = self.cost[:, site].copy()
+        nearer = (trip - head_start[label] < service.distance - head_start[service.label]) & (trip <= reach)
         service.label[nearer], service.distance[nearer] = label, trip[nearer]
 
     def trips(self, origins: Ints, reach: Floats, allowed: Mask) -> Trips:

@@ -8,7 +8,7 @@ from scipy.sparse import csr_array
 
 from fairdask.algorithms.bound.prices import UNIT, proves, relax, rescale, to_units
 from fairdask.algorithms.distance import ratios
-from fairdask.algorithms.finite.instance import Instance, where
+from fairdask.algorithms.finite.instance import Instance
 from fairdask.algorithms.finite.selection import thin
 from fairdask.algorithms.jit import Floats, Ints
 
@@ -68,6 +68,13 @@ class _Market:
         return units
 
 
+def _below(pairs: csr_array, level: float) -> csr_array:
+    """Ones where a stored ratio, which may be zero, is below the level."""
+    kept = np.flatnonzero(pairs.data < level)
+    start = np.searchsorted(kept, pairs.indptr).astype(np.int32)
+    return csr_array((np.ones(len(kept), np.int8), pairs.indices[kept], start), shape=pairs.shape)
+
+
 def _stranded(instance: Instance, free: bool) -> Proof:
     """The node that is worst off even if every allowed site opens."""
     people, sites = instance.people, np.flatnonzero(instance.allowed & (instance.n_new > 0))
@@ -96,15 +103,14 @@ def prove(instance: Instance, alpha: float, effort: str, deadline: float) -> Pro
     levels = np.unique(np.concatenate([pairs.data, standing[witnesses], [high]]))
     levels = levels[(levels > best.bound) & (levels <= high)]
 
-    market = _Market(*pairs.shape, instance.n_new, deadline)
+    market = _Market(len(witnesses), instance.space.size, instance.n_new, deadline)
     first, last = 0, len(levels) - 1
     while first <= last and (len(levels) <= _FEW_LEVELS or levels[last] >= levels[first] * (1 + _PRECISION)):
         if time.time() > deadline:
             return best._replace(stopped_early=True)
         trial = (first + last + 1) // 2
         rows = np.flatnonzero(standing[witnesses] >= levels[trial])
-        served_by = where(pairs, pairs.data < levels[trial])[rows]
-        served_by.data = np.ones(served_by.nnz, np.int64)
+        served_by = _below(pairs, levels[trial])[rows]
         if len(alone := rows[np.diff(served_by.indptr) == 0]):
             best, first = Proof(float(levels[trial]), witnesses[alone[:1]], np.ones(1)), trial + 1
         elif (price := market.settle(rows, served_by, rounds)) is not None:

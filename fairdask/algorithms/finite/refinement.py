@@ -9,10 +9,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from fairdask.algorithms.finite.instance import Instance, where
+from fairdask.algorithms.finite.dijkstra import Nodes
+from fairdask.algorithms.finite.instance import Instance
 from fairdask.algorithms.finite.selection import sweep, thin
 from fairdask.algorithms.finite.space import serve
-from fairdask.algorithms.jit import Floats, Ints
+from fairdask.algorithms.jit import Floats, Ints, kernel
 from fairdask.algorithms.refine.cover import search_cover
 from fairdask.algorithms.refine.incidence import Incidence
 from fairdask.algorithms.refine.lanes import LANES
@@ -35,6 +36,7 @@ _FEW_DEMANDS = 2000
 _NEWCOMERS = Rule(0.4)
 _BURST = 50_000  # Work for each center between two checks against everyone.
 _CALL = 30_000  # The fixed cost of a burst, as work.
+_CHECK = 30  # The cost of checking one node, as work.
 _NEAR = 0.15  # Of a radius: how far a center may move once every site is on offer.
 _FIRST_AIMS = (2.0, 8.0, 1e12, math.inf)
 
@@ -45,21 +47,33 @@ class Refinement(NamedTuple):
     stopped_early: bool
 
 
-def _incidence(pairs: sparse.csr_array) -> Incidence:
-    """From a matrix with sorted indices and no empty row."""
-    block = pairs.indices // LANES
-    opens = np.diff(block, prepend=-1) != 0
-    opens[pairs.indptr[:-1]] = True
-    first = np.flatnonzero(opens)
-    bits = np.bitwise_or.reduceat(np.int64(1) << (pairs.indices % LANES), first)
-    return Incidence(np.searchsorted(first, pairs.indptr), block[first].astype(np.int64), bits)
+@kernel
+def _pack(first: Ints, site: Nodes, ratio: Floats, rows: Ints, level: Floats, packed: Incidence) -> int:
+    """Mark the sites of each row, which are sorted, up to its level. Returns the number of entries."""
+    start, block, bits = packed
+    used = 0
+    for at in range(len(rows)):
+        for pair in range(first[rows[at]], first[rows[at] + 1]):
+            if ratio[pair] <= level[rows[at]]:
+                if used == start[at] or block[used - 1] != site[pair] // LANES:
+                    block[used], bits[used] = site[pair] // LANES, 0
+                    used += 1
+                bits[used - 1] |= 1 << site[pair] % LANES
+        start[at + 1] = used
+    return used
+
+
+def _incidence(pairs: sparse.csr_array, rows: Ints, level: Floats) -> Incidence:
+    packed = Incidence(np.zeros(len(rows) + 1, np.int64), *np.empty((2, pairs.nnz), np.int64))
+    used = _pack(pairs.indptr.astype(np.int64), pairs.indices, pairs.data, rows, level, packed)
+    return Incidence(packed.start, packed.block[:used].copy(), packed.bits[:used].copy())
 
 
 class _Search:
     """Only a working set of demands is covered, from a net of sites; those left out join as they show up.
 
-    Nobody can do better than their nearest site, so whoever has that is satisfied. Thus one remote node, which
-    fixes alpha, does not excuse a poor layout for the others.
+    Nobody can do better than their nearest site, so whoever has that is satisfied. Thus one remote node,
+    which fixes alpha, does not excuse a poor layout for the others.
     """
 
     def __init__(self, instance: Instance, effort: Effort, seed: int, deadline: float) -> None:
@@ -132,7 +146,7 @@ class _Search:
         self._sites, self._level = sites[np.lexsort((fine, coarse))], aim
         self._number = np.full(instance.space.size, -1, np.int32)
         self._number[self._sites] = np.arange(len(sites))
-        self._pairs = self._pairs_of(self._demands)
+        self._pairs = [self._pairs_of(self._demands)]  # In batches, as the demands came.
 
     def _pairs_of(self, demands: Ints) -> sparse.csr_array:
         level = np.maximum(self._level, self.floor[demands])
@@ -148,25 +162,26 @@ class _Search:
         """The demands that need a site, and who serves them; None if the sites on offer must grow."""
         level = np.maximum(aim, self.floor[demands])
         needy = np.flatnonzero(~(self._standing[demands] <= level))
-        serves = where(pairs, pairs.data <= np.repeat(level, np.diff(pairs.indptr)))[needy]
-        self.spent += 4 * pairs.nnz
-        if len(stranded := demands[needy[np.diff(serves.indptr) == 0]]):
+        incidence = _incidence(pairs, needy, level)
+        self.spent += pairs.nnz / 2
+        if len(stranded := demands[needy[np.diff(incidence.start) == 0]]):
             self._extra_sites, self._level = np.union1d(self._extra_sites, self._nearest[stranded]), -1.0
             return needy, None
-        return needy, _incidence(serves)
+        return needy, incidence
 
     def cover(self, aim: float, work: float, goal: float) -> bool:
         """Search at `aim` until the score reaches `goal`, or the work is spent."""
-        stop, incidence = self.spent + work, None
+        stop, incidence, check = self.spent + work, None, _CALL + _CHECK * self.instance.space.size
         while True:
             while incidence is None:
                 if not self._level / 1.5 <= aim <= self._level:
                     self._lay_out(aim)
-                rows, incidence = self._rows(self._pairs, self._demands, aim)
+                self._pairs = [sparse.vstack(self._pairs, format="csr")] if self._pairs[1:] else self._pairs
+                rows, incidence = self._rows(self._pairs[0], self._demands, aim)
             chosen, weight = self._number[self.current].astype(np.int64), self._weight[rows]
-            burst = int(min(_BURST * len(chosen), work))
+            burst = int(min(_BURST * len(chosen) + 2 * check, work))
             self.spent += search_cover(incidence, chosen, weight, burst, self._random).work
-            self.spent += len(incidence.block) + 20 * self.instance.space.size + _CALL
+            self.spent += len(incidence.block) + check
             self.current, self._weight[rows] = self._sites[chosen], weight
             excess = self._excess(self.current)
             if (score := float(excess.max())) < self.score or (math.isnan(self.score) and score >= 0):
@@ -175,11 +190,11 @@ class _Search:
                 return self.score <= goal
             missed = self._worst_first(excess, aim)
             if len(missed := missed[~np.isin(missed, self._demands)]):
-                new = sweep(self._nets, missed, _NEWCOMERS, 20 * len(chosen))
+                new = sweep(self._nets, missed, _NEWCOMERS, 20 * len(chosen), rough=True)
                 pairs = self._pairs_of(new)
                 needy, more = self._rows(pairs, new, aim)
                 rows, incidence = np.append(rows, len(self._demands) + needy), more and incidence.above(more)
-                self._pairs = sparse.vstack([self._pairs, pairs], format="csr")
+                self._pairs.append(pairs)
                 self._demands = np.append(self._demands, new)
                 self._weight = np.append(self._weight, np.ones_like(new))
 
@@ -217,9 +232,9 @@ def refine(
             f"No layout of {instance.n_new} new centers was found that keeps every trip within the maximum "
             "distance. Raise k, the maximum distance or the effort."
         )
-    search.lower(0.7 * work, 0.08, lambda: show(search.spent / work))
-    if search.thinned:
+    search.lower(0.8 * work, 0.08, lambda: show(min(search.spent / work, 1)))
+    if search.thinned or len(instance.people) > _FEW_DEMANDS:
         search.confine()
-    search.lower(0.3 * work, 0.01, lambda: show(search.spent / work))
+    search.lower(0.2 * work, 0.01, lambda: show(min(search.spent / work, 1)))
     centers = search.filled(search.best)
     return Refinement(centers, float(instance.ratios(instance.distances(centers)).max()), search.overdue)

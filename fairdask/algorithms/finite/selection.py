@@ -13,8 +13,11 @@ _ROUNDING = 1 + 1e-14
 _DOUBLINGS = 40
 
 
-def sweep(instance: Instance, nodes: Ints, rule: Rule, limit: int) -> Ints:
-    """The nodes, in their order, that no earlier center covers; at most `limit` of them."""
+def sweep(instance: Instance, nodes: Ints, rule: Rule, limit: int, *, rough: bool = False) -> Ints:
+    """The nodes, in their order, that no earlier center covers; at most `limit` of them.
+
+    A `rough` sweep is much faster, as a center covers no node whose radius is far above its own.
+    """
     space, radius, limit = instance.space, instance.radius, min(limit, len(nodes))
     service, head_start = Service.of_nobody(space.size), np.zeros(limit)
     own, centers, at = rule.own * radius[nodes], list[int](), 0
@@ -28,7 +31,7 @@ def sweep(instance: Instance, nodes: Ints, rule: Rule, limit: int) -> Ints:
         center = int(nodes[at])
         if radius[center] < np.inf:
             head_start[len(centers)] = rule.center * radius[center]
-        space.claim(service, center, len(centers), head_start)
+        space.claim(service, center, len(centers), head_start, 2 * float(own[at]) if rough else np.inf)
         centers.append(center)
         at += 1
     return np.array(centers, np.int64)
@@ -67,7 +70,7 @@ def thin(instance: Instance, nodes: Ints, most: int) -> Ints:
     """About the finest net of at most `most` of these nodes, which are in radius order."""
     spacing = 0.05
     while len(nodes) > most:
-        net = sweep(instance, nodes, Rule(spacing), most + 1)
+        net = sweep(instance, nodes, Rule(spacing), most + 1, rough=True)
         if len(net) <= most or spacing > 2:
             return net
         spacing *= 1.4

@@ -89,7 +89,7 @@ def _check(job: Job, space: Space, weight: Ints, k: int, n_existing: int, n_site
     if job.method == "exact":
         from fairdask.algorithms.exact import check_size
 
-        check_size(np.count_nonzero(weight), n_sites)
+        check_size(int((weight > 0).sum()), n_sites)
 
 
 def _warnings(instance: Instance) -> list[str]:
@@ -98,8 +98,8 @@ def _warnings(instance: Instance) -> list[str]:
         warnings.append(f"The factor of 2 is not promised, as {flaw}. Alpha and its bound are still exact.")
     if cut_off := np.count_nonzero(instance.radius[instance.people] == np.inf):
         warnings.append(
-            f"{cut_off:,} node(s) can reach less than 1/k of the weight, so their radius is infinite and they "
-            "count as fairly served (ratio 1) even with no center in reach. Check that the network is joined."
+            f"{cut_off:,} node(s) can reach less than 1/k of the weight, so their radius is infinite and "
+            "they count as fairly served (ratio 1) even with no center in reach. Check the network for gaps."
         )
     return warnings
 
@@ -117,7 +117,7 @@ def solve_finite(
     existing = np.empty(0, np.int64) if existing is None else existing
     allowed = weight > 0 if candidates is None else np.isin(np.arange(space.size), candidates)
     allowed[existing] = False
-    _check(job, space, weight, k, len(existing), np.count_nonzero(allowed))
+    _check(job, space, weight, k, len(existing), int(allowed.sum()))
     radius = run_step("radii", lambda _: space.radii(weight, units_needed(int(weight.sum()), k)))
     limit = (job.max_distance or math.inf) * space.scale
     if space.scale != 1:  # Lengths are whole numbers then, and a trip of just the limit must pass.

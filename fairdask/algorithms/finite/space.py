@@ -42,8 +42,11 @@ class Space(Protocol):
     def radii(self, weight: Ints, needed: int) -> Floats:
         """Each node's least radius that holds `needed` weight; infinite if too little is in reach."""
 
-    def claim(self, service: Service, site: int, label: int, head_start: Floats) -> None:
-        """Give `label` to the nodes that are strictly nearer to `site`, less each label's head start."""
+    def distances(self, centers: Ints) -> Floats:
+        """Each node's trip to the nearest of these."""
+
+    def claim(self, service: Service, site: int, label: int, head_start: Floats, reach: float) -> None:
+        """Give `label` to the nodes within reach that are nearer to `site`, less each label's head start."""
 
     def trips(self, origins: Ints, reach: Floats, allowed: Mask) -> Trips:
         """The finite trips from each origin to allowed sites that are no longer than its reach."""
@@ -53,5 +56,5 @@ def serve(space: Space, centers: Ints) -> Service:
     """Each node's nearest center: the lowest label in a tie, and -1 where none is in reach."""
     service, level = Service.of_nobody(space.size), np.zeros(len(centers))
     for label, site in enumerate(centers.tolist()):
-        space.claim(service, site, label, level)
+        space.claim(service, site, label, level, np.inf)
     return service

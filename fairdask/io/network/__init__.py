@@ -141,9 +141,9 @@ def _set_graph(network: Network, sheet: Sheet, directed: bool) -> None:
         network.warnings.append(
             f"The column {name!r} is not used. For one-way edges, list each direction and add --directed."
         )
-    elif not directed and (count := _count_uneven(links)):
+    elif not directed and (uneven := _count_uneven(links)):
         network.warnings.append(
-            f"{count:,} edge(s) are listed in both directions at different costs, and the lower counts for "
+            f"{uneven:,} edge(s) are listed in both directions at different costs, and the lower counts for "
             "both. Add --directed to keep them apart."
         )
     cost = np.where(blank, np.inf, links.cost)

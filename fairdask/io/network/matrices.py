@@ -123,6 +123,7 @@ def _by_names(sheet: Sheet, rows: list[str], columns: list[str], cost: Floats) -
         raise not_square(sheet.source, len(rows), len(columns), f"the row {strays[0]} has no column")
     if not sheet.first[0] and all(map(is_figure, rows)) and np.isnan(cost.diagonal()).all():
         raise InputError(
-            f"{sheet.source} has a blank diagonal, so its first row may be names or costs. Put 0 on the diagonal."
+            f"{sheet.source} has a blank diagonal, so its first row may be names or costs. "
+            "Put 0 on the diagonal."
         )
     return Costs(cost if rows == columns else cost.take([place[name] for name in rows], axis=1), rows)

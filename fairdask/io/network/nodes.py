@@ -35,8 +35,8 @@ def _look_up(sheet: Sheet, block: Block, column: int, number: dict[str, int]) ->
     if nodes.min() < 0:
         at = int(nodes.argmin())
         raise InputError(
-            f"{sheet.place(block.lines[at])} names the node {names[at]!r}, which the network lacks; its nodes "
-            f"are {listed(number, 3)}. Spell the names alike, or choose the column with --id."
+            f"{sheet.place(block.lines[at])} names the node {names[at]!r}, which the network lacks; its "
+            f"nodes are {listed(number, 3)}. Spell the names alike, or choose the column with --id."
         )
     return nodes
 

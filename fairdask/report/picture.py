@@ -83,7 +83,7 @@ def comparison_picture(scene: Scene, comparison: Comparison, layouts: Columns, s
 
     density = panel.cells.weight / (panel.cells.side * scene.plane.step) ** 2
     ground = panel.paint(np.searchsorted(scene.density_breaks(1), density), DENSITY_COLORS)
-    ground = Image.blend(ground, Image.new("RGB", ground.size, PAPER), 0.25)
+    ground = Image.blend(ground, Image.new("RGB", ground.size, PAPER), 0.4)
     unit, first_top = wording.unit_of(summary), sheet.top + 18
     for place, record in enumerate(methods):
         left = MARGIN + place % columns * (width + _GAP)

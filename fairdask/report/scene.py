@@ -136,7 +136,7 @@ def build_scene(plane: Plane, cells: Cells, centers: Columns) -> Scene:
     everything = np.r_[across, sites[0]], np.r_[down, sites[1]]
     frame = _widened(Box.around(everything[0][framed], everything[1][framed]), plane)
 
-    cells_across = min(max(2.5 * math.sqrt(n_rows), 40), 700)
+    cells_across = min(max(1.9 * math.sqrt(n_rows), 40), 700)
     base = min(DEPTH, DEPTH - round(math.log2(frame.size / cells_across)))
     frame = frame.grown(max(1.5 * 2.0 ** (DEPTH - base), 0.02 * frame.size))
     whole = Box.around(np.r_[everything[0], frame[::2]], np.r_[everything[1], frame[1::2]])

@@ -205,6 +205,9 @@ def test_tables_sort(visit, result):
 @pytest.mark.parametrize("middle", [(-72.6, 44.2), (180, 64)])
 def test_streets_line_up_with_the_layers(visit, tmp_path, middle):
     folder, (x, y), tile = Location.of(tmp_path), town(400, middle, 3), io.BytesIO()
+    # Centers far apart, so that no cell beside one belongs to another.
+    x[:6] = (middle[0] + np.tile([-4.1, 0.3, 4.1], 2) + 180) % 360 - 180
+    y[:6] = middle[1] + np.repeat([-2.1, 2.1], 3)
     draw_report(folder, write_result(folder, x, y, range(6))[0])
     Image.new("RGB", (256, 256), "white").save(tile, "png")
     page, asked = visit(folder, streets=True), []

@@ -150,7 +150,9 @@ function placeMarks() {
 
 // Dots shrink where many share the screen, so that they do not hide the ground.
 function sizeMarks() {
-  const radius = Math.max(centerMarks.length > 300 ? 2 : centerMarks.length > 60 ? 3.4 : 4.4, Math.min(6.5, (0.25 * scene.spacing) / stepsPerPixel()));
+  const zoomedIn = Math.max(0, map.getZoom() - map.getBoundsZoom(boundsOf(scene.frame)));
+  const least = (centerMarks.length > 300 ? 2 : centerMarks.length > 60 ? 3.4 : 4.4) + 0.4 * zoomedIn;
+  const radius = Math.min(6.5, Math.max(least, (0.25 * scene.spacing) / stepsPerPixel()));
   const styles = [{ radius, weight: 0.3 * radius }, { radius: 0.85 * radius, weight: 0.4 * radius }];
   centerMarks.forEach((mark, i) => mark.setStyle(styles[centers.existing[i]]));
 }

@@ -112,6 +112,19 @@ def test_names_keep_their_zeros_and_sort_as_numbers(read):
     assert read("from,to\n10,9\n9,007\n", "graph").names == ["9", "10", "007"]
 
 
+def test_names_that_look_alike(read):
+    assert read("from,to\nSion,Gene\u0300ve\nGen\u00e8ve,Bern\n", "graph").names == [
+        "Bern",
+        "Gen\u00e8ve",
+        "Sion",
+    ]
+    assert "'7' and '7.0' are two nodes" in read("from,to\n1,7\n7.0,2\n", "graph").warnings[0]
+
+
+def test_an_id_is_not_taken_for_a_cost(read):
+    assert table_of(read("id,source,target\n55,a,b\n", "graph")) == [[0, 1], [1, 0]]
+
+
 def test_directions(read):
     content = "from,to,cost\na,b,1\nb,a,3\n"
     assert table_of(read(content, "graph", directed=True)) == [[0, 1], [3, 0]]
@@ -144,7 +157,7 @@ def test_tables_of_nodes(read):
         (",s,t\na,1,2\nb,3,4\nc,5,6\nd,7,8\n", {}, "4 origins to 2 destinations"),
         (",s,t,u,w\na,1,2,3,4\nb,3,4,5,6\n", {}, "2 origins to 4 destinations"),
         ("1,2,3,4\n5,6,7,8\n", {}, "2 origins to 4 destinations"),
-        (",s,t,w\na,1,2,3\nb,3,4,5\nc,5,6,7\n", {}, "the row a has no column"),
+        (",s,t,w\na,1,2,3\nb,3,4,5\nc,5,6,7\n", {}, "the row 'a' and no such column"),
         ("from,to,cost\na,s,1\nb,s,2\nc,s,1\na,t,1\nb,t,2\nc,t,1\n", {}, "3 origins to 2 destinations"),
         (",a,a,b\na,0,1,1\na,1,0,1\nb,1,1,0\n", {}, "names 2 nodes 'a'"),
         (",a,b,c\na,0,1,1\nb,1,0,far\nc,1,1,0\n", {}, "Line 3 .* 'far'"),

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import re
+import unicodedata
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
@@ -38,6 +40,10 @@ class Network:
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
 
+    def hear(self, sheet: Sheet) -> None:
+        self.notes += [f"In {sheet.source}, {note}." for note in sheet.notes]
+        self.warnings += [f"In {sheet.source}, {warning}." for warning in sheet.warnings]
+
 
 def network_files(job: Job) -> list[InputFile]:
     """The files that a job's result depends on."""
@@ -65,7 +71,11 @@ def read_network(job: Job) -> Network:
                 _set_matrix(network, source, _read_costs(sheet), job.directed)
             else:
                 _set_graph(network, sheet, job.directed)
-            network.notes[:0] = [f"In {source}, {note}." for note in sheet.notes]
+            network.hear(sheet)
+        if twins := _look_alikes(network.names):
+            network.warnings.append(
+                f"{twins[0]!r} and {twins[1]!r} are two nodes in {source}. If they are one, spell them alike."
+            )
     for role in ("node_weights", "existing", "candidates"):
         if path := getattr(job, role):
             with _opened((path,), job) as source:
@@ -81,7 +91,16 @@ def _add_nodes(network: Network, source: Source, role: str, job: Job) -> None:
             network.warnings.append(f"{absent:,} node(s) are not in {source}, and weigh 0.")
     else:
         setattr(network, role, read_node_list(sheet, network.names, job))
-    network.notes += [f"In {source}, {note}." for note in sheet.notes]
+    network.hear(sheet)
+
+
+def _look_alikes(names: list[str]) -> tuple[str, str] | None:
+    seen: dict[str, str] = {}
+    for name in names:
+        bare = re.sub(r"^0+(?=\d)|\.0*$", "", unicodedata.normalize("NFKC", name).casefold())
+        if seen.setdefault(bare, name) != name:
+            return seen[bare], name
+    return None
 
 
 def _read_costs(sheet: Sheet) -> Costs:

@@ -20,6 +20,7 @@ _NODE_WORDS = {"id", "name", "node", "zone", "vertex", "code", "vid"}
 _COSTS = {"cost", "distance", "dist", "length", "len", "time", "duration", "weight"}
 _COSTS |= {"minutes", "seconds", "km", "metres", "meters", "miles", "traveltime"}
 _ONE_WAY = {"oneway", "reversecost"}
+_NO_COSTS = {"", "id", "key", "edgeid", "linkid", "fid", "osmid", "name", *_ONE_WAY}
 
 
 class Links(NamedTuple):
@@ -78,7 +79,7 @@ def _choose_columns(sheet: Sheet) -> tuple[bool, list[int]]:
             )
         return sheet.is_parquet or (len(header) == 3 and not is_figure(header[2])), [0, 1, 2]
     ends = list(_ends(header) or ())
-    others = [at for at, name in enumerate(header) if at not in ends and name]
+    others = [at for at, name in enumerate(header) if at not in ends and plain(name) not in _NO_COSTS]
     costs = [at for at in _costs(header) if at in others] or others
     if len(costs) > 1:
         raise InputError(

@@ -14,6 +14,7 @@ from fairdask.algorithms.jit import Floats
 from fairdask.errors import InputError
 from fairdask.io.network.links import Links
 from fairdask.io.network.sheets import Sheet, is_figure
+from fairdask.io.read.columns import listed
 from fairdask.io.read.sources import Source
 
 
@@ -66,6 +67,8 @@ def read_grid(sheet: Sheet) -> Costs:
     """Names may stand above the columns, before the rows, in both places or in neither."""
     check_size(sheet.width - 1)
     first_column, lines, rest = _read_body(sheet)
+    if not lines and not is_figure(sheet.first[0]):
+        raise InputError(f"{sheet.source} has a header and no rows. Give a row for each node.")
     top, rows, width = sheet.first, len(first_column), rest.shape[1] + 1
     wordy_side = any(
         name and not is_figure(name) and name.lower() not in ("na", "nan") for name in first_column
@@ -110,17 +113,18 @@ def _read_body(sheet: Sheet) -> tuple[list[str], list[int], Floats]:
 def _distinct(sheet: Sheet, names: Sequence[str]) -> list[str]:
     name, times = Counter(names).most_common(1)[0]
     if times > 1 or "" in names:
-        fault = f"names {times} nodes {name!r}" if times > 1 else "has a node with no name"
+        fault = f"names {times} nodes {name!r}" if "" not in names else "has a node with no name"
         raise InputError(f"{sheet.source} {fault}. Give each node a name of its own.")
     return list(names)
 
 
 def _by_names(sheet: Sheet, rows: list[str], columns: list[str], cost: Floats) -> Costs:
-    if not rows:
-        raise InputError(f"{sheet.source} has a header and no rows. Give a row for each node.")
     place = {name: at for at, name in enumerate(_distinct(sheet, columns))}
     if strays := [name for name in _distinct(sheet, rows) if name not in place]:
-        raise not_square(sheet.source, len(rows), len(columns), f"the row {strays[0]} has no column")
+        raise InputError(
+            f"{sheet.source} has the row {strays[0]!r} and no such column; its columns are "
+            f"{listed(columns, 3)}. Give the costs among one set of nodes, named alike on both sides."
+        )
     if not sheet.first[0] and all(map(is_figure, rows)) and np.isnan(cost.diagonal()).all():
         raise InputError(
             f"{sheet.source} has a blank diagonal, so its first row may be names or costs. "

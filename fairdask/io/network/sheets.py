@@ -6,6 +6,7 @@ import codecs
 import csv
 import io
 import re
+import unicodedata
 from collections import Counter
 from collections.abc import Callable, Iterator
 from contextlib import suppress
@@ -71,7 +72,7 @@ class Sheet:
         spaces: bool = True,
     ) -> None:
         self.source, self._decimal = source, options.decimal
-        self.separator, self.notes = "", list[str]()
+        self.separator, self.notes, self.warnings = "", list[str](), list[str]()
         start = source.start(_HEAD_BYTES)
         self.is_parquet = start.startswith(b"PAR1")
         if self.is_parquet:
@@ -82,7 +83,7 @@ class Sheet:
         if "\0" in text[:1000].rstrip("\0") or text.lstrip("\ufeff \r\n").startswith(("<", "{", "[")):
             raise InputError(f"{source} is not a table that a network is read from. Give CSV or Parquet.")
         if self._encoding.warning:
-            self.notes.append(self._encoding.warning)
+            self.warnings.append(self._encoding.warning)
         if options.separator or re.match('\ufeff?"?sep=', text, re.I):
             self.separator = sniff(text, options).separator
         else:
@@ -104,14 +105,13 @@ class Sheet:
         self._top, self.first = top, head[top][: _filled(head[top])]
         self.first_line = next(islice(self._rows(), top, None))[0]
         self.width = max(map(_filled, head[top:]))
-        self.n_head_rows = len(head) - top
 
     def _open_parquet(self) -> None:
         with self.source.open() as file:
             schema = pq.read_schema(file)
         index = (schema.pandas_metadata or {}).get("index_columns", [])
         self.first = sorted(schema.names, key=lambda name: name not in index)
-        self.first_line, self.width, self.n_head_rows = 0, len(self.first), _HEAD_ROWS
+        self.first_line, self.width = 0, len(self.first)
 
     def _rows(self) -> Iterator[Row]:
         with self.source.open() as stream:
@@ -196,7 +196,8 @@ def _as_cells(column: pa.Array) -> pa.Array:
 def _lines(chunks: Iterator[str]) -> Iterator[str]:
     rest = ""
     for chunk in chunks:
-        *lines, rest = io.StringIO(rest + chunk.replace("\ufeff", ""), newline="").readlines() or [""]
+        text = unicodedata.normalize("NFC", rest + chunk.replace("\ufeff", ""))
+        *lines, rest = io.StringIO(text, newline="").readlines() or [""]
         yield from lines
     yield rest.rstrip("\x1a\0")
 

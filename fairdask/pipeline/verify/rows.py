@@ -88,7 +88,7 @@ class RowAudit:
             (self._n_rows, n_rejected) == (summary["n_points"], summary["n_rejected"])
             and n_distinct == self._n_rows + n_rejected,
             f"{self._n_rows:,} rows are assigned and {n_rejected:,} rejected, {n_distinct:,} of them "
-            f"distinct rows of the input; the summary says {summary['n_points']:,} and {summary['n_rejected']:,}",
+            f"distinct input rows; the summary says {summary['n_points']:,} and {summary['n_rejected']:,}",
             f"{self._n_rows:,} rows",
         )
         for name, (count, example) in self._faults.items():

@@ -2,6 +2,7 @@
 
 import math
 import time
+from contextlib import suppress
 from typing import NamedTuple
 
 import highspy
@@ -11,11 +12,14 @@ from scipy import sparse
 from fairdask.algorithms.distance import ratios
 from fairdask.algorithms.jit import Floats, Ints, Mask
 from fairdask.algorithms.population import Layout, Points, Problem
+from fairdask.algorithms.refine.cover import search_cover
+from fairdask.algorithms.refine.incidence import Incidence
 from fairdask.errors import FairdaskError, InfeasibleError, InputError
 
 MAX_POINTS = 2000
 MAX_PAIRS = 10_000_000  # Points times allowed sites.
 _MAX_COMPARED = 4000  # Sites whose dominance is worth a square table.
+_SWAP_WORK = 10_000  # For each row, at each level that is tried.
 _Status = highspy.HighsModelStatus
 
 
@@ -136,12 +140,8 @@ class _Search:
 
     def run(self) -> bool:
         """Cheap tests narrow the range first, so that a time limit finds both ends close."""
-        try:
-            low = self.low
-            while low < self.high and self._seconds_left():
-                middle = (low + self.high) // 2
-                self.offer(_extend(self._covers(middle)[1], self.chosen[:0], self.count))
-                low = middle + 1 if self.high > middle else low
+        with suppress(_OutOfTime):
+            self._swap_down(_SWAP_WORK // 20)
             high = self.high
             while self.low < high:
                 middle = (self.low + high) // 2
@@ -149,11 +149,26 @@ class _Search:
                     high = middle
                 else:
                     self.low = middle + 1
+            self._swap_down(_SWAP_WORK)
+            # Swaps mostly find the optimum, and then one proof is enough.
+            if self.low < self.high:
+                self._decide(self.high - 1)
             while self.low < self.high:
                 self._decide((self.low + self.high - 1) // 2)
-        except _OutOfTime:
-            pass
         return self.low >= self.high
+
+    def _swap_down(self, work_per_row: int) -> None:
+        """Bisect with the refinement's search, which finds covers fast but cannot rule one out."""
+        low, random = self.low, np.random.default_rng(0)
+        while low < self.high and self._seconds_left():
+            middle = (low + self.high) // 2
+            covers = self._covers(middle)[1]
+            chosen = _extend(covers, self.chosen[:0], self.count)
+            if len(chosen):
+                incidence, weight = Incidence.from_dense(covers), np.ones(len(covers), np.int64)
+                search_cover(incidence, chosen, weight, work_per_row * len(covers), random)
+            self.offer(np.unique(chosen))
+            low = middle + 1 if self.high > middle else low
 
     def _seconds_left(self) -> float:
         left = self.deadline - time.time()

@@ -54,7 +54,10 @@ def test_agrees_with_exhaustive_search(seed):
 
 
 @pytest.mark.parametrize("seed", range(15))
-def test_needs_no_metric(seed):
+@pytest.mark.parametrize("swaps", [True, False])
+def test_needs_no_metric_and_no_heuristic(seed, swaps, monkeypatch):
+    if not swaps:
+        monkeypatch.setattr("fairdask.algorithms.exact._SWAP_WORK", 0)
     ratio = np.random.default_rng(seed).uniform(0, 3, (40, 14))
     best = min(ratio[:, choice].min(axis=1).max() for choice in combinations(range(14), 4))
     assert minimise_alpha(ratio, 4).alpha == best

@@ -1,0 +1,86 @@
+"""The exact method against spopt's PCenter on the matrix distance / radius, and on OR-Library's graphs.
+
+Needs `pip install spopt`. Both sides start from the same points, and are timed by the clock, since spopt's
+solver is a child process.
+"""
+
+import argparse
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pulp
+from scipy.spatial.distance import cdist
+from spopt.locate import PCenter
+
+import fairdask
+from fairdask.algorithms.exact import solve_exact
+from fairdask.algorithms.population import Points, Problem
+from fairdask.io.space import Space
+
+TARGET = 10
+OPTIMA = {"pmed1": 0.930070, "pmed5": 0.875, "pmed10": 1.0}
+SOLVERS = {"cbc": pulp.PULP_CBC_CMD, "highs": pulp.HiGHS}
+
+
+def check_graphs(data: Path) -> bool:
+    agreed = True
+    for name, optimum in OPTIMA.items():
+        with tempfile.TemporaryDirectory() as out:
+            file = data / "network" / f"{name}.txt"
+            summary = fairdask.run(file, None, out, metric="graph", method="exact", report=False).summary
+        agreed &= summary["optimal"] and abs(summary["alpha"] - optimum) < 5e-7
+        print(
+            f"{name}: alpha {summary['alpha']:.6f} (known {optimum:.6f}) in {summary['seconds']['exact']:.2f} s"
+        )
+    return agreed
+
+
+def race(position: np.ndarray, k: int, solver: str, patience: float) -> bool:
+    count, distance = len(position), cdist(position, position)
+    radius = np.sort(distance, axis=1)[:, -(-count // k) - 1]
+    ratio = distance / radius[:, None]
+
+    started = time.perf_counter()
+    found = solve_exact(
+        Points(position, np.ones(count, int), radius, np.arange(count)), Problem(k, position[:0])
+    )
+    ours = time.perf_counter() - started
+
+    started = time.perf_counter()
+    model = PCenter.from_cost_matrix(ratio, k).solve(
+        SOLVERS[solver](msg=False, timeLimit=patience), results=False
+    )
+    theirs = time.perf_counter() - started
+    alpha = ratio[:, [site.value() > 0.5 for site in model.fac_vars]].min(axis=1).max()
+    finished = model.problem.sol_status == pulp.LpSolutionOptimal
+    print(
+        f"{count} points, k = {k}: fairdask {found.alpha:.6f} in {ours:.2f} s; spopt with {solver} {alpha:.6f} "
+        f"in {theirs:.1f} s{'' if finished else ', stopped unproved'}; {theirs / ours:.0f}x"
+    )
+    # HiGHS stops within a relative gap of 1e-4.
+    agreed = found.alpha <= alpha + 1e-12 and (not finished or alpha <= found.alpha * (1 + 1e-4))
+    return found.optimal and agreed and (count < 200 or theirs >= TARGET * ours)
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--data", type=Path, default=Path("../shared/data"))
+    parser.add_argument("--solver", choices=SOLVERS, default="highs")
+    parser.add_argument("--patience", type=float, default=600, help="Seconds that spopt may take on a case.")
+    arguments = parser.parse_args()
+    groups = pd.read_parquet(arguments.data / "fairfax_block_groups_2020.parquet").sample(200, random_state=0)
+    position = Space("earth").embed(groups["lon"].to_numpy(), groups["lat"].to_numpy())
+    met = [check_graphs(arguments.data)]
+    met += [
+        race(position[:count], k, arguments.solver, arguments.patience) for count, k in ((60, 5), (200, 10))
+    ]
+    print("All targets met." if all(met) else f"Missed: the same optima, and {TARGET}x at 200 points.")
+    return 0 if all(met) else 1
+
+
+if __name__ == "__main__":
+    sys.exit(main())

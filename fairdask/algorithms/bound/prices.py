@@ -38,11 +38,13 @@ def _relax(start: Ints, member: Indices, price: Ints, opening: Ints, sweeps: int
         for at in range(start[site], start[site + 1]):
             wish[member[at]] -= opening[site]
     order, state = np.arange(len(opening)), 1
-    for i in range(len(order)):  # A shuffle speeds convergence; a local one spares the cache.
-        state = state * 48271 % 2147483647
-        other = i - state % min(i + 1, 1024)
-        order[i], order[other] = order[other], i
     for _ in range(sweeps):
+        for i in range(
+            len(order)
+        ):  # In a fixed order the sweeps can cycle. A local shuffle spares the cache.
+            state = state * 48271 % 2147483647
+            other = i - state % min(i + 1, 1024)
+            order[i], order[other] = order[other], order[i]
         for turn in range(len(order)):
             site = order[turn]
             first, last = np.uint64(start[site]), np.uint64(start[site + 1])

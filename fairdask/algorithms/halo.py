@@ -82,12 +82,24 @@ class HaloSearch:
         # The one box around all the queries is cheap, and leaves few cells for the finer boxes.
         for box_size in (len(queries), self.cell_size):
             halo = narrow_halo(halo, self.cells, *bounding_boxes(queries, box_size))
-        if self.cells.size[halo.cells].sum() <= self.max_points:
+        if self._size(halo) <= self.max_points:
             return ball_radii(queries, *self.read(halo.cells), halo.need)
-        if len(queries) <= self.cell_size and (radius := self._sieve(queries, halo)) is not None:
+        if self._is_past_splitting(queries, halo) and (radius := self._sieve(queries, halo)) is not None:
             return radius
         half = 1 << (len(queries) - 1).bit_length() - 1
         return np.r_[self._search(queries[:half], halo), self._search(queries[half:], halo)]
+
+    def _size(self, halo: Halo) -> int:
+        return int(self.cells.size[halo.cells].sum())
+
+    def _is_past_splitting(self, queries: Floats, halo: Halo) -> bool:
+        """A halo made wide by a far stray shrinks when the stray is split off; one that is too wide for a
+        single query does not.
+        """
+        if len(queries) > self.cell_size:
+            return False
+        one = queries[[len(queries) // 2]]
+        return 2 * self._size(narrow_halo(halo, self.cells, one, one)) > self.max_points
 
     def _stream(self, halo: Halo) -> Iterator[tuple[Floats, Ints]]:
         step = max(1, self.max_points // (2 * self.cell_size))

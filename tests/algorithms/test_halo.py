@@ -43,3 +43,14 @@ def test_the_halo_is_hollow():
     search, reads = search_over(points, np.ones(40_000, int), 10**9)
     search.radii(points[:32], 20_000)
     assert sum(reads) < 20_000 / 2
+
+
+def test_a_far_stray_does_not_make_its_tile_read_everything():
+    points = shape("uniform", 40_000)
+    points[0] = -500, 10.5
+    points = points[kd_order(points, CELL)]
+    tile = points[np.argmin(points[:, 0]) // 64 * 64 :][:64]
+    search, reads = search_over(points, np.ones(40_000, int), 5000)
+    found = search.radii(tile, 400)
+    assert found.tolist() == np.sort(oracles.distances(tile, points))[:, 399].tolist()
+    assert sum(reads) < len(points)

@@ -22,6 +22,7 @@ from fairdask.algorithms.population import Points, Problem
 from fairdask.io.space import Space
 
 TARGET = 10
+CASES = ((60, 5), (200, 20), (200, 10))  # Points, and k.
 OPTIMA = {"pmed1": 0.930070, "pmed5": 0.875, "pmed10": 1.0}
 SOLVERS = {"cbc": pulp.PULP_CBC_CMD, "highs": pulp.HiGHS}
 
@@ -33,9 +34,8 @@ def check_graphs(data: Path) -> bool:
             file = data / "network" / f"{name}.txt"
             summary = fairdask.run(file, None, out, metric="graph", method="exact", report=False).summary
         agreed &= summary["optimal"] and abs(summary["alpha"] - optimum) < 5e-7
-        print(
-            f"{name}: alpha {summary['alpha']:.6f} (known {optimum:.6f}) in {summary['seconds']['exact']:.2f} s"
-        )
+        seconds = summary["seconds"]["exact"]
+        print(f"{name}: alpha {summary['alpha']:.6f} (known {optimum:.6f}) in {seconds:.2f} s")
     return agreed
 
 
@@ -58,8 +58,8 @@ def race(position: np.ndarray, k: int, solver: str, patience: float) -> bool:
     alpha = ratio[:, [site.value() > 0.5 for site in model.fac_vars]].min(axis=1).max()
     finished = model.problem.sol_status == pulp.LpSolutionOptimal
     print(
-        f"{count} points, k = {k}: fairdask {found.alpha:.6f} in {ours:.2f} s; spopt with {solver} {alpha:.6f} "
-        f"in {theirs:.1f} s{'' if finished else ', stopped unproved'}; {theirs / ours:.0f}x"
+        f"{count} points, k = {k}: fairdask {found.alpha:.6f} in {ours:.2f} s; spopt with {solver} "
+        f"{alpha:.6f} in {theirs:.1f} s{'' if finished else ', stopped unproved'}; {theirs / ours:.0f}x"
     )
     # HiGHS stops within a relative gap of 1e-4.
     agreed = found.alpha <= alpha + 1e-12 and (not finished or alpha <= found.alpha * (1 + 1e-4))
@@ -75,9 +75,7 @@ def main() -> int:
     groups = pd.read_parquet(arguments.data / "fairfax_block_groups_2020.parquet").sample(200, random_state=0)
     position = Space("earth").embed(groups["lon"].to_numpy(), groups["lat"].to_numpy())
     met = [check_graphs(arguments.data)]
-    met += [
-        race(position[:count], k, arguments.solver, arguments.patience) for count, k in ((60, 5), (200, 10))
-    ]
+    met += [race(position[:count], k, arguments.solver, arguments.patience) for count, k in CASES]
     print("All targets met." if all(met) else f"Missed: the same optima, and {TARGET}x at 200 points.")
     return 0 if all(met) else 1
 

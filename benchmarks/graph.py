@@ -59,9 +59,8 @@ def main() -> int:
     agrees &= np.isclose((trips / solution.radii).max(), solution.alpha, rtol=1e-8, atol=0)
 
     print(f"Synthetic roads: {nodes:,} nodes, {roads.nnz // 2:,} edges, k = {k}")
-    print(
-        f"fairdask: alpha {solution.alpha:.4f}, bound {solution.lower_bound:.4f}, {ours:.1f} s of CPU, {gib:.2f} GiB"
-    )
+    print(f"fairdask: alpha {solution.alpha:.4f}, bound {solution.lower_bound:.4f}")
+    print(f"fairdask, radii to proof: {ours:.1f} s of CPU, {gib:.2f} GiB at the peak")
     print(f"SciPy, distances alone, extrapolated from {SAMPLE} nodes: {theirs:.0f} s; {theirs / ours:.1f}x")
     print(f"Sampled radii and alpha {'agree with' if agrees else 'DIFFER from'} SciPy's.")
     met = agrees and gib < MAX_GIB and theirs >= TARGET * ours

@@ -2,15 +2,16 @@
 
 from __future__ import annotations
 
+import time
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from fairdask.algorithms.distance import ratios
-from fairdask.algorithms.jit import Floats, Ints
+from fairdask.algorithms.jit import Floats
 from fairdask.algorithms.population import Layout, Population, Problem
 from fairdask.algorithms.refine.pool import Pool, Score, distance_to
 from fairdask.algorithms.refine.previous import move_few
@@ -22,18 +23,21 @@ from fairdask.errors import InputError
 
 
 class _Effort(NamedTuple):
-    work: float  # Of one search, for 100 centers.
-    searches: int  # Side by side.
-    rounds: int  # After each, all go on from the best.
+    work: float  # Of one search in one round, for 100 centers.
+    searches: tuple[int, ...]  # Side by side in each round. The best of one round go on to the next.
     depths: tuple[float, ...]  # Of the surveys, where the pool is not everyone.
     sweeps: int
 
 
 _EFFORTS = {
-    "quick": _Effort(0.8e8, 1, 1, (0.1, 0.0), 4),
-    "normal": _Effort(8e8, 2, 1, (0.12, 0.06, 0.03, 0.0), 12),
-    "thorough": _Effort(60e8, 4, 3, (0.12, 0.1, 0.06, 0.04, 0.02, 0.0), 30),
+    "quick": _Effort(0.4e8, (1,), (0.1, 0.0), 4),
+    "normal": _Effort(5e8, (2,), (0.12, 0.05, 0.0), 12),
+    "thorough": _Effort(7e8, (8, 4, 2, 2), (0.12, 0.1, 0.06, 0.04, 0.02, 0.0), 30),
 }
+_FIRST_STEP = 0.06
+_WORTH_SENDING = 2e7  # A search with less work is over before a worker could start it.
+_TIME_KEPT = 0.35  # The share of a time limit that the searches leave to later stages, if there are any.
+_REPAIR_DEPTH = 0.05
 _REPAIRS = 10  # Further passes allowed for meeting a constraint on the points outside the pool.
 
 
@@ -67,22 +71,26 @@ def refine(
     """
     if effort not in _EFFORTS:
         raise InputError(f"The effort {effort!r} is unknown. Choose one of {', '.join(_EFFORTS)}.")
-    pool = gather(population, problem, [start.position] + ([] if previous is None else [previous]))
-    run = _Run(population, pool, _EFFORTS[effort], seed % 2**64, deadline, progress or (lambda _: None))
-    unchanged = None if previous is None else pool.alpha_of(previous)
+    layouts = [start.position] if previous is None else [start.position, previous]
+    run = _Run(
+        population, gather(population, problem, layouts), _EFFORTS[effort], seed % 2**64, deadline, progress
+    )
+    unchanged = None if previous is None else run.pool.alpha_of(previous)
     position = run.place(start.position, previous, margin)
     position = position[np.lexsort(position.T[::-1])]
     keys = run.pool.sites.key[run.pool.snap(position)] if len(position) else np.zeros(0, np.int64)
-    run.progress(1.0)
+    run.show(1.0)
     return Refinement(Layout(position, keys), run.pool.alpha_of(position), run.stopped_early, unchanged)
 
 
 def _search(
-    pool: Pool, centers: Ints, seed: tuple[int, ...], budget: Budget, step: float
-) -> tuple[Score, Ints]:
-    search = Search(pool, centers, seed)
+    pool: Pool, layout: Floats, seed: tuple[int, ...], budget: Budget, step: float
+) -> tuple[Score, Floats]:
+    if budget.overdue:
+        return pool.score(pool.snap(layout)), layout
+    search = Search(pool, pool.snap(layout), seed)
     search.lower_alpha(budget, step)
-    return search.score, search.best
+    return search.score, pool.sites.position[search.best]
 
 
 @dataclass
@@ -94,118 +102,128 @@ class _Run:
     effort: _Effort
     seed: int
     deadline: float | None
-    progress: Callable[[float], None]
+    progress: Callable[[float], None] | None
     stopped_early: bool = False
 
     @property
     def budget(self) -> Budget:
-        centers, points = self.pool.problem.n_new / 100, self.population.size
-        by_centers = max(centers, 0.1) if centers < 1 else min(centers**0.7, 4 * centers**0.1)
-        by_points = max(points / 5000 * min(points / 500, 1), 5e-4)
+        """Work grows with the centers, ever more slowly, unless the points are too few to need it."""
+        hundreds, points = self.pool.problem.n_new / 100, self.population.size
+        by_centers = max(hundreds, 0.1) if hundreds < 1 else min(hundreds**0.7, 2 * hundreds**0.1)
+        by_points = max(points / 5000 * min(points / 500, 1), 1e-3)
         return Budget(self.effort.work * min(by_centers, by_points), self.deadline)
 
+    def show(self, share: float) -> None:
+        if self.progress:
+            self.progress(share)
+
     def place(self, start: Floats, previous: Floats | None, margin: float) -> Floats:
-        pool = self.pool
-        check_reach(pool)
-        if pool.problem.n_new == 0 or len(pool.sites.key) <= pool.problem.n_new:
-            forced = pool.sites.position[: pool.problem.n_new]
-            if pool.spacing and len(forced):
-                self.pool = survey(self.population, pool, forced, 0.0)
-                check_reach(self.pool)
-            return forced
-        self.progress(0.1)
-        first = self._first_centers(start)
-        layout = self._finish(self._explore(first))
-        if pool.spacing and not self._constrained and self.pool.alpha_of(start) < self.pool.alpha_of(layout):
-            layout = self._surveyed(pool.sites.position[first], 0.0)
+        problem = self.pool.problem
+        check_reach(self.pool)
+        if problem.n_new == 0 or len(self.pool.sites.key) <= problem.n_new:
+            only_choice = self.pool.sites.position[: problem.n_new]
+            self._survey(only_choice, 0.0)
+            check_reach(self.pool)
+            return only_choice
+        self.show(0.1)
+        first = self._first_layout(start)
+        layout = self._finish(self._explore(first, more_to_do=previous is not None or self.pool.spacing > 0))
+        is_plain = not len(problem.existing) and problem.sites is None and problem.max_distance is None
+        if is_plain and self.pool.spacing and self.pool.alpha_of(start) < self.pool.alpha_of(layout):
+            layout = first
+            self._survey(layout, 0.0)
         if previous is not None and len(previous):
             layout = self._stay(previous, layout, margin)
-        self.stopped_early = self.budget.overdue
+        self.stopped_early |= self.budget.overdue
         return layout
 
-    @property
-    def _constrained(self) -> bool:
-        problem = self.pool.problem
-        return len(problem.existing) > 0 or problem.sites is not None or problem.max_distance is not None
-
-    def _first_centers(self, position: Floats) -> Ints:
+    def _first_layout(self, position: Floats) -> Floats:
         """The sites nearest to some places, less those that the existing centers serve best, or filled up."""
         pool = self.pool
         centers = np.unique(pool.snap(position))
         if len(centers) > pool.problem.n_new:
             gap = distance_to(pool.sites.position[centers], pool.problem.existing)
             centers = centers[np.argsort(-ratios(gap, pool.site_scale[centers]), kind="stable")]
-        return fill(pool, centers[: pool.problem.n_new])
+        return pool.sites.position[fill(pool, centers[: pool.problem.n_new])]
 
-    def _explore(self, centers: Ints) -> Ints:
-        effort, budget = self.effort, self.budget
-        centers = within_limit(self.population, self.pool, centers, budget, self.seed)
-        for lap in range(effort.rounds):
-            share, step = budget.share(1 / effort.rounds), 0.004 if lap else 0.08
-            seeds = [(self.seed, lap, number) for number in range(effort.searches)]
-            tasks = [partial(_search, self.pool, centers, seed, share, step) for seed in seeds]
-            here = len(tasks) == 1 or share.work < 2e7
-            results = [task() for task in tasks] if here else self.population.spread(tasks)
-            centers = min(results, key=lambda result: result[0])[1]
-            self.progress(0.1 + 0.6 * (lap + 1) / effort.rounds)
-        return centers
+    def _explore(self, layout: Floats, more_to_do: bool) -> Floats:
+        """The best of the independent searches."""
+        pool, searches, budget = self.pool, self.effort.searches, self.budget
+        layout = pool.sites.position[
+            within_limit(self.population, pool, pool.snap(layout), budget, self.seed)
+        ]
+        if self.deadline is not None and more_to_do:
+            budget = Budget(budget.work, self.deadline - _TIME_KEPT * max(self.deadline - time.time(), 0))
+        leaders = [layout] * searches[0]
+        for lap, count in enumerate(searches):
+            step = 0.0 if lap else _FIRST_STEP
+            tasks = [
+                partial(_search, pool, leaders[n], (self.seed, lap, n), budget, step) for n in range(count)
+            ]
+            worth_sending = count > 1 and budget.work > _WORTH_SENDING and not budget.overdue
+            results = self.population.spread(tasks) if worth_sending else [task() for task in tasks]
+            leaders = [best for _, best in sorted(results, key=lambda result: result[0])]
+            self.show(0.1 + 0.6 * sum(searches[: lap + 1]) / sum(searches))
+        self.stopped_early = budget.overdue
+        return leaders[0]
 
-    def _surveyed(self, layout: Floats, depth: float) -> Floats:
-        self.pool = survey(self.population, self.pool, layout, depth)
-        return layout
+    def _survey(self, layout: Floats, depth: float) -> Score:
+        """Make the pool's score of a layout that of all the points."""
+        if self.pool.spacing:
+            self.pool = replace(self.pool)  # Frees its trees for the time of the pass.
+            self.pool = survey(self.population, self.pool, layout, depth)
+        return self.pool.score_of(layout)
 
-    def _finish(self, centers: Ints) -> Floats:
+    def _settle(self, layout: Floats, homes: Floats | None = None) -> Floats:
+        pool, fixed = self.pool, None if homes is None else self.pool.snap(homes)
+        return pool.sites.position[settle(pool, pool.snap(layout), self.budget, self.effort.sweeps, fixed)]
+
+    def _finish(self, layout: Floats) -> Floats:
         """Settle the centers. Where the pool is not everyone, correct them by ever smaller moves."""
-        budget, depths = self.budget, self.effort.depths
-        layout = self.pool.sites.position[settle(self.pool, centers, budget, self.effort.sweeps)]
+        layout, depths = self._settle(layout), self.effort.depths
         if not self.pool.spacing:
             return layout
-        best: tuple[Score, Floats] | None = None
+        best, best_score = layout, Score(True, np.inf)
         for number, depth in enumerate((*depths, *[0.0] * _REPAIRS)):
-            too_far = self.pool.limit < np.inf and (best is None or best[0].too_far)
-            depth = max(depth, 0.05) if too_far else depth
-            self._surveyed(layout, depth)
-            centers = self.pool.snap(layout)
-            score = self.pool.score(centers)
-            best = (score, layout) if best is None or score <= best[0] else best
-            self.progress(0.7 + 0.25 * min((number + 1) / len(depths), 1))
-            if not best[0].too_far and (number + 1 >= len(depths) or budget.overdue):
-                return best[1]
-            layout = self.pool.sites.position[self._correct(centers, depth, number)]
-        give_up(self.population, self.pool, self.pool.snap(best[1] if best else layout), budget)
+            if best_score.too_far and self.pool.limit < np.inf:
+                depth = max(depth, _REPAIR_DEPTH)
+            score = self._survey(layout, depth)
+            if score <= best_score:
+                best, best_score = layout, score
+            self.show(0.7 + 0.25 * min((number + 1) / len(depths), 1))
+            if not best_score.too_far and (number + 1 >= len(depths) or self.budget.overdue):
+                return best
+            layout = self._correct(layout, depth, number)
+        give_up(self.population, self.pool, self.pool.snap(best), self.budget)
 
-    def _correct(self, centers: Ints, depth: float, number: int) -> Ints:
-        pool, budget = self.pool, self.budget.share(0.08)
+    def _correct(self, layout: Floats, depth: float, number: int) -> Floats:
+        """Search again with moves so short that the points just surveyed are those that matter."""
+        pool, budget, centers = self.pool, self.budget.share(0.1), self.pool.snap(layout)
         check_reach(pool)
-        near = pool.sites_near(pool.sites.position[centers], 64)
-        gap = np.linalg.norm(pool.sites.position[near] - pool.sites.position[centers][:, None], axis=2)
+        near = pool.sites_near(layout, 64)
+        gap = np.linalg.norm(pool.sites.position[near] - layout[:, None], axis=2)
         sites = near[gap <= 0.8 * depth * pool.site_scale[centers][:, None]]
         search = Search(pool, centers, (self.seed, number), sites)
         if search.score.too_far:
-            aim = min(search.score.alpha * (1 + HAIR), 1e100)
-            centers = search.cover(centers, aim, budget)[0]
+            centers = search.cover(centers, search.score.alpha * (1 + HAIR), budget)[0]
             centers = within_limit(self.population, pool, centers, self.budget, self.seed)
             search = Search(pool, centers, (self.seed, number), sites)
         search.lower_alpha(budget, depth / 6)
-        return fill(pool, search.best)
+        return pool.sites.position[fill(pool, search.best)]
 
     def _stay(self, previous: Floats, fresh: Floats, margin: float) -> Floats:
-        """The previous layout, changed as little as it takes to come within the margin; else the fresh one."""
-        allowed = self.pool.score(self.pool.snap(fresh)).alpha + margin
+        """The previous layout, changed just enough to come within the margin; else the fresh one."""
+        allowed = self.pool.score_of(fresh).alpha + margin
         homes = self.pool.sites.position[np.unique(self.pool.snap(previous))]
-        layout = self.pool.sites.position[self._first_centers(homes)]
-        aim = max((allowed - margin / 10) * (1 - HAIR), self.pool.floor * (1 + HAIR))
+        layout = self._first_layout(homes)
         for _ in range(_REPAIRS):
-            if self.pool.spacing:
-                self._surveyed(layout, 0.1)
-            pool = self.pool
-            centers = pool.snap(layout)
-            if pool.score(centers) <= (False, allowed):
+            if self._survey(layout, 0.1) <= (False, allowed):
                 return layout
-            moved = move_few(pool, pool.snap(homes), centers, aim, self.budget.share(0.5), self.seed)
+            # Aim inside the margin, so that the next small change does not breach it again.
+            moved = move_few(
+                self.pool, homes, layout, allowed - margin / 10, self.budget.share(0.5), self.seed
+            )
             if moved is None:
                 break
-            layout = pool.sites.position[
-                settle(pool, moved, self.budget, self.effort.sweeps, pool.snap(homes))
-            ]
+            layout = self._settle(moved, homes)
         return fresh

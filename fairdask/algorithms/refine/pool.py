@@ -83,7 +83,7 @@ class Pool:
 
     @cached_property
     def site_tree(self) -> cKDTree:
-        return cKDTree(self.sites.position, balanced_tree=False, compact_nodes=False)
+        return cKDTree(self.sites.position, LANES, balanced_tree=False, compact_nodes=False)
 
     @cached_property
     def to_existing(self) -> Floats:
@@ -102,7 +102,7 @@ class Pool:
 
     @cached_property
     def radius(self) -> Floats:
-        """Infinite for zero radii that cannot get a center: alpha is lost, but the rest still deserve care."""
+        """Infinite for a zero radius that cannot get a center: alpha is lost, but others still matter."""
         zero = (self.points.radius == 0) & (self.to_existing > 0)
         lost = zero & (self.least_distance > 0)
         return np.where(
@@ -141,6 +141,8 @@ class Pool:
 
     @cached_property
     def _fine_sites(self) -> tuple[Ints, cKDTree]:
+        if self.spacing > _NEAR_SPACING and self.problem.sites is None:  # They are a net already.
+            return np.arange(len(self.sites.key)), self.site_tree
         rows = net_rows(self.sites.position, self.site_scale, _NEAR_SPACING, len(self.sites.key))
         return rows, cKDTree(self.sites.position[rows], balanced_tree=False, compact_nodes=False)
 
@@ -158,7 +160,10 @@ class Pool:
         return np.minimum(to_new, self.to_existing[rows])
 
     def score(self, centers: Ints) -> Score:
-        distance = self.distance(centers)
+        return self.score_of(self.sites.position[centers])
+
+    def score_of(self, layout: Floats) -> Score:
+        distance = np.minimum(distance_to(self.points.position, layout), self.to_existing)
         return Score(bool(distance.max() > self.limit), float(ratios(distance, self.radius).max()))
 
     def alpha_of(self, position: Floats) -> float:

@@ -2,13 +2,17 @@
 
 import numpy as np
 
-from fairdask.algorithms.jit import Ints
+from fairdask.algorithms.jit import Floats
 from fairdask.algorithms.refine.pool import Pool
-from fairdask.algorithms.refine.search import Budget, Search
+from fairdask.algorithms.refine.search import HAIR, Budget, Search
 
 
-def move_few(pool: Pool, homes: Ints, centers: Ints, aim: float, budget: Budget, seed: int) -> Ints | None:
-    """Centers, searched from `centers`, that meet `aim` and stand on many of `homes`; None if none do."""
+def move_few(
+    pool: Pool, places: Floats, layout: Floats, aim: float, budget: Budget, seed: int
+) -> Floats | None:
+    """A layout, searched from `layout`, that meets `aim` and keeps many of `places`; None if none does."""
+    homes, centers = pool.snap(places), pool.snap(layout)
+    aim = max(aim * (1 - HAIR), pool.floor * (1 + HAIR))
     search = Search(pool, centers, (seed,))
     forced = max(len(homes) - len(centers), 0)
     attempt = budget.share(1 / 12)
@@ -29,4 +33,4 @@ def move_few(pool: Pool, homes: Ints, centers: Ints, aim: float, budget: Budget,
         cut = min(cut, (moves - forced) // 8 + 1)
         trial, met = search.cover(found, aim, attempt, homes=homes, moves=moves - cut)
         found, cut = (trial, cut) if met else (found, cut // 2 or 1)
-    return found
+    return pool.sites.position[found]

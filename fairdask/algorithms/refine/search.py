@@ -64,7 +64,7 @@ class Search:
     def lower_alpha(self, budget: Budget, step: float = 0.06) -> None:
         """Roam for most of the budget, then squeeze the best layout. `step` is the first cut, as a share."""
         stop = self.spent + budget.work
-        self._roam(budget.share(0.93), step)
+        self._roam(budget.share(0.93), max(step, _LEAST_STEP))
         step, patience = 1e-3, max(budget.work / 100, 8 * _CALL)
         while self.spent < stop + patience and self._can_improve(budget) and step:
             aim = self._aim(self.score.alpha * (1 - step))

@@ -13,12 +13,12 @@ from fairdask.algorithms.population import Points, Population, Problem
 from fairdask.algorithms.refine.pool import Pool
 
 POOL_SIZE = 1_000_000  # A population up to this size is held whole.
-_CELLS = 5.0  # In a neighborhood on a surface, at a spacing of one.
+_CELLS = 6.0  # At most, in a neighborhood on a surface, at a spacing of one.
 _FINEST = 0.02
 
 
 def gather(population: Population, problem: Problem, layouts: Sequence[Floats]) -> Pool:
-    """The first pool. It scores `layouts` as all the points would, and holds the point nearest each center."""
+    """The first pool. It scores `layouts` exactly, and holds the point nearest each of their centers."""
     if population.size <= max(POOL_SIZE, 20 * problem.k):
         return Pool.of(Points.join(list(population.map(_whole))), problem, 0.0)
     spacing = min(max(_FINEST, float(np.sqrt(_CELLS * problem.k / POOL_SIZE))), 0.3)
@@ -39,14 +39,13 @@ def survey(population: Population, pool: Pool, layout: Floats, depth: float) -> 
 
     They are those within a share `depth` of their reach, and those as near to a center, to move it to.
     """
-    distance = np.minimum(nearest_center(pool.points.position, layout)[1], pool.to_existing)
     pick = partial(
         _critical,
         centers=np.vstack([layout, pool.problem.existing]),
-        alpha=float(ratios(distance, pool.radius).max()),
+        alpha=pool.score_of(layout).alpha,
         limit=pool.limit,
         depth=depth,
-        spacing=pool.spacing * np.sqrt(4 * depth),
+        spacing=pool.spacing * np.sqrt(4 * max(depth, 0.02)),
     )
     found: list[Points] = []
     for part in population.map(pick):

@@ -40,7 +40,7 @@ def check_reach(pool: Pool) -> None:
     raise TooFarError(
         f"A longest trip of {pool.limit:,.10g} is proven impossible: {count} "
         f"{'point is' if len(stranded) == 1 else 'points are'} out of reach of every {' and '.join(kinds)}, "
-        f"the farthest {distance.max():,.10g} away. "
+        f"the farthest {distance.max():,.7g} away. "
         f"{'Add sites near them' if pool.problem.n_new else 'Raise k'}, or allow a longer trip.",
         pool.points.key[stranded[np.argsort(-distance[stranded], kind="stable")]],
         proven=True,
@@ -77,12 +77,12 @@ def _refuse(population: Population, pool: Pool, centers: Ints, cover: Ints, budg
             if len(stranded.key):
                 check_reach(Pool.of(stranded, problem, pool.spacing))
             enough += more
-    remedy = f"{enough:,} centers{', the existing among them,' * (len(problem.existing) > 0)} were enough: "
-    remedy += "raise k, or allow a longer trip"
+    counting = ", the existing among them," if len(problem.existing) else ""
+    remedy = f"{enough:,} centers{counting} were enough: raise k, or allow a longer trip"
     apart = _far_apart(pool)
     if len(apart) > problem.n_new:
         raise TooFarError(
-            f"A longest trip of {pool.limit:,.10g} is proven impossible with k = {problem.k:,}: "
+            f"A longest trip of {pool.limit:,.10g} is proven impossible with k = {problem.k:,}: at least "
             f"{len(apart):,} points are so far apart that each needs a new center of its own. {remedy}.",
             pool.points.key[apart],
             proven=True,
@@ -91,13 +91,13 @@ def _refuse(population: Population, pool: Pool, centers: Ints, cover: Ints, budg
     worst = np.argsort(-distance, kind="stable")[:_EXAMPLES]
     raise TooFarError(
         f"No layout with k = {problem.k:,} and a longest trip of {pool.limit:,.10g} was found, though one may "
-        f"exist. {remedy}, or {'more time' if budget.overdue else 'more effort'}.",
+        f"exist. {remedy}. More {'time' if budget.overdue else 'effort'} may also find one.",
         pool.points.key[worst[distance[worst] > pool.limit]],
     )
 
 
 def _far_apart(pool: Pool) -> Ints:
-    """Points that need a new center, no two of which can share one. It stops at one too many."""
+    """Points that each need a new center of their own. It stops at one too many."""
     rows = np.flatnonzero(pool.to_existing > pool.limit)
     rows = rows[np.argsort(-pool.points.radius[rows], kind="stable")]  # The remote exclude few others.
     position = pool.points.position[rows]
@@ -130,7 +130,7 @@ def _few_enough(pool: Pool, budget: Budget, seed: int) -> Ints:
         return centers
     roomy = replace(pool, problem=replace(pool.problem, k=len(centers)))
     search, rng = Search(roomy, centers, (seed,)), np.random.default_rng(seed)
-    cut = len(centers) // 4 + 1
+    cut, budget = len(centers) // 4 + 1, Budget(max(budget.work, 2e6), budget.deadline)
     while cut and len(centers) > least and search.spent < 2 * budget.work and not budget.overdue:
         fewer = rng.permutation(centers)[: max(len(centers) - cut, least)]
         fewer, met = search.cover(fewer, np.inf, budget.share(0.25))

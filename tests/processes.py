@@ -25,6 +25,8 @@ def start_fairdask(*arguments, module="fairdask", cwd=None, **variables):
         cwd=cwd,
         env=environment(**variables),
         start_new_session=True,
+        # A shell's background job ignores Ctrl-C, and its children would inherit that.
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
     )
 
 

@@ -68,7 +68,7 @@ def _prove(
         options: dict[str, Any] = {"effort": job.effort, "deadline": deadline, "use_limit": use_limit}
         return run_step(name, lambda _: prove_bound(population, problem, centers, found.alpha, **options))
 
-    return [prove("bound", False), prove("bound_within_limit", True) if problem.max_distance else None]
+    return [prove("bound", False), prove("trip_bound", True) if problem.max_distance else None]
 
 
 def place_centers(

@@ -48,7 +48,9 @@ def showing_progress(quiet: bool) -> Iterator[Progress]:
     handler.setFormatter(logging.Formatter(f"{stamp}%(prefix)s%(message)s", "%Y-%m-%d %H:%M:%S"))
     log.addHandler(handler)
     log.setLevel(logging.WARNING if quiet else logging.INFO)
-    logging.getLogger("distributed").disabled = True
+    # What Dask would log with a traceback reaches the user as one sentence, from the error that follows.
+    for name in ("distributed", ""):
+        logging.getLogger(name).handlers = [logging.NullHandler()]
     if quiet or not on_terminal:
         yield Progress()
         return

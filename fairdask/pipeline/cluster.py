@@ -2,13 +2,16 @@
 
 from __future__ import annotations
 
+import gc
 import logging
 import os
+import signal
 import time
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import ExitStack, contextmanager, nullcontext, suppress
 from dataclasses import dataclass
+from multiprocessing import resource_tracker
 from operator import call
 from typing import Any, TypeVar
 
@@ -131,6 +134,20 @@ def _tasks_running(dask_worker: distributed.Worker) -> int:
     return dask_worker.state.executing_count
 
 
+@contextmanager
+def _deaf_to_ctrl_c() -> Iterator[None]:
+    """Processes started within never see Ctrl-C, which a terminal sends to all: the driver stops them."""
+    if not hasattr(signal, "pthread_sigmask"):
+        yield
+        return
+    resource_tracker.ensure_running()  # Starting it later would undo the mask.
+    before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, before)
+
+
 def _start_local(job: Job, processes: bool) -> distributed.LocalCluster:
     workers = job.workers or max(
         1, min(CPU_COUNT, MEMORY_LIMIT // (job.memory_limit or _MEMORY_PER_DEFAULT_WORKER))
@@ -152,11 +169,12 @@ def _connect(address: str | None, wait: float) -> distributed.Client:
     try:
         return distributed.Client(address, timeout=min(wait, 30), set_as_default=False)
     except (OSError, ValueError, TypeError, RuntimeError) as error:
-        cause = error.__cause__ or error
-        raise FairdaskError(
-            f"Cannot reach the Dask scheduler at {redact(address or 'the configured address')} ({cause}); "
-            "check the address, that it runs, and Dask's TLS settings."
-        ) from error
+        cause = str(error.__cause__ or error)
+    gc.collect()  # A half-made client that lives until the interpreter exits hangs there, and complains.
+    raise FairdaskError(
+        f"Cannot reach the Dask scheduler at {redact(address or '')} ({cause}); "
+        "check the address, that it runs, and Dask's TLS settings."
+    )
 
 
 def _await_workers(client: distributed.Client, job: Job) -> None:
@@ -207,7 +225,8 @@ def open_cluster(job: Job, processes: bool) -> Iterator[Cluster]:
             address = job.scheduler or dask.config.get("scheduler-address", None)
             if is_own := not address:
                 stack.enter_context(dask.config.set(_LOCAL_CONFIG))
-                address = stack.enter_context(_start_local(job, processes)).scheduler_address
+                with _deaf_to_ctrl_c() if processes else nullcontext():
+                    address = stack.enter_context(_start_local(job, processes)).scheduler_address
             client = _connect(address, job.wait)
             stack.callback(client.close)
         if not is_own:

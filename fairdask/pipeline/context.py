@@ -33,7 +33,11 @@ class Context:
 
     @property
     def rows_per_task(self) -> int:
-        return self.job.partition_rows or min(_MOST_ROWS_PER_TASK, self.free_memory // _BYTES_PER_ROW)
+        return self.job.partition_rows or self.rows_that_fit
+
+    @property
+    def rows_that_fit(self) -> int:
+        return min(_MOST_ROWS_PER_TASK, self.free_memory // _BYTES_PER_ROW)
 
     def run_stage(
         self, name: str, task: Callable[[Any], T], items: Sequence[Any], workspace: Workspace | None = None

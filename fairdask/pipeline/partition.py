@@ -104,7 +104,9 @@ def _plan(context: Context, reading: Reading, space: Space) -> Plan:
     while cell_size < _LARGEST_CELL and cell_size * _CELLS_PER_TILE < tile_rows:
         cell_size *= 2
     tiling = plan_tiling(sample, rows, tile_rows, degrees=space.metric != "planar")
-    return Plan(tiling, cell_size, list(_batches(reading.parts, max(2 * tile_rows, _SMALLEST_DEFAULT_TILE))))
+    # Every tile reads from every routed file, so small tiles must not mean many files.
+    routed_rows = max(2 * tile_rows, min(context.rows_that_fit, reading.survey.n_accepted // 4))
+    return Plan(tiling, cell_size, list(_batches(reading.parts, routed_rows)))
 
 
 def _stable_order(labels: Ints) -> Ints:

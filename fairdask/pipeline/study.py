@@ -99,12 +99,10 @@ def place(study: Study) -> Placement:
     try:
         return place_centers(job, study.population, study.candidates, study.problem, start, study.run_step)
     except InfeasibleError as error:
-        keys = np.asarray(getattr(error, "keys", ()), np.int64)
-        if not len(keys):
-            raise
-        places = study.places(keys).to_pylist()
-        examples = "; ".join(f"row {place['row']} at {place['x']:.7g}, {place['y']:.7g}" for place in places)
-        raise InfeasibleError(f"{error} For example: {examples}.") from None
+        places = study.places(np.asarray(getattr(error, "keys", ()), np.int64)).to_pylist()
+        rows = "; ".join(f"row {place['row']} at {place['x']:.7g}, {place['y']:.7g}" for place in places)
+        unit = "" if job.metric == "planar" else " Distances are in metres."
+        raise InfeasibleError(f"{error}{unit}" + (f" For example: {rows}." if rows else "")) from None
 
 
 def keep_given(study: Study) -> Placement:

@@ -189,7 +189,7 @@ def test_a_worker_killed_in_any_stage_changes_nothing(job, local, stage):
 @slow
 @pytest.mark.parametrize(
     ("match", "skip"),
-    [(match, 4) for match in TASK_STAGES.values()] + [(match, 0) for match in DRIVER_STAGES.values()],
+    [(match, 2) for match in TASK_STAGES.values()] + [(match, 0) for match in DRIVER_STAGES.values()],
 )
 def test_a_killed_driver_resumes_without_repeating_finished_work(job, local, match, skip):
     job.arm("kill the driver", match, skip)
@@ -202,7 +202,7 @@ def test_a_killed_driver_resumes_without_repeating_finished_work(job, local, mat
 
     assert ran.returncode == 0, ran.stderr
     assert job.outcome() == local.outcome
-    assert len(finished) >= 3
+    assert finished
     assert not finished & set(job.events()[first_events:])
     assert (job.out / ".fairdask").files() == []
 

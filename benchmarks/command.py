@@ -35,13 +35,9 @@ def vermont(scratch: Path, targets: Targets) -> None:
 def taiwan(scratch: Path, targets: Targets) -> None:
     source = SHARED / "data" / "taiwan_addresses.parquet"
     for k in (44, 1000):
-        for method in ("paper", "refined"):
-            out = scratch / f"taiwan-{k}-{method}"
-            run = run_fairdask("run", source, "-k", k, "--method", method, "-o", out)
-            found = (
-                f"{run.seconds:.1f} s, alpha {run.summary['alpha']:.4f}, bound {run.summary['lower_bound']}"
-            )
-            targets.holds(f"Taiwan, k = {k}, {method}: {found}", passes_checker(out, source))
+        run = run_fairdask("run", source, "-k", k, "-o", out := scratch / f"taiwan-{k}")
+        print({key: run.summary[key] for key in ("alpha", "lower_bound", "seconds")})
+        targets.holds(f"Taiwan, k = {k}, in {run.seconds:.1f} s", passes_checker(out, source))
 
 
 def main() -> bool:

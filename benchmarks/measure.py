@@ -90,9 +90,9 @@ def scipy_radii(position: Floats, k: int, sample: int) -> tuple[float, Ints, Flo
     """
     tree, rank = cKDTree(position), -(-len(position) // k)
     rows = np.sort(np.random.default_rng(0).choice(len(position), sample, replace=False))
-    started = time.perf_counter()
+    started = time.thread_time()
     radius = tree.query(position[rows], k=[rank])[0][:, 0]
-    return (time.perf_counter() - started) / sample * len(position) / CPU_COUNT, rows, radius
+    return (time.thread_time() - started) / sample * len(position) / CPU_COUNT, rows, radius
 
 
 def passes_checker(out: Path, source: Path) -> bool:

@@ -20,7 +20,9 @@ from fairdask.io.storage import Location
 from jobs.synthetic_addresses import read_seeds, write_addresses
 
 ROWS_PER_CENTER = 125_000
-WORKER_STAGES = ("read", "route", "partition", "radii", "assign")
+REUSED_STAGES = ("read", "route", "partition", "radii")
+WORKER_STAGES = (*REUSED_STAGES, "assign")
+PAPER = ("--method", "paper")
 BRUTE_FORCE_SAMPLE = 12
 
 
@@ -32,11 +34,11 @@ def synthetic(scratch: Path, n_rows: int) -> Path:
     return folder
 
 
-def run_job(scratch: Path, n_rows: int, *flags: object, k: int | None = None) -> Run:
+def run_job(scratch: Path, n_rows: int, *flags: object, k: int | None = None, memory: str = "4GiB") -> Run:
     shutil.rmtree(scratch / "out", ignore_errors=True)
     k = k or n_rows // ROWS_PER_CENTER
     source = synthetic(scratch, n_rows)
-    run = run_fairdask("run", source, "-k", k, "--memory-limit", "4GiB", *flags, "-o", scratch / "out")
+    run = run_fairdask("run", source, "-k", k, "--memory-limit", memory, *flags, "-o", scratch / "out")
     print(
         f"\n{n_rows:,} synthetic rows, k = {k}, {' '.join(map(str, flags))}: {run.seconds:.1f} s, "
         f"driver {run.driver_peak / GIB:.2f} GiB, worker {run.worker_peak / GIB:.2f} GiB, "
@@ -64,10 +66,8 @@ def check_radii(scratch: Path, run: Run, targets: Targets, sample: int) -> float
     table = assignments.to_table(["row", "radius"], filter=pyarrow.dataset.field("row").isin(rows))
     ours = table.sort_by("row")["radius"].to_numpy()
     targets.holds(f"{sample} radii equal SciPy's", np.array_equal(ours, by_scipy))
-    by_brute_force = [brute_force_radius(position, row, k) for row in rows[:BRUTE_FORCE_SAMPLE]]
-    targets.holds(
-        f"{len(by_brute_force)} radii equal brute force", ours[:BRUTE_FORCE_SAMPLE].tolist() == by_brute_force
-    )
+    plain = [brute_force_radius(position, row, k) for row in rows[:BRUTE_FORCE_SAMPLE]]
+    targets.holds(f"{len(plain)} radii equal brute force", ours[: len(plain)].tolist() == plain)
     return seconds
 
 
@@ -82,23 +82,25 @@ def print_model(run: Run) -> None:
     for cores in (32, 256):
         spent = parallel * CPU_COUNT / cores
         bandwidth = sum(run.bytes_read[stage] for stage in WORKER_STAGES) / spent / 1e9
-        print(
-            f"model, {cores} cores: {run.seconds - parallel + spent:.0f} s, if storage gives {bandwidth:.1f} GB/s"
-        )
+        print(f"model, {cores} cores: {run.seconds - parallel + spent:.0f} s, given {bandwidth:.1f} GB/s")
 
 
-def benchmark(scratch: Path, n_rows: int) -> bool:
-    targets, paper = Targets(), ("--method", "paper")
-    run_job(scratch, n_rows // 100, k=10)  # Fills the compile cache.
-    alone = run_job(scratch, n_rows // 10, *paper, "--workers", 1)
-    tenth = run_job(scratch, n_rows // 10, *paper, "--workers", 2)
+def wide_balls(scratch: Path, n_rows: int, targets: Targets) -> None:
+    """At k = 2 a solid halo would be all the rows, and would not fit."""
+    run = run_job(scratch, n_rows, *PAPER, k=2, memory="1GiB")
+    targets.at_most("worker GiB", run.worker_peak / GIB, 1)
+    check_radii(scratch, run, targets, sample=4)
+
+
+def national(scratch: Path, n_rows: int, targets: Targets) -> None:
+    alone = run_job(scratch, n_rows // 10, *PAPER, "--workers", 1)
+    tenth = run_job(scratch, n_rows // 10, *PAPER, "--workers", 2)
     speed_up = alone.summary["seconds"]["radii"] / tenth.summary["seconds"]["radii"]
     targets.at_least("two workers over one, radius stage", speed_up, 1.7)
-    halves = run_job(scratch, n_rows // 10, *paper, k=2)
-    check_memory(halves, targets)
-    check_radii(scratch, halves, targets, sample=4)
 
-    whole = run_job(scratch, n_rows, *paper)
+    shutil.rmtree(scratch / "work", ignore_errors=True)
+    kept = "--work-dir", scratch / "work", "--keep-work"
+    whole = run_job(scratch, n_rows, *PAPER, *kept)
     seconds = whole.summary["seconds"]
     check_memory(whole, targets)
     targets.at_most("selection's share", seconds["select"] / whole.seconds, 0.1)
@@ -109,20 +111,27 @@ def benchmark(scratch: Path, n_rows: int) -> bool:
     targets.at_most("peak memory, for ten times the rows", peaks[0] / peaks[1], 1.5)
     print_model(whole)
 
-    refined = run_job(scratch, n_rows, "--method", "refined")
+    refined = run_job(scratch, n_rows, "--method", "refined", *kept)
     check_memory(refined, targets)
-    targets.at_most("refined over paper", refined.seconds / whole.seconds, 1.5)
+    reused = sum(seconds[stage] for stage in REUSED_STAGES)
+    targets.at_most(
+        "refined, with the stages it reused, over paper", (refined.seconds + reused) / whole.seconds, 1.5
+    )
     scipy = check_radii(scratch, refined, targets, sample=400)
     targets.at_least(f"SciPy ({scipy / 86400:.1f} days) over the paper job", scipy / whole.seconds, 1000)
-    return targets.missed
 
 
 @click.command(help=__doc__)
 @click.option("--rows", default=125_000_000, show_default=True)
 @click.option("--scratch", type=click.Path(path_type=Path), help="Keeps the synthetic data for another run.")
 def main(rows: int, scratch: Path | None) -> None:
+    targets = Targets()
     with tempfile.TemporaryDirectory() as temporary:
-        raise SystemExit(benchmark(scratch or Path(temporary), rows))
+        scratch = scratch or Path(temporary)
+        run_job(scratch, rows // 1000, k=10)  # Fills the compile cache.
+        national(scratch, rows, targets)
+        wide_balls(scratch, rows // 50, targets)
+    raise SystemExit(targets.missed)
 
 
 if __name__ == "__main__":

@@ -58,6 +58,7 @@ class Job(InputOptions):
     centers: str | None = None  # The layout that `evaluate` scores.
     max_distance: float | None = None  # In metres, or in the input's units where there are no metres.
     node_weights: str | None = None
+    cost: str | None = None
     directed: bool = False
 
     method: str = "refined"
@@ -109,7 +110,7 @@ class Job(InputOptions):
                 raise InputError(
                     f"--method {self.method} cannot honour {flag(name)}; use --method refined, or drop it."
                 )
-        for name in ("node_weights", "directed"):
+        for name in ("node_weights", "cost", "directed"):
             if getattr(self, name) and not self.is_network:
                 raise InputError(
                     f"{flag(name)} means nothing under --metric {self.metric}; "

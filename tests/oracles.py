@@ -1,4 +1,4 @@
-"""The definitions and the paper's algorithms, written as plainly as possible, with none of fairdask's code."""
+"""The definitions and the paper's algorithms, written plainly, with none of fairdask's code."""
 
 from fractions import Fraction
 

@@ -9,7 +9,7 @@ def _city_and_desert(rng, n):
 
 
 def _strays(rng, n):
-    points = [-72, 44] + rng.random((n, 2))
+    points = np.array([-72, 44]) + rng.random((n, 2))
     points[: max(1, n // 100)] = rng.uniform([-180, -80], [180, 80], (max(1, n // 100), 2))
     return points
 

@@ -104,11 +104,14 @@ def solve(
         )
     radii = radius[stacks.point_of_row]
     labels, distances = nearest_center(position, np.concatenate([fixed, placement.layout.position]))
+    proof = placement.certificate
     return Solution(
         centers=placement.layout.key if site_rows is None else site_rows[placement.layout.key],
         labels=labels,
         alpha=float(ratios(distances, radii)[units > 0].max()),
-        lower_bound=float(placement.certificate.bound) if placement.certificate else None,
+        lower_bound=None
+        if proof is None
+        else float(max(proof.bound, placement.figures.get("solver_bound", 0))),
         radii=radii,
         distances=distances,
         stopped_early=placement.stopped_early,

@@ -97,6 +97,7 @@ run_options = _section(
     _option("--candidates", "FILE", "The only sites where a new center may go."),
     _option("--max-distance", "DISTANCE", "The longest trip allowed, such as 25km, 800m or 15mi."),
     _option("--node-weights", "FILE", "For a matrix or graph: the demand at each node."),
+    _option("--cost", "COLUMN", "For a table of pairs: the column of costs, where there are several."),
     _option("--directed", None, "For a graph: edges run one way."),
 )
 method_options = _section(

@@ -23,7 +23,7 @@ def execute(command: str, job: Job, session: Session) -> list[Summary]:
             )
         from fairdask.pipeline.network import run_network
 
-        return [run_network(job)]
+        return [run_network(job, session.progress)]
     if command == "compare":
         from fairdask.pipeline.compare import compare_methods
 

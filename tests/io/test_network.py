@@ -190,3 +190,13 @@ def test_the_san_francisco_matrix_is_told_what_it_lacks(shared):
     file = next((shared / "data" / "network").glob("SF_network_distance*"))
     with pytest.raises(InputError, match=r"16 origins to 205 destinations.*among the demand nodes"):
         read_network(Job.of({"inputs": file, "metric": "matrix"}))
+
+
+@pytest.mark.parametrize("metric", ["graph", "matrix"])
+def test_cost_picks_among_several_columns(read, metric):
+    content = "from,to,length,travel_time\na,b,400,2\n"
+    with pytest.raises(InputError, match="--cost"):
+        read(content, metric)
+    assert np.max(table_of(read(content, metric, cost="travel_time"))) == 2
+    with pytest.raises(InputError, match="minutes"):
+        read(content, metric, cost="minutes")

@@ -68,9 +68,9 @@ def read_network(job: Job) -> Network:
         else:
             sheet = Sheet(source, job, names_links)
             if job.metric == "matrix":
-                _set_matrix(network, source, _read_costs(sheet), job.directed)
+                _set_matrix(network, source, _read_costs(sheet, job.cost), job.directed)
             else:
-                _set_graph(network, sheet, job.directed)
+                _set_graph(network, sheet, job.directed, job.cost)
             network.hear(sheet)
         if twins := _look_alikes(network.names):
             network.warnings.append(
@@ -103,17 +103,17 @@ def _look_alikes(names: list[str]) -> tuple[str, str] | None:
     return None
 
 
-def _read_costs(sheet: Sheet) -> Costs:
+def _read_costs(sheet: Sheet, cost: str | None) -> Costs:
     if read_or_library(sheet):
         raise InputError(f"{sheet.source} is an OR-Library list of edges. Use --metric graph.")
-    if not names_links(sheet.first):
+    if not cost and not names_links(sheet.first):
         if sheet.width != 3 or not sheet.first[0]:
             return read_grid(sheet)
         with suppress(InputError):  # Three columns are a tiny grid or else pairs.
             grid = read_grid(sheet)
             if not (grid.cost.diagonal() > 0).any():
                 return grid
-    return from_links(sheet.source, read_links(sheet))
+    return from_links(sheet.source, read_links(sheet, cost))
 
 
 def _set_matrix(network: Network, source: Source, costs: Costs, directed: bool) -> None:
@@ -140,7 +140,7 @@ def _set_matrix(network: Network, source: Source, costs: Costs, directed: bool) 
     network.space = Matrix(cost, network.names)
 
 
-def _set_graph(network: Network, sheet: Sheet, directed: bool) -> None:
+def _set_graph(network: Network, sheet: Sheet, directed: bool, cost_column: str | None) -> None:
     if benchmark := read_or_library(sheet):
         if directed:
             raise InputError(
@@ -148,7 +148,7 @@ def _set_graph(network: Network, sheet: Sheet, directed: bool) -> None:
             )
         links, network.k = benchmark
     else:
-        links = read_links(sheet)
+        links = read_links(sheet, cost_column)
     network.names = links.names
     if count := np.count_nonzero(blank := np.isnan(links.cost)):
         at = blank.argmax()

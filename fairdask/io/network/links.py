@@ -11,7 +11,7 @@ import pyarrow.compute as pc
 from fairdask.algorithms.jit import Floats, Ints
 from fairdask.errors import InputError
 from fairdask.io.network.sheets import Block, Sheet, is_figure
-from fairdask.io.read.columns import listed, plain, words
+from fairdask.io.read.columns import listed, plain, resolve, words
 
 MAX_ROWS = 25_000_000
 _ORIGINS = {"origin", "orig", "o", "from", "source", "src", "u", "i", "tail", "start", "input", "init", "1"}
@@ -68,11 +68,13 @@ def _costs(header: list[str]) -> list[int]:
     return [at for at, name in enumerate(header) if _COSTS.intersection(words(name))]
 
 
-def _choose_columns(sheet: Sheet) -> tuple[bool, list[int]]:
+def _choose_columns(sheet: Sheet, cost: str | None) -> tuple[bool, list[int]]:
     """Whether there is a header, and the columns of the origin, the destination and any cost."""
     header = sheet.first
-    if not names_links(header):
-        if sheet.width != 3:
+    if cost and (pair := _ends(header)):
+        return True, [*pair, header.index(resolve(cost, header, "--cost", sheet.source))]
+    if cost or not names_links(header):
+        if cost or sheet.width != 3:
             raise InputError(
                 f"{sheet.source} starts with {listed(header, 8)}, and its columns are not clear. "
                 "Give it a header with origin, destination and cost."
@@ -84,7 +86,7 @@ def _choose_columns(sheet: Sheet) -> tuple[bool, list[int]]:
     if len(costs) > 1:
         raise InputError(
             f"{sheet.source} has several columns that may be the cost: "
-            f"{listed(header[at] for at in costs)}. Rename the one to use as cost."
+            f"{listed(header[at] for at in costs)}. Name the one to use with --cost."
         )
     return True, ends + costs
 
@@ -98,8 +100,8 @@ def node_column(sheet: Sheet, block: Block, index: int) -> pa.Array:
     return names
 
 
-def read_links(sheet: Sheet) -> Links:
-    has_header, columns = _choose_columns(sheet)
+def read_links(sheet: Sheet, cost_column: str | None) -> Links:
+    has_header, columns = _choose_columns(sheet, cost_column)
     header, number = sheet.first, dict[str, int]()
     parts: list[list[np.ndarray]] = [[], [], []]
     for block in sheet.blocks(with_first=not has_header, width=len(header) if has_header else 3):

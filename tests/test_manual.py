@@ -1,0 +1,103 @@
+"""The manual's examples, run as they stand on synthetic files of the names that they use.
+
+`sh` and `python` blocks are run, and a `toml` block becomes job.toml. `console` blocks install, benchmark or
+need a container engine, so they are only checked to name things that exist.
+"""
+
+import os
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from fairdask.cli.commands import fairdask as cli
+from fairdask.io.storage import Location
+from tests import oracles
+from tests.processes import ROOT, dask_scheduler, dask_workers, environment
+from tests.results import write_points
+from tests.shapes import shape
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def blocks(page, *languages):
+    found = re.findall(r"^```(\w+)\n(.*?)^```", page.read_text(), re.M | re.S)
+    return [(language, code) for language, code in found if language in languages]
+
+
+def write_examples(folder):
+    def vermont(count, seed):
+        return shape("uniform", count, seed) * 0.8 + np.array([-81, 36])
+
+    addresses = vermont(2000, 0)
+    towns = np.where(addresses[:, 0] < -72.6, "West", "East")
+    for suffix in ("csv", "parquet"):
+        write_points(folder / f"addresses.{suffix}", addresses, town=towns, state="VT", population=2)
+    write_points(folder / "libraries.csv", vermont(5, 1), name=list("ABCDE"))
+    write_points(folder / "schools.csv", vermont(200, 2))
+    nodes, minutes = np.arange(30), oracles.distances(addresses[:30], addresses[:30]) * 60
+    trips = {"origin": nodes.repeat(30), "destination": np.tile(nodes, 30), "cost": minutes.ravel()}
+    pd.DataFrame(trips).to_csv(folder / "times.csv", index=False)
+    roads = {"from": nodes[:-1], "to": nodes[1:], "cost": np.diag(minutes, 1)}
+    pd.DataFrame(roads).to_csv(folder / "roads.csv", index=False)
+    pd.DataFrame({"node": nodes, "weight": nodes + 1}).to_csv(folder / "people.csv", index=False)
+
+
+@pytest.fixture(scope="module")
+def scheduler(tmp_path_factory, s3_endpoint):
+    folder = tmp_path_factory.mktemp("cluster")
+    write_examples(folder)
+    file = Location.of("s3://my-bucket/addresses/part-0.parquet", s3_endpoint)
+    file.fs.call_s3("create_bucket", Bucket="my-bucket")
+    file.fs.pipe_file(file.path, (folder / "addresses.parquet").read_bytes(), ACL="public-read")
+    with (
+        dask_scheduler(folder) as (address, _),
+        dask_workers(folder, address, 1, AWS_ENDPOINT_URL=s3_endpoint),
+    ):
+        yield address
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "page", [page for page in PAGES if blocks(page, "sh", "python")], ids=lambda page: page.name
+)
+def test_the_examples_run(page, tmp_path, scheduler, s3_endpoint):
+    write_examples(tmp_path)
+    path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
+    variables = environment(PATH=path, AWS_ENDPOINT_URL=s3_endpoint, XDG_CACHE_HOME=tmp_path)
+    for language, code in blocks(page, "sh", "python", "toml"):
+        script = tmp_path / ("job.toml" if language == "toml" else "example")
+        script.write_text(code.replace("tcp://scheduler:8786", scheduler))
+        if language != "toml":
+            command = ["sh", "-e", script] if language == "sh" else [sys.executable, script]
+            ran = subprocess.run(command, cwd=tmp_path, env=variables, capture_output=True, text=True)
+            assert ran.returncode == 0, f"{code}\n{ran.stderr}"
+
+
+def test_the_manual_names_only_what_exists():
+    text = "\n".join(page.read_text() for page in PAGES)
+    params = [param for command in cli.commands.values() for param in command.params]
+    flags = {name for param in params for name in (*param.opts, *param.secondary_opts)} | {
+        "--help",
+        "--version",
+    }
+    of_other_tools = {"--rm", "--from-env-file", "--scratch", "--efforts", "--bind", "--directory"}
+    assert set(re.findall(r"(?<![\w-])--[a-z][a-z-]*", text)) - of_other_tools <= flags
+    assert {flag for flag in flags - {"--k", "--out", "--report"} if flag.startswith("--")} <= set(
+        re.findall(r"--[a-z-]+", text)
+    )
+    targets = re.findall(r"^([a-z-]+):", (ROOT / "Makefile").read_text(), re.M)
+    assert set(re.findall(r"(?:^|`)make ([a-z-]+)", text, re.M)) <= set(targets)
+    benchmarks = {path.stem for path in (ROOT / "benchmarks").glob("*.py")}
+    assert set(re.findall(r"-m benchmarks\.(\w+)", text)) <= benchmarks
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere_and_the_readme_lists_every_page(page):
+    targets = re.findall(r"\]\((?!https?:|#)([^)#]+)", page.read_text())
+    assert [target for target in targets if not (page.parent / target).exists()] == []
+    assert page.name == "README.md" or f"(docs/{page.name})" in PAGES[0].read_text()

@@ -107,9 +107,9 @@ class _Run:
 
     @property
     def budget(self) -> Budget:
-        """Work grows with the centers, ever more slowly, unless the points are too few to need it."""
+        """Work grows with the centers, though less than in step, unless the points are too few to need it."""
         hundreds, points = self.pool.problem.n_new / 100, self.population.size
-        by_centers = max(hundreds, 0.1) if hundreds < 1 else min(hundreds**0.7, 2 * hundreds**0.1)
+        by_centers = max(min(hundreds, hundreds**0.7, 2 * hundreds**0.1), 0.05 * hundreds, 0.1)
         by_points = max(points / 5000 * min(points / 500, 1), 1e-3)
         return Budget(self.effort.work * min(by_centers, by_points), self.deadline)
 

@@ -22,6 +22,7 @@ _SITE_SPACING = 0.1  # Of the sites that are always on offer.
 _NEAR_SPACING = 0.025  # Of those that are offered beside a center.
 _SITES_PER_CENTER = 400
 _MOST_SITES = 600_000
+_MANY_CENTERS = 2000  # From here on a tree finds the nearest sooner.
 
 
 class Score(NamedTuple):
@@ -32,7 +33,17 @@ class Score(NamedTuple):
 
 
 def distance_to(position: Floats, centers: Floats) -> Floats:
-    return nearest_center(position, centers)[1] if len(centers) else np.full(len(position), np.inf)
+    """To the nearest of any number of centers."""
+    if len(centers) == 0:
+        return np.full(len(position), np.inf)
+    if len(centers) < _MANY_CENTERS or position.shape[1] > 3:
+        return nearest_center(position, centers)[1]
+    return _lengths(position - centers[cKDTree(centers).query(position)[1]])
+
+
+def _lengths(gap: Floats) -> Floats:
+    """Summed axis by axis, to round as `between` does."""
+    return np.sqrt(sum(axis * axis for axis in gap.T))
 
 
 def net_rows(position: Floats, scale: Floats, spacing: float, most: int) -> Ints:
@@ -98,7 +109,7 @@ class Pool:
         if self.problem.sites is None:
             return np.zeros(len(position))
         gap = position - self.sites.position[self.snap(position)]
-        return np.minimum(np.sqrt(sum(axis * axis for axis in gap.T)), self.to_existing)
+        return np.minimum(_lengths(gap), self.to_existing)
 
     @cached_property
     def radius(self) -> Floats:

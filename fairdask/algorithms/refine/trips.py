@@ -90,8 +90,8 @@ def _refuse(population: Population, pool: Pool, centers: Ints, cover: Ints, budg
     distance = pool.distance(centers)
     worst = np.argsort(-distance, kind="stable")[:_EXAMPLES]
     raise TooFarError(
-        f"No layout with k = {problem.k:,} and a longest trip of {pool.limit:,.10g} was found, though one may "
-        f"exist. {remedy}. More {'time' if budget.overdue else 'effort'} may also find one.",
+        f"No layout with k = {problem.k:,} and a longest trip of {pool.limit:,.10g} was found, though one "
+        f"may exist. {remedy}. More {'time' if budget.overdue else 'effort'} may also find one.",
         pool.points.key[worst[distance[worst] > pool.limit]],
     )
 

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from fairdask.algorithms.greedy import paper_layout
-from fairdask.algorithms.population import LocalPopulation
+from fairdask.algorithms.population import Layout, LocalPopulation
 from fairdask.algorithms.refine import TooFarError, plan, refine, survey
 from fairdask.algorithms.runs import local_points
 from fairdask.errors import InputError
@@ -155,3 +155,11 @@ def test_with_nothing_to_choose_alpha_is_still_over_every_point(monkeypatch, new
     points = towns(5000, 3 + new)
     problem = problem_of(points, 3 + new, points.position[:3] + 1, points.position[[100, 4000]])
     checked_alpha(points, problem, solve(points, problem))
+
+
+def test_thousands_of_centers():
+    points = towns(6000, 2100)
+    problem = problem_of(points, 2100)
+    start = Layout(points.position[::3], points.key[::3])
+    result = refine(LocalPopulation([points]), problem, start, effort="quick")
+    assert checked_alpha(points, problem, result) < 1.5

@@ -9,7 +9,7 @@ every swap is kept up to date: for each site the uncovered weight it would gain,
 nearby site the weight, now covered by that center alone, that the site would take over.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -212,7 +212,8 @@ def _search(
     random: int,
 ) -> tuple[bool, int]:
     loss, tally, uncovered = state.loss, state.tally, state.uncovered
-    none = work = step = idlest = cursor = np.int64(0)
+    none: Any = np.int64(0)  # A literal zero would have each callee compiled twice.
+    work = step = idlest = cursor = none
     for center in range(len(chosen)):
         _tally(first, columns, chosen[center], _ONE + center, tally, touched, none)
     for demand in range(len(weight)):

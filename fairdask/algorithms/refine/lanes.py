@@ -3,14 +3,17 @@
 They are written as LLVM vectors, which any processor can run, because Numba leaves loops this short scalar.
 """
 
+from collections.abc import Callable
 from typing import Any
 
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.extending import intrinsic
+from numba.extending import intrinsic as numba_intrinsic
 
 LANES = 32
+
+intrinsic: Callable[[Any], Callable[..., Any]] = numba_intrinsic  # Callers omit the first argument.
 
 _INT = ir.IntType(32)
 _ROW = ir.VectorType(_INT, LANES)

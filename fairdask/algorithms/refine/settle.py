@@ -82,7 +82,7 @@ def _offers(pool: Pool, net: Points, centers: Ints) -> tuple[Ints, Floats]:
     order = np.argsort(-saving, kind="stable")
     order = order[np.sort(np.unique(site[order], return_index=True)[1])]
     order = order[np.isin(site[order], centers, invert=True)]
-    return site[order], saving[order]
+    return site[order], saving[order].astype(np.float64)
 
 
 def _jumps(pool: Pool, net: Points, centers: Ints, idle: Mask) -> Ints:

@@ -140,9 +140,10 @@ def _few_enough(pool: Pool, budget: Budget, seed: int) -> Ints:
 
 def _centers_lacking(chunk: Points, standing: Floats, problem: Problem) -> tuple[int, Points]:
     """How many more centers a chunk would need, and its points that no site can reach."""
-    left = chunk.take(distance_to(chunk.position, standing) > problem.max_distance)
+    limit = Pool(chunk, problem, 0.0).limit
+    left = chunk.take(distance_to(chunk.position, standing) > limit)
     if len(left.key) == 0:
         return 0, left
     pool = Pool(left, problem, 0.0)
-    stranded = np.flatnonzero(pool.least_distance > pool.limit)
+    stranded = np.flatnonzero(pool.least_distance > limit)
     return len(_rough_cover(pool)), left.take(stranded[:1000])

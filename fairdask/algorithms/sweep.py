@@ -7,7 +7,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from fairdask.algorithms.distance import SLACK, between
-from fairdask.algorithms.jit import Floats, Ints, Mask, kernel
+from fairdask.algorithms.jit import Floats, Ints, kernel
 from fairdask.algorithms.population import Layout, Points
 from fairdask.algorithms.runs import RUN, Runs, precedes
 
@@ -48,6 +48,8 @@ class _Open(NamedTuple):
     position: Floats
     radius: Floats
     key: Ints
+    first_radius: Floats  # By slot, as are the rest, so that a scan of the slots stays in the cache.
+    last_radius: Floats
     run: Ints
     size: Ints
     used: Ints
@@ -55,8 +57,17 @@ class _Open(NamedTuple):
     @staticmethod
     def empty(slots: int, dimensions: int) -> _Open:
         rows = slots * RUN
-        integers = (np.zeros(length, np.int64) for length in (rows, slots, slots, 1))
-        return _Open(np.zeros((rows, dimensions)), np.zeros(rows), *integers)
+        key, run, size, used = (np.zeros(length, np.int64) for length in (rows, slots, slots, 1))
+        radius, first, last = (np.zeros(length) for length in (rows, slots, slots))
+        return _Open(np.zeros((rows, dimensions)), radius, key, first, last, run, size, used)
+
+    def add(self, run: int, points: Points) -> None:
+        slot, size = int(self.used[0]), len(points.key)
+        rows = slice(slot * RUN, slot * RUN + size)
+        self.position[rows], self.radius[rows], self.key[rows] = points.position, points.radius, points.key
+        self.first_radius[slot], self.last_radius[slot] = points.radius[0], points.radius[-1]
+        self.run[slot], self.size[slot] = run, size
+        self.used[0] += 1
 
     def with_room_for(self, more: int) -> _Open:
         if self.used[0] + more <= len(self.run):
@@ -68,60 +79,70 @@ class _Open(NamedTuple):
 
 
 @kernel
-def _thin(held: _Open, slot: int, runs: Runs, centers: _Centers, first: int, rule: Rule) -> None:
-    """Drop from one open run the candidates that the centers from `first` on cover."""
-    start, run, size = slot * RUN, held.run[slot], held.size[slot]
-    for center in range(first, centers.used[0]):
-        if size == 0:
-            break
-        extra = rule.center * centers.radius[center]
-        reach = rule.own * held.radius[start + size - 1] + extra + runs.extent[run]
-        if between(runs.middle, run, centers.position, center) > reach * (1 + SLACK):
-            continue
-        kept = start
-        for i in range(start, start + size):
-            if between(held.position, i, centers.position, center) > rule.own * held.radius[i] + extra:
-                _move(held, i, kept)
-                kept += 1
-        size = kept - start
-    held.size[slot] = size
+def _thin(held: _Open, first_slot: int, runs: Runs, centers: _Centers, first_center: int, rule: Rule) -> None:
+    """Drop from the later open runs the candidates that the later centers cover.
 
-
-@kernel
-def _move(held: _Open, source: int, target: int) -> None:
-    for axis in range(held.position.shape[1]):
-        held.position[target, axis] = held.position[source, axis]
-    held.radius[target], held.key[target] = held.radius[source], held.key[source]
+    This is one flat function because a call that passes these tuples costs far more than a distance.
+    """
+    position, radius, key, middle, places = (
+        held.position,
+        held.radius,
+        held.key,
+        runs.middle,
+        centers.position,
+    )
+    for slot in range(first_slot, held.used[0]):
+        start, run, size = slot * RUN, held.run[slot], held.size[slot]
+        run_reach = rule.own * held.last_radius[slot] + runs.extent[run]
+        for center in range(first_center, centers.used[0]):
+            extra = rule.center * centers.radius[center]
+            if between(middle, run, places, center) > (run_reach + extra) * (1 + SLACK):
+                continue
+            kept = start
+            for i in range(start, start + size):
+                if between(position, i, places, center) > rule.own * radius[i] + extra:
+                    for axis in range(position.shape[1]):
+                        position[kept, axis] = position[i, axis]
+                    radius[kept], key[kept] = radius[i], key[i]
+                    kept += 1
+            size = held.size[slot] = kept - start
+            held.first_radius[slot] = radius[start]
 
 
 @kernel
 def _first_open(held: _Open) -> int:
     """Free the emptied slots, and return the row of the earliest uncovered candidate, or -1."""
-    best, slot = -1, 0
+    position, radius, key, first_radius = held.position, held.radius, held.key, held.first_radius
+    best, least, slot = -1, np.inf, 0
     while slot < held.used[0]:
         row = slot * RUN
         if held.size[slot] == 0:
             held.used[0] -= 1
             last = held.used[0]
             held.run[slot], held.size[slot] = held.run[last], held.size[last]
+            first_radius[slot], held.last_radius[slot] = first_radius[last], held.last_radius[last]
             for i in range(held.size[last]):
-                _move(held, last * RUN + i, row + i)
+                for axis in range(position.shape[1]):
+                    position[row + i, axis] = position[last * RUN + i, axis]
+                radius[row + i], key[row + i] = radius[last * RUN + i], key[last * RUN + i]
             continue
-        if best < 0 or precedes(held.radius[row], held.position, row, held.radius[best], held.position, best):
-            best = row
+        if first_radius[slot] <= least and precedes(first_radius[slot], position, row, least, position, best):
+            best, least = row, first_radius[slot]
         slot += 1
     return best
 
 
 _UNCOVERED, _HEAD_COVERED, _ALL_COVERED = 0, 1, 2
+_DONE = -1
 
 
 @kernel
-def _coverage(runs: Runs, run: int, centers: _Centers, rule: Rule, hints: Ints) -> int:
+def _coverage(runs: Runs, run: int, tried: Ints, centers: _Centers, rule: Rule, hints: Ints) -> int:
+    """`tried` holds, for each run, how many of the first centers are known not to cover its head."""
     hint = ((runs.head_key[run] >> _HINT_SHIFT) + (runs.head_key[run] >> 32) * 509) % len(hints)
     own, extent, found = rule.own * runs.head_radius[run], runs.extent[run], _UNCOVERED
     count = centers.used[0]
-    for attempt in range(count + 1 if count else 0):
+    for attempt in range(count - tried[run] + 1 if count else 0):
         center = hints[hint] if attempt == 0 else count - attempt
         reach = own + rule.center * centers.radius[center]
         gap = between(runs.middle, run, centers.position, center)
@@ -132,24 +153,26 @@ def _coverage(runs: Runs, run: int, centers: _Centers, rule: Rule, hints: Ints) 
             return _ALL_COVERED
         if between(runs.head, run, centers.position, center) <= reach:
             found = _HEAD_COVERED
+    if found == _UNCOVERED:
+        tried[run] = count
     return found
 
 
 @kernel
 def _advance(
-    runs: Runs, cursor: int, done: Mask, held: _Open, centers: _Centers, rule: Rule, hints: Ints
+    runs: Runs, cursor: int, tried: Ints, held: _Open, centers: _Centers, rule: Rule, hints: Ints
 ) -> int:
     """Choose centers until a run must be read, and return that run; -1 ends the pass."""
     while centers.used[0] < len(centers.key):
         best = _first_open(held)
         position, radius, key, row = held.position, held.radius, held.key, best
-        while cursor < len(done):
-            if not done[cursor]:
+        while cursor < len(tried):
+            if tried[cursor] != _DONE:
                 if best >= 0 and precedes(
                     held.radius[best], held.position, best, runs.head_radius[cursor], runs.head, cursor
                 ):
                     break
-                coverage = _coverage(runs, cursor, centers, rule, hints)
+                coverage = _coverage(runs, cursor, tried, centers, rule, hints)
                 if coverage == _HEAD_COVERED:
                     return cursor
                 if coverage == _UNCOVERED:
@@ -163,22 +186,22 @@ def _advance(
             centers.position[new, axis] = position[row, axis]
         centers.radius[new], centers.key[new] = radius[row], key[row]
         centers.used[0] += 1
-        for slot in range(held.used[0]):
-            _thin(held, slot, runs, centers, new, rule)
+        _thin(held, 0, runs, centers, new, rule)
     return -1
 
 
 @kernel
 def _next_batch(
-    runs: Runs, cursor: int, done: Mask, centers: _Centers, rule: Rule, hints: Ints, size: int
+    runs: Runs, cursor: int, tried: Ints, centers: _Centers, rule: Rule, hints: Ints, size: int
 ) -> Ints:
     """The run at the cursor and the next few in doubt. Reading one early changes nothing but the wait."""
     batch, count = np.empty(size, np.int64), 0
-    for run in range(cursor, min(len(done), cursor + 64 * size)):
-        if done[run]:
+    for run in range(cursor, min(len(tried), cursor + 64 * size)):
+        if tried[run] == _DONE:
             continue
-        coverage = _coverage(runs, run, centers, rule, hints)
-        done[run] = coverage != _UNCOVERED
+        coverage = _coverage(runs, run, tried, centers, rule, hints)
+        if coverage != _UNCOVERED:
+            tried[run] = _DONE
         if coverage == _HEAD_COVERED:
             batch[count] = run
             count += 1
@@ -195,20 +218,12 @@ def sweep(candidates: Candidates, rule: Rule, limit: int) -> Layout:
         np.zeros((limit, dimensions)), np.zeros(limit), np.zeros(limit, np.int64), np.zeros(1, np.int64)
     )
     held = _Open.empty(1, dimensions)
-    done, hints = np.zeros(len(runs.extent), bool), np.zeros(min(_HINTS, len(runs.extent)), np.int64)
+    tried, hints = np.zeros(len(runs.extent), np.int64), np.zeros(min(_HINTS, len(runs.extent)), np.int64)
     cursor = 0
-    while (cursor := _advance(runs, cursor, done, held, centers, rule, hints)) >= 0:
-        batch = _next_batch(runs, cursor, done, centers, rule, hints, candidates.batch)
-        held = held.with_room_for(len(batch))
+    while (cursor := _advance(runs, cursor, tried, held, centers, rule, hints)) >= 0:
+        batch = _next_batch(runs, cursor, tried, centers, rule, hints, candidates.batch)
+        held, first_new = held.with_room_for(len(batch)), int(held.used[0])
         for run, points in zip(batch, candidates.read(batch), strict=True):
-            slot, size = int(held.used[0]), len(points.key)
-            rows = slice(slot * RUN, slot * RUN + size)
-            held.position[rows], held.radius[rows], held.key[rows] = (
-                points.position,
-                points.radius,
-                points.key,
-            )
-            held.run[slot], held.size[slot] = run, size
-            held.used[0] += 1
-            _thin(held, slot, runs, centers, 0, rule)
+            held.add(run, points)
+        _thin(held, first_new, runs, centers, 0, rule)
     return Layout(centers.position[: centers.used[0]].copy(), centers.key[: centers.used[0]].copy())

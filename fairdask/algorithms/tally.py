@@ -31,11 +31,12 @@ class Trips(NamedTuple):
 
     @staticmethod
     def of(weight: Ints, distance: Floats, ratio: Floats) -> Trips:
+        people = weight.astype(np.float64)
         return Trips(
             int(weight.sum()),
-            exact_sum(distance * weight),
-            exact_sum(weight * distance**2),
-            exact_sum(weight * np.where(np.isfinite(ratio), ratio, 0)),
+            exact_sum(people * distance),
+            exact_sum(people * distance**2),
+            exact_sum(people * np.where(np.isfinite(ratio), ratio, 0)),
             int(weight[ratio > 1].sum()),
             float(distance.max()),
             float(ratio.max()),

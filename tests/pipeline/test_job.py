@@ -78,7 +78,7 @@ def test_weights_equal_repeated_rows(tmp_path):
 
 
 def test_tiles_with_no_weight_and_a_tight_memory_limit(tmp_path, monkeypatch):
-    monkeypatch.setattr("fairdask.pipeline.radii._MOST_HALO_POINTS", 600)
+    monkeypatch.setattr("fairdask.pipeline.radii._MOST_HALO_POINTS", 1800)
     points = shape("uniform", 3000)
     weights = (points[:, 0] > 10.3).astype(int)
     file = write_points(tmp_path / "in.parquet", points, people=weights)

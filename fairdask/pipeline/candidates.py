@@ -6,7 +6,7 @@ from collections import OrderedDict
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import lru_cache, partial
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 import pyarrow as pa
@@ -25,8 +25,9 @@ from fairdask.pipeline.workspace import Workspace
 T = TypeVar("T")
 
 TILE_SHIFT = 32  # A point's key is its tile, then its place in that tile's `points` file.
-_CACHED_POINTS = 6_000_000  # About 300 MB.
-_CACHED_FOOTERS = 256
+_KEPT_RUNS = 50_000  # About 350 MB.
+_KEPT_CELLS = 500  # Up to 100 MB.
+_KEPT_FOOTERS = 256
 
 
 def split_key(key: Ints) -> tuple[Ints, Ints]:
@@ -54,16 +55,31 @@ class CandidateFiles:
         return _as_points(read_table(self.file(tile)), tile)
 
 
+class _Recent(OrderedDict[Any, Points]):
+    """Keeps the entries that were last used."""
+
+    def use(self, key: Any) -> Points:
+        self.move_to_end(key)
+        return self[key]
+
+    def trim(self, size: int) -> None:
+        while len(self) > size:
+            self.popitem(last=False)
+
+
 class StreamedCandidates:
-    """Reads the cells that a sweep asks for. Sweeps at similar alphas ask for many of the same."""
+    """Reads the runs that a sweep asks for.
+
+    Sweeps at similar alphas ask for many of the same runs, so those are kept. The cells that they came in are
+    kept only briefly, for their neighbours.
+    """
 
     def __init__(self, files: CandidateFiles, runs: Sequence[Runs]) -> None:
         joined = Runs.join(runs)
         self.runs = joined.take(head_order(joined))
-        self._files = files
-        self.batch = 8 if files.workspace.root.is_local else 64
-        self._cells: OrderedDict[tuple[int, int], Points] = OrderedDict()
-        self._footer = lru_cache(_CACHED_FOOTERS)(partial(_read_footer, files))
+        self.batch = 16 if files.workspace.root.is_local else 64
+        self._files, self._kept_runs, self._kept_cells = files, _Recent(), _Recent()
+        self._footer = lru_cache(_KEPT_FOOTERS)(partial(_read_footer, files))
 
     def _read_cell(self, place: tuple[int, int]) -> Points:
         tile, cell = place
@@ -71,20 +87,24 @@ class StreamedCandidates:
             return _as_points(file.read_row_group(cell, use_threads=False), tile)
 
     def read(self, runs: Ints) -> list[Points]:
+        if missing := [run for run in runs.tolist() if run not in self._kept_runs]:
+            self._fetch(missing)
+        found = [self._kept_runs.use(run) for run in runs.tolist()]
+        self._kept_runs.trim(_KEPT_RUNS)
+        return found
+
+    def _fetch(self, runs: list[int]) -> None:
         tile, point = split_key(self.runs.head_key[runs])
         cell, offset = np.divmod(point, self._files.cell_size)
         places = list(zip(tile.tolist(), cell.tolist(), strict=True))
-        missing = [place for place in dict.fromkeys(places) if place not in self._cells]
-        self._cells.update(
+        missing = [place for place in dict.fromkeys(places) if place not in self._kept_cells]
+        self._kept_cells.update(
             zip(missing, self._files.workspace.root.map(self._read_cell, missing), strict=True)
         )
-        found = []
-        for place, start in zip(places, (offset // RUN * RUN).tolist(), strict=True):
-            self._cells.move_to_end(place)
-            found.append(self._cells[place].take(slice(start, start + RUN)))
-        while len(self._cells) * self._files.cell_size > _CACHED_POINTS:
-            self._cells.popitem(last=False)
-        return found
+        for run, place, start in zip(runs, places, (offset // RUN * RUN).tolist(), strict=True):
+            view = self._kept_cells.use(place).take(slice(start, start + RUN))
+            self._kept_runs[run] = Points._make(array.copy() for array in view)  # A view would hold the cell.
+        self._kept_cells.trim(_KEPT_CELLS)
 
 
 def _read_footer(files: CandidateFiles, tile: int) -> pq.FileMetaData:

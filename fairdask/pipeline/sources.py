@@ -2,16 +2,17 @@
 
 from __future__ import annotations
 
+import re
 import uuid
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import asdict, dataclass
 from functools import partial
 from typing import Any
 
-from fairdask.config import Job
+from fairdask.config import Job, flag
 from fairdask.errors import InputError
 from fairdask.io.read import Batch, frame_batches, plan_frame, plan_input, read_piece
-from fairdask.io.storage import Location
+from fairdask.io.storage import Location, redact
 from fairdask.pipeline.workspace import fingerprint
 
 _PIECE_ROWS = 1_000_000
@@ -36,9 +37,23 @@ def stamps(files: Sequence[Any]) -> list[tuple[str, int, str]]:
     return [(file.path, file.size, file.stamp) for file in files]
 
 
+def _refuse_output_among_input(job: Job) -> None:
+    """The next run would read the result's rows as more addresses."""
+    for folder in map(Location.of, job.inputs):
+        for name in filter(partial(getattr, job), ("out", "work_dir")):
+            written = Location.of(getattr(job, name)).url + "/"
+            # Readers pass over folders whose names start with a dot or an underscore.
+            if written.startswith(folder.url + "/") and not re.search("/[._]", written[len(folder.url) :]):
+                raise InputError(
+                    f"{flag(name)} {redact(getattr(job, name))} lies within the input {folder}, so its files "
+                    "would be read as addresses; choose a folder outside it, or name the input files."
+                )
+
+
 def file_source(job: Job) -> Source:
     if not job.inputs:
         raise InputError("No input is given; name a file of addresses, such as addresses.csv.")
+    _refuse_output_among_input(job)
     piece_rows = job.partition_rows or _PIECE_ROWS
     plan = plan_input(job.inputs, job.input_options, planar=job.metric == "planar", piece_rows=piece_rows)
     # A limit on bad rows changes no point, so raising it need not repeat the reading.

@@ -50,6 +50,13 @@ def test_bad_input_leaves_everything_as_it_was(tmp_path, file, out, options, mes
     assert contents(tmp_path) == before
 
 
+def test_a_result_cannot_become_its_own_input(tmp_path, file):
+    with pytest.raises(fairdask.InputError, match="lies within the input"):
+        fairdask.run(tmp_path, 3, tmp_path / "out", **PAPER)
+    for _ in range(2):
+        assert fairdask.run(tmp_path, 3, tmp_path / "_out", **PAPER).summary["n_points"] == 400
+
+
 def test_utm_refuses_wide_data(tmp_path):
     with pytest.raises(fairdask.InputError, match="--metric earth"):
         fairdask.run(write_points(tmp_path / "in.csv", shape("strays", 400)), 3, tmp_path / "o", metric="utm")

@@ -86,7 +86,7 @@ def print_model(run: Run) -> None:
 
 
 def wide_balls(scratch: Path, n_rows: int, targets: Targets) -> None:
-    """At k = 2 a solid halo would be all the rows, and would not fit."""
+    """At k = 2 a solid halo would be all the rows."""
     run = run_job(scratch, n_rows, *PAPER, k=2, memory="1GiB")
     targets.at_most("worker GiB", run.worker_peak / GIB, 1)
     check_radii(scratch, run, targets, sample=4)

@@ -37,6 +37,7 @@ _EFFORTS = {
 _FIRST_STEP = 0.06
 _WORTH_SENDING = 2e7  # A search with less work is over before a worker could start it.
 _TIME_KEPT = 0.35  # The share of a time limit that the searches leave to later stages, if there are any.
+_NEARLY_AS_FAIR = 0.008  # About the spread of alpha between searches.
 _REPAIR_DEPTH = 0.05
 _REPAIRS = 10  # Further passes allowed for meeting a constraint on the points outside the pool.
 
@@ -127,8 +128,9 @@ class _Run:
             return only_choice
         self.show(0.1)
         first = self._first_layout(start)
-        layout = self._finish(self._explore(first, more_to_do=previous is not None or self.pool.spacing > 0))
         is_plain = not len(problem.existing) and problem.sites is None and problem.max_distance is None
+        finalists = self._explore(first, more_to_do=previous is not None or self.pool.spacing > 0)
+        layout = self._finish(self._choose(finalists if is_plain else finalists[:1], start))
         if is_plain and self.pool.spacing and self.pool.alpha_of(start) < self.pool.alpha_of(layout):
             layout = first
             self._survey(layout, 0.0)
@@ -146,8 +148,8 @@ class _Run:
             centers = centers[np.argsort(-ratios(gap, pool.site_scale[centers]), kind="stable")]
         return pool.sites.position[fill(pool, centers[: pool.problem.n_new])]
 
-    def _explore(self, layout: Floats, more_to_do: bool) -> Floats:
-        """The best of the independent searches."""
+    def _explore(self, layout: Floats, more_to_do: bool) -> list[Floats]:
+        """What the independent searches found, best first."""
         pool, searches, budget = self.pool, self.effort.searches, self.budget
         layout = pool.sites.position[
             within_limit(self.population, pool, pool.snap(layout), budget, self.seed)
@@ -165,7 +167,16 @@ class _Run:
             leaders = [best for _, best in sorted(results, key=lambda result: result[0])]
             self.show(0.1 + 0.6 * sum(searches[: lap + 1]) / sum(searches))
         self.stopped_early = budget.overdue
-        return leaders[0]
+        return leaders
+
+    def _choose(self, finalists: list[Floats], start: Floats) -> Floats:
+        """The fairest, settled; or one nearly as fair, if only that has shorter trips than the start."""
+        pool, best = self.pool, self._settle(finalists[0])
+        if len(finalists) == 1 or pool.travel(best) <= (to_beat := pool.travel(start)):
+            return best
+        nearly = pool.alpha_of(best) * (1 + _NEARLY_AS_FAIR)
+        others = (self._settle(other) for other in finalists[1:] if pool.alpha_of(other) <= nearly)
+        return next((other for other in others if pool.travel(other) <= to_beat), best)
 
     def _survey(self, layout: Floats, depth: float) -> Score:
         """Make the pool's score of a layout that of all the points."""
@@ -179,8 +190,8 @@ class _Run:
         return pool.sites.position[settle(pool, pool.snap(layout), self.budget, self.effort.sweeps, fixed)]
 
     def _finish(self, layout: Floats) -> Floats:
-        """Settle the centers. Where the pool is not everyone, correct them by ever smaller moves."""
-        layout, depths = self._settle(layout), self.effort.depths
+        """Where the pool is not everyone, correct the centers by ever smaller moves."""
+        depths = self.effort.depths
         if not self.pool.spacing:
             return layout
         best, best_score = layout, Score(True, np.inf)

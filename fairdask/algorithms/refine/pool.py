@@ -182,6 +182,11 @@ class Pool:
         distance = np.minimum(distance_to(self.points.position, position), self.to_existing)
         return float(ratios(distance, self.points.radius).max())
 
+    def travel(self, position: Floats) -> float:
+        """The weighted sum of the trips, with new centers anywhere."""
+        distance = np.minimum(distance_to(self.points.position, position), self.to_existing)
+        return float((self.points.weight * distance).sum())
+
     def reach(self, rows: Ints | slice, aim: float) -> Floats:
         """How far points may travel. With an infinite aim only the longest trip counts."""
         if aim == np.inf:

@@ -49,7 +49,7 @@ def showing_progress(quiet: bool) -> Iterator[Progress]:
     log.addHandler(handler)
     log.setLevel(logging.WARNING if quiet else logging.INFO)
     # What Dask would log with a traceback reaches the user as one sentence, from the error that follows.
-    for name in ("distributed", ""):
+    for name in ("distributed", "distributed.client", ""):
         logging.getLogger(name).handlers = [logging.NullHandler()]
     if quiet or not on_terminal:
         yield Progress()

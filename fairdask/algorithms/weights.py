@@ -27,6 +27,12 @@ def to_units(weight: Floats, places: int) -> Ints:
     return np.maximum(np.rint(weight * 10.0**places), weight > 0).astype(np.int64)
 
 
+def fixed_point(weight: Floats) -> tuple[Ints, int]:
+    """The units and the decimal places of weights that are all at hand."""
+    places = decimal_places(float(weight.max()), len(weight), bool((weight == np.rint(weight)).all()))
+    return to_units(weight, places), places
+
+
 def from_units(units: Ints, places: int) -> Floats:
     return units / 10.0**places
 

@@ -14,11 +14,11 @@ from fairdask.algorithms.finite import matrix
 from fairdask.algorithms.finite.graph import Graph
 from fairdask.algorithms.finite.solver import solve_finite
 from fairdask.algorithms.finite.space import Space
-from fairdask.algorithms.jit import Floats, Ints
+from fairdask.algorithms.jit import Ints
 from fairdask.algorithms.line import line_centers
 from fairdask.algorithms.nearest import nearest_center
 from fairdask.api.arrays import Solution, neighborhood_radii
-from fairdask.api.validation import as_k, as_points, as_units
+from fairdask.api.validation import as_floats, as_k, as_points, as_units
 from fairdask.config import Job
 from fairdask.errors import InputError
 
@@ -45,7 +45,7 @@ def solve_matrix(
         raise InputError(
             "costs is a sparse matrix; pass it to solve_graph, or make it dense with inf in the gaps."
         )
-    cost = _numbers("costs", _aligned(costs))
+    cost = as_floats("costs", _aligned(costs))
     if cost.ndim != 2 or not cost.size:
         raise InputError(f"costs has shape {cost.shape}, but must be (n, n); see scipy's squareform.")
     if cost.shape[0] != cost.shape[1]:
@@ -80,9 +80,9 @@ def solve_graph(
             raise InputError(f"edges is a sparse matrix of shape {edges.shape}, but must be square.")
         arcs = sparse.coo_array(edges)
         size, tail, head = arcs.shape[0], arcs.row.astype(np.int64), arcs.col.astype(np.int64)
-        length = _numbers("edges", arcs.data)
+        length = as_floats("edges", arcs.data)
     else:
-        table = _numbers("edges", edges)
+        table = as_floats("edges", edges)
         if table.ndim != 2 or table.shape[1] != 3 or not len(table):
             raise InputError(
                 f"edges has shape {table.shape}; give rows of (from, to, length), or a sparse matrix."
@@ -102,7 +102,7 @@ def solve_graph(
 
 def solve_line(values: ArrayLike, k: int, *, weights: ArrayLike | None = None) -> Solution:
     """A layout with an alpha of at most 1 for places along a line, such as a road or a river."""
-    along = _numbers("values", values)
+    along = as_floats("values", values)
     position = as_points("values", along[:, None] if along.ndim == 1 else along, 1)
     k, units = as_k(k, len(position)), as_units(weights, len(position))[0]
     centers = line_centers(position[:, 0], units, k)
@@ -126,15 +126,8 @@ def _aligned(costs: Any) -> Any:
     return costs
 
 
-def _numbers(name: str, value: ArrayLike) -> Floats:
-    try:
-        return np.asarray(value, dtype=np.float64)
-    except (TypeError, ValueError) as error:
-        raise InputError(f"{name} must be an array of numbers ({error}).") from None
-
-
 def _nodes(name: str, value: ArrayLike, size: int) -> Ints:
-    nodes = _numbers(name, value)
+    nodes = as_floats(name, value)
     if nodes.ndim != 1 or np.asarray(value).dtype == bool:
         raise InputError(f"{name} must be a flat list of node numbers; for a mask, use numpy.flatnonzero.")
     if len(bad := nodes[~((nodes >= 0) & (nodes < size) & (nodes == np.rint(nodes)))]):

@@ -7,22 +7,22 @@ from numpy.typing import ArrayLike
 
 from fairdask import values
 from fairdask.algorithms.jit import Floats, Ints
-from fairdask.algorithms.weights import decimal_places, to_units
+from fairdask.algorithms.weights import fixed_point
 from fairdask.config import MAX_K
 from fairdask.errors import InputError
 
 _LARGEST_COORDINATE = 1e100  # Squared distances, weighted, must stay finite.
 
 
-def _as_floats(name: str, value: ArrayLike) -> Floats:
+def as_floats(name: str, value: ArrayLike) -> Floats:
     try:
-        return np.array(value, dtype=np.float64, order="C")
+        return np.asarray(value, dtype=np.float64)
     except (TypeError, ValueError) as error:
         raise InputError(f"{name} must be an array of numbers ({error}).") from None
 
 
 def as_points(name: str, value: ArrayLike, dimensions: int | None = None) -> Floats:
-    points = _as_floats(name, value)
+    points = as_floats(name, value)
     if points.ndim != 2 or 0 in points.shape or dimensions not in (None, points.shape[1]):
         raise InputError(
             f"{name} has shape {points.shape}, but must be (n, {dimensions or 'd'}) with n of at least 1; "
@@ -32,20 +32,19 @@ def as_points(name: str, value: ArrayLike, dimensions: int | None = None) -> Flo
         raise InputError(
             f"Row {bad[0]} of {name} is {points[bad[0]]}, which is no finite place; drop that row."
         )
-    return points + 0.0
+    return np.ascontiguousarray(points) + 0.0
 
 
 def as_units(weights: ArrayLike | None, count: int) -> tuple[Ints, int]:
     """Fixed-point weights, and their number of decimal places."""
-    weight = np.ones(count) if weights is None else _as_floats("weights", weights)
+    weight = np.ones(count) if weights is None else as_floats("weights", weights)
     if weight.shape != (count,):
         raise InputError(f"weights has shape {weight.shape}, but must be ({count},); give one per point.")
     if len(bad := np.flatnonzero(~np.isfinite(weight) | (weight < 0))):
         raise InputError(f"Weight {bad[0]} is {weight[bad[0]]}, but must be a finite number of at least 0.")
     if not weight.any():
         raise InputError("Every weight is zero; give at least one point a positive weight.")
-    places = decimal_places(float(weight.max()), count, bool((weight == np.rint(weight)).all()))
-    return to_units(weight, places), places
+    return fixed_point(weight)
 
 
 def as_k(k: int, count: int, most: float = MAX_K) -> int:

@@ -14,7 +14,7 @@ from fairdask.algorithms.distance import ratios
 from fairdask.algorithms.finite.solver import Outcome, solve_finite
 from fairdask.algorithms.jit import Floats, Ints
 from fairdask.algorithms.tally import Tally
-from fairdask.algorithms.weights import decimal_places, from_units, to_units
+from fairdask.algorithms.weights import fixed_point, from_units
 from fairdask.config import Job, flag
 from fairdask.errors import InputError
 from fairdask.io.network import Network, network_files, read_network
@@ -79,8 +79,7 @@ def _solve_and_write(job: Job, staged: Location, progress: Progress) -> dict[str
     if k is None:
         raise InputError("The number of centers is not given; add -k, such as -k 100.")
     weight = np.ones(network.space.size) if network.weights is None else network.weights
-    places = decimal_places(float(weight.max()), len(weight), bool((weight == np.rint(weight)).all()))
-    units = to_units(weight, places)
+    units, places = fixed_point(weight)
     found = solve_finite(job, network.space, units, k, network.existing, network.candidates, run_step)
     for warning in found.warnings:
         log.warning("%s", warning)

@@ -30,6 +30,7 @@ class InputOptions:
     crs: str | None = None
     weight: str | None = None
     id: str | None = None
+    site_name: str | None = None  # The column of names in a file of sites.
     group_by: str | None = None
     layer: str | None = None
     encoding: str | None = None

@@ -73,6 +73,7 @@ input_options = _section(
     _option("--crs", "CRS", "The input's coordinate system, such as EPSG:26943, where it does not say."),
     _option("--weight", "COLUMN", "How many people each row stands for. Default: 1."),
     _option("--id", "COLUMN", "A column to carry into the result."),
+    _option("--site-name", "COLUMN", "The column of names in a file of sites, where it is not detected."),
     _option("--group-by", "COLUMN", "Write figures per value of this column to groups.csv."),
     _option("--layer", "NAME", "The layer, sheet or archive member to read."),
     _option("--encoding", "NAME", "The text encoding, such as cp1252."),

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 import math
 import numbers
 import os
@@ -91,7 +92,14 @@ def counts(most: int) -> Parser:
             _refuse(
                 flag, value, "written with no thousands separator; for a list, put a space after the comma"
             )
-        return tuple(sorted({whole(1, most)(flag, item) for item in _items(value)}))
+        parsed = tuple(sorted({whole(1, most)(flag, item) for item in _items(value)}))
+        grouped = isinstance(value, str) and re.fullmatch(r"\d+,\d{3}", value.strip())
+        if grouped and int(joined := value.replace(",", "")) <= most:
+            logging.getLogger("fairdask").warning(
+                f"{flag} {value} is read as two runs, k = {value.replace(',', ' and k = ')}. "
+                f"For one run, write {flag} {joined}."
+            )
+        return parsed
 
     return parse
 

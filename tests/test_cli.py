@@ -3,8 +3,10 @@
 import json
 import os
 import pty
+import signal
 import subprocess
 import sys
+import time
 from contextlib import suppress
 
 import numpy as np
@@ -16,7 +18,7 @@ import shapely
 
 import fairdask as library
 from fairdask.config import parse_job_file
-from tests.processes import ROOT, environment, fairdask
+from tests.processes import ROOT, environment, fairdask, start_fairdask, stop
 from tests.results import assignments, contents, write_points
 from tests.shapes import shape
 
@@ -144,3 +146,26 @@ def test_synthetic_addresses_are_seeded_stacked_and_follow_the_weights(tmp_path)
     assert len(rows) == 20_001
     assert (rows["lon"] > 25).mean() == pytest.approx(0.75, abs=0.03)
     assert 0.1 < rows.duplicated().mean() < 0.3
+
+
+BUSY_IN_COMPILED_CODE = """
+import hashlib
+from fairdask.cli.signals import stop_on_signals
+stop_on_signals()
+print(flush=True)
+hashlib.pbkdf2_hmac("sha256", b"", b"", 2**31 - 1)
+"""
+
+
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
+def test_a_signal_stops_a_long_call_into_compiled_code(tmp_path, number):
+    (tmp_path / "busy.py").write_text(BUSY_IN_COMPILED_CODE)
+    process = start_fairdask(module="busy", cwd=tmp_path)
+    try:
+        process.stdout.readline()
+        time.sleep(0.3)
+        process.send_signal(number)
+        assert "Run the same command again" in process.communicate(timeout=60)[1]
+        assert process.returncode == 128 + number
+    finally:
+        stop(process)

@@ -89,3 +89,10 @@ def test_the_recorded_command_asks_for_the_same_job():
         Job.of({name: value for name, value in given.items() if name not in ("config", "as_json", "quiet")})
         == job
     )
+
+
+@pytest.mark.parametrize(("written", "warned"), [("12,500", True), ("12, 500", False), ("50,100,200", False)])
+def test_a_list_that_looks_like_one_number_is_pointed_out(caplog, written, warned):
+    Job.of({"k": written})
+    assert ("two runs, k = 12 and k = 500. For one run, write -k 12500" in caplog.text) == warned
+    assert bool(caplog.text) == warned

@@ -43,12 +43,15 @@ def _job(config: str | None, given: dict[str, Any]) -> Job:
     return Job.of(parse_job_file(content, str(file)) | given)
 
 
-def _execute(command: str, job: Job, as_json: bool | None, quiet: bool | None) -> None:
+def _execute(
+    command: str, config: str | None, given: dict[str, Any], as_json: bool | None, quiet: bool | None
+) -> None:
     from fairdask.cli.display import print_results, showing_progress
     from fairdask.pipeline.commands import execute
     from fairdask.pipeline.job import Session
 
     with showing_progress(bool(quiet)) as progress:
+        job = _job(config, given)
         summaries = execute(command, job, Session(progress=progress, processes=True))
     if as_json:
         click.echo(json.dumps(summaries if len(summaries) > 1 else summaries[0], indent=2))
@@ -65,7 +68,7 @@ def _execute(command: str, job: Job, as_json: bool | None, quiet: bool | None) -
 @flags.output_options
 def run(config: str | None, as_json: bool | None, quiet: bool | None, **given: Any) -> None:
     """Place k centers among the addresses in INPUT: files, folders, globs or URLs."""
-    _execute("run", _job(config, given), as_json, quiet)
+    _execute("run", config, given, as_json, quiet)
 
 
 @fairdask.command()
@@ -76,7 +79,7 @@ def run(config: str | None, as_json: bool | None, quiet: bool | None, **given: A
 @flags.output_options
 def evaluate(config: str | None, as_json: bool | None, quiet: bool | None, **given: Any) -> None:
     """Score sites that someone else chose."""
-    _execute("evaluate", _job(config, given), as_json, quiet)
+    _execute("evaluate", config, given, as_json, quiet)
 
 
 @fairdask.command()
@@ -87,7 +90,7 @@ def evaluate(config: str | None, as_json: bool | None, quiet: bool | None, **giv
 @flags.output_options
 def compare(config: str | None, as_json: bool | None, quiet: bool | None, **given: Any) -> None:
     """Set the fair methods beside k-means, k-medians and k-center."""
-    _execute("compare", _job(config, given), as_json, quiet)
+    _execute("compare", config, given, as_json, quiet)
 
 
 @fairdask.command()
@@ -98,7 +101,7 @@ def demo(as_json: bool | None, quiet: bool | None, **given: Any) -> None:
     from fairdask.cli.demo import demo_options
 
     chosen = {name: value for name, value in given.items() if value is not None}
-    _execute("run", Job.of(demo_options(given["out"]) | chosen), as_json, quiet)
+    _execute("run", None, demo_options(given["out"]) | chosen, as_json, quiet)
 
 
 @fairdask.command()
@@ -136,16 +139,11 @@ def verify(out: str, endpoint_url: str | None, sample: str | None, as_json: bool
     with explained():
         checks = check(Location.of(out, endpoint_url), sample=values.whole(0)("--sample", sample or 200))
     if as_json:
-        click.echo(
-            json.dumps(
-                [{"name": c.name, "holds": bool(c.holds), "detail": c.detail} for c in checks], indent=2
-            )
-        )
+        click.echo(json.dumps([found._asdict() | {"status": found.status} for found in checks], indent=2))
     else:
         for found in checks:
-            detail = f": {found.detail}" if found.detail else ""
-            click.echo(f"{'ok   ' if found.holds else 'FAILS'} {found.name}{detail}")
-    if failed := [found.name for found in checks if not found.holds]:
+            click.echo(f"{found.status:<7} {found.name}{': ' * bool(found.detail)}{found.detail}")
+    if failed := [found.name for found in checks if found.status == "FAILS"]:
         raise FairdaskError(
             f"{len(failed)} of {len(checks)} checks fail ({'; '.join(failed)}); run the job again."
         )

@@ -6,6 +6,8 @@ import pytest
 
 import fairdask
 from fairdask import InputError
+from fairdask.io.storage import Location
+from fairdask.pipeline.verify import verify
 from tests.algorithms.finite import oracle
 
 SIDE, K = 9, 5
@@ -112,3 +114,29 @@ def test_or_library_optima(shared, tmp_path, name, k, optimum):
     summary = fairdask.run(file, None, tmp_path, metric="graph", method="exact", report=False).summary
     assert (summary["k"], summary["optimal"]) == (k, True)
     assert summary["alpha"] == summary["solver_bound"] == pytest.approx(optimum, abs=5e-7)
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_certificates_on_random_networks_hold_by_brute_force(tmp_path, seed):
+    """Costs have decimals, some edges run one way, and a matrix need not be a metric."""
+    random = np.random.default_rng(seed)
+    size, k = int(random.integers(8, 14) if seed % 4 else 160), int(random.integers(2, 5))
+    if seed // 4 % 2:
+        edges = oracle.random_edges(random, size, 3 * size) * [1, 1, 0.1]
+        edges = np.r_[edges, [(node, node, 0) for node in range(size)]]
+        pd.DataFrame(edges, columns=["from", "to", "cost"]).astype({"from": int, "to": int}).to_csv(
+            file := tmp_path / "in.csv", index=False
+        )
+        options = {"metric": "graph", "directed": seed % 3 == 0}
+        cost = oracle.all_pairs(edges, size, options["directed"]).round(9)
+    else:
+        cost, options = random.random((size, size)) * (1 - np.eye(size)), {"metric": "matrix"}
+        np.save(file := tmp_path / "in.npy", cost)
+    summary = fairdask.run(file, k, tmp_path / "out", effort="quick", report=False, **options).summary
+
+    bound, radius = float(summary["lower_bound"]), oracle.radii(cost, k)
+    witnesses = pd.read_parquet(tmp_path / "out" / "certificate.parquet")
+    serves = oracle.ratio(cost[witnesses["row"]], radius[witnesses["row"], None]) < bound
+    assert witnesses["price"].sum() > k * (witnesses["price"].to_numpy() @ serves).max()
+    assert 0 < bound <= (oracle.best_alpha(cost, k) if size < 20 else float(summary["alpha"]))
+    assert all(check.holds for check in verify(Location.of(tmp_path / "out")))

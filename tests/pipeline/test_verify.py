@@ -2,6 +2,7 @@
 
 import json
 import shutil
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -15,10 +16,12 @@ from fairdask.io.result import write_centers
 from fairdask.io.storage import Location
 from fairdask.io.tables import with_geometry
 from fairdask.pipeline.verify import verify
+from tests import oracles
 from tests.results import write_points
 from tests.shapes import SHAPES, shape
 
 PART = "assignments/part-00001.parquet"
+NODES = "assignments/part-00000.parquet"
 QUICK = {"effort": "quick", "report": False}
 
 
@@ -44,6 +47,11 @@ def results(client, tmp_path_factory):
     edges = "".join(f"n{node},n{node + 1},{1 + node % 4}\n" for node in range(40))
     (folder / "graph.csv").write_text("from,to,metres\n" + edges)
     fairdask.run(folder / "graph.csv", 4, folder / "graph", metric="graph", **QUICK)
+    np.save(
+        folder / "matrix.npy",
+        oracles.distances(points[10:50], points[10:50]) + rng.random(40) * (1 - np.eye(40)),
+    )
+    fairdask.run(folder / "matrix.npy", 4, folder / "matrix", metric="matrix", **QUICK)
     return folder
 
 
@@ -92,12 +100,12 @@ def without(name):
     return tamper
 
 
-def stretch_radii(factor, which=slice(None)):
+def stretch_radii(factor, which=slice(None), part=PART):
     def edit(rows):
         rows.loc[which, "radius"] *= factor
         return rows.assign(ratio=rows["distance"] / rows["radius"])
 
-    return frame(PART, edit)
+    return frame(part, edit)
 
 
 def move_geometry(out):
@@ -207,15 +215,24 @@ TAMPERING = [
         cell("assignments/part-00000.parquet", "distance", lambda far: far + 1),
         "ratios follow the definition",
     ),
-    (
-        "graph",
-        cell("certificate.parquet", "radius", nudge, 0),
-        "the witnesses, if any, are rows with those radii",
+    *(
+        (name, tamper, check)
+        for name in ("graph", "matrix")
+        for tamper, check in [
+            (cell("certificate.parquet", "radius", nudge, 0), PROVEN),
+            (summary(lower_bound=lambda bound: bound + 0.02), PROVEN),
+            (frame("certificate.parquet", lambda rows: rows[:0]), PROVEN),
+            (without("network.parquet"), "the files are well formed"),
+            (stretch_radii(1.000001, part=NODES), "sampled radii are exact"),
+            (stretch_radii(0.999999, [7], NODES), "sampled radii are exact"),
+            (cell(NODES, "center", lambda center: (center + 1) % 4), "rows go to their nearest center"),
+            (cell(NODES, "distance", lambda far: far + 1), "rows go to their nearest center"),
+        ]
     ),
 ]
 
 
-@pytest.mark.parametrize("name", ["free", "bound", "given", "graph"])
+@pytest.mark.parametrize("name", ["free", "bound", "given", "graph", "matrix"])
 def test_a_result_holds(results, name):
     assert failures(results / name, sample=1000) == {}
 
@@ -243,8 +260,15 @@ def test_hard_shapes_hold(client, tmp_path, name, metric):
         assert failures(result.out) == {}
 
 
-def test_it_says_what_it_cannot_check_on_a_graph(results):
-    assert "proof itself were NOT checked" in verify(Location.of(results / "graph"))[-1].detail
+def test_a_released_network_result_is_skipped_or_fails_but_is_never_proven(tmp_path):
+    out = shutil.copytree(Path(__file__).parents[1] / "released/0.1.0/results/matrix", tmp_path / "out")
+
+    def status_of_proof():
+        return {check.name: check.status for check in verify(Location.of(out))}[PROVEN]
+
+    assert status_of_proof() == "skipped"
+    frame("certificate.parquet", lambda rows: rows[:0])(out)
+    assert status_of_proof() == "FAILS"
 
 
 def test_a_result_on_s3_holds(results, s3_endpoint):

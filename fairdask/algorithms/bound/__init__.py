@@ -72,19 +72,17 @@ def prove_bound(
     high = float(min(alpha, _HIGHEST if constrained else 1.0))
     if problem.n_new == 0:
         witness, ratio = find_stranded(population.map, centers, problem.existing, 0.0, limit)
-        return Certificate(min(ratio, high), witness, np.ones(len(witness.key)))
+        return Certificate(min(ratio, _HIGHEST), witness, np.ones(len(witness.key)))
 
     pool, whole = _gather_pool(population, problem.k, _EFFORTS[effort].pool)
     if whole:
         population = LocalPopulation([pool])
-    best = Certificate(
-        min(high, 1.0 if (pool.radius == 0).any() else 0.5), pool.take(np.arange(0)), np.empty(0)
-    )
+    best = Certificate(1.0 if (pool.radius == 0).any() else 0.5, pool.take(np.arange(0)), np.empty(0))
     if problem.sites is not None:
         places = np.concatenate([problem.existing, problem.sites])
         witness, ratio = find_stranded(population.map, centers, places, best.bound, limit)
         if ratio > best.bound:
-            best = Certificate(min(ratio, high), witness, np.ones(1))
+            best = Certificate(min(ratio, _HIGHEST), witness, np.ones(1))
     if best.bound >= high:
         return best
     if whole and len(pool.key if problem.sites is None else problem.sites) * len(pool.key) <= _DENSE_PAIRS:

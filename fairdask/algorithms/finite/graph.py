@@ -60,6 +60,7 @@ class Graph:
 
     def __init__(self, size: int, tail: Ints, head: Ints, length: Floats, *, directed: bool) -> None:
         check_size(size, len(tail))
+        self.edges, self.directed = (tail, head, length), directed
         usable = (tail != head) & (length < np.inf)
         tail, head, length = tail[usable], head[usable], length[usable]
         scale = _decimal_scale(length)

@@ -45,9 +45,13 @@ class Instance:
         """Each node's trip, given these new centers."""
         return np.minimum(self.standing, self.space.distances(centers))
 
+    def quotient(self, distance: Floats, radius: Floats) -> Floats:
+        """Ratios, rounded as those of the result are: from lengths in the user's units."""
+        return ratios(distance / self.space.scale, radius / self.space.scale)
+
     def ratios(self, distance: Floats) -> Floats:
         """Each node's ratio: 0 for a node of no weight, and NaN for a trip beyond the limit."""
-        ratio = np.where(distance <= self.limit, ratios(distance, self.radius), np.nan)
+        ratio = np.where(distance <= self.limit, self.quotient(distance, self.radius), np.nan)
         return np.where(self.weight > 0, ratio, 0.0)
 
     def pair_ratios(self, nodes: Ints, sites: Mask, level: Floats | float, limit: float) -> csr_array:
@@ -56,5 +60,5 @@ class Instance:
         with np.errstate(invalid="ignore"):  # 0 times infinity leaves just the limit.
             reach = radius * level * (1 + SLACK)
         start, site, length = self.space.trips(nodes, np.fmin(reach, limit), sites)
-        ratio = ratios(length, np.repeat(radius, np.diff(start)))
+        ratio = self.quotient(length, np.repeat(radius, np.diff(start)))
         return csr_array((ratio, site, start.astype(np.int32)), shape=(len(nodes), self.space.size))

@@ -7,7 +7,6 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from fairdask.algorithms.bound.prices import UNIT, proves, relax, rescale, to_units
-from fairdask.algorithms.distance import ratios
 from fairdask.algorithms.finite.instance import Instance
 from fairdask.algorithms.finite.selection import thin
 from fairdask.algorithms.jit import Floats, Ints
@@ -79,13 +78,13 @@ def _stranded(instance: Instance, free: bool) -> Proof:
     """The node that is worst off even if every allowed site opens."""
     people, sites = instance.people, np.flatnonzero(instance.allowed & (instance.n_new > 0))
     distance = np.zeros(len(people)) if free and instance.n_new else instance.distances(sites)[people]
-    ratio = ratios(distance, instance.radius[people])
+    ratio = instance.quotient(distance, instance.radius[people])
     return Proof(float(ratio.max()), people[[ratio.argmax()]], np.ones(1))
 
 
 def prove(instance: Instance, alpha: float, effort: str, deadline: float) -> Proof:
     """The best bound found, given a layout that reaches `alpha`. It holds with or without a trip limit."""
-    (pairs_held, rounds), standing = _EFFORTS[effort], ratios(instance.standing, instance.radius)
+    (pairs_held, rounds), standing = _EFFORTS[effort], instance.quotient(instance.standing, instance.radius)
     allowed = instance.allowed.copy()
     allowed[instance.existing] = True
     free = bool(allowed[instance.people].all())

@@ -44,11 +44,11 @@ class Outcome:
 def _solve_exactly(instance: Instance, deadline: float) -> Any:
     from fairdask.algorithms.exact import minimise_alpha, ratio_matrix
 
-    people, sites = instance.people, np.flatnonzero(instance.allowed)
+    people, sites, scale = instance.people, np.flatnonzero(instance.allowed), instance.space.scale
     start, site, length = instance.space.trips(people, np.full(len(people), np.inf), instance.allowed)
     distance = np.full((len(people), len(sites)), np.inf)
     distance[np.repeat(np.arange(len(people)), np.diff(start)), np.searchsorted(sites, site)] = length
-    ratio = ratio_matrix(distance, instance.radius[people], instance.limit)
+    ratio = ratio_matrix(distance / scale, instance.radius[people] / scale, instance.limit / scale)
     served = instance.ratios(instance.standing)[people]
     found = minimise_alpha(ratio, instance.n_new, served=served, deadline=deadline)
     return found._replace(chosen=sites[found.chosen])
@@ -131,9 +131,4 @@ def solve_finite(
     for length in (radius, distance, before.distance):
         length /= space.scale
     alpha = float(ratios(distance, radius)[weight > 0].max())
-    # Dividing by the scale can move a ratio by a rounding error.
-    if proof:
-        proof = proof._replace(bound=min(proof.bound, alpha))
-    if figures:
-        figures["solver_bound"] = alpha if figures["optimal"] else min(figures["solver_bound"], alpha)
     return Outcome(centers, radius, label, distance, alpha, before, proof, stopped, warnings, figures)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import time
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import NamedTuple
@@ -19,7 +20,7 @@ from fairdask.algorithms.refine.search import HAIR, Budget, Search
 from fairdask.algorithms.refine.settle import fill, settle
 from fairdask.algorithms.refine.survey import gather, survey
 from fairdask.algorithms.refine.trips import check_reach, give_up, within_limit
-from fairdask.errors import InputError
+from fairdask.errors import InfeasibleError, InputError
 
 
 class _Effort(NamedTuple):
@@ -38,6 +39,7 @@ _FIRST_STEP = 0.06
 _WORTH_SENDING = 2e7  # A search with less work is over before a worker could start it.
 _TIME_KEPT = 0.35  # The share of a time limit that the searches leave to later stages, if there are any.
 _NEARLY_AS_FAIR = 0.008  # About the spread of alpha between searches.
+_EXACT_PAIRS = 10_000  # Up to this many pairs of a point and a site, the optimum is quicker than a search.
 _REPAIR_DEPTH = 0.05
 _REPAIRS = 10  # Further passes allowed for meeting a constraint on the points outside the pool.
 
@@ -151,6 +153,13 @@ class _Run:
     def _explore(self, layout: Floats, more_to_do: bool) -> list[Floats]:
         """What the independent searches found, best first."""
         pool, searches, budget = self.pool, self.effort.searches, self.budget
+        if len(pool.radius) * len(pool.sites.key) <= _EXACT_PAIRS and not budget.overdue:
+            from fairdask.algorithms.exact import solve_exact  # It imports this package.
+
+            with suppress(InfeasibleError):  # The search below tells why.
+                points = pool.points._replace(radius=pool.radius)
+                best = solve_exact(points, pool.problem, deadline=self.deadline).layout
+                return [self._first_layout(best.position) if len(best.key) else layout]
         layout = pool.sites.position[
             within_limit(self.population, pool, pool.snap(layout), budget, self.seed)
         ]

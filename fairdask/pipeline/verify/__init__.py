@@ -10,7 +10,8 @@ from fairdask.io.storage import Location
 from fairdask.pipeline.verify.centers import check_centers
 from fairdask.pipeline.verify.figures import Figures
 from fairdask.pipeline.verify.folder import Check, Folder, expect
-from fairdask.pipeline.verify.proofs import check_radii_and_proofs, check_witness_rows
+from fairdask.pipeline.verify.network import check_network
+from fairdask.pipeline.verify.proofs import check_radii_and_proofs
 from fairdask.pipeline.verify.rows import RowAudit, Sample
 
 __all__ = ["Check", "verify"]
@@ -50,6 +51,6 @@ def _checks(location: Location, summary: dict, sample: Sample) -> Iterator[Check
     yield from audit.checks()
     yield from figures.checks()
     if folder.space is None:
-        yield from check_witness_rows(folder)
+        yield from check_network(folder, sample)
     else:
         yield from check_radii_and_proofs(folder, sample, figures.total_units)

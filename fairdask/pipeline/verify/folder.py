@@ -26,8 +26,12 @@ _PROJECTION_ERROR = 2e-8  # Metres by which another machine's trigonometry may m
 
 class Check(NamedTuple):
     name: str
-    holds: bool
+    holds: bool | None  # None if the folder lacks what the check needs.
     detail: str = ""
+
+    @property
+    def status(self) -> str:
+        return {True: "ok", False: "FAILS", None: "skipped"}[self.holds]
 
 
 def expect(name: str, holds: Any, otherwise: str, detail: str = "") -> Check:

@@ -73,13 +73,13 @@ class _Proof:
         )
 
 
-def _stated_bounds(folder: Folder) -> dict[str, float]:
+def stated_bounds(folder: Folder) -> dict[str, float]:
     stated = {suffix: folder.summary.get(f"lower_bound{suffix}") for suffix in _CLAIMS}
     return {suffix: float(bound) for suffix, bound in stated.items() if bound is not None}
 
 
-def _check_order(folder: Folder) -> Iterator[Check]:
-    if bounds := list(_stated_bounds(folder).values()):
+def check_order(folder: Folder) -> Iterator[Check]:
+    if bounds := list(stated_bounds(folder).values()):
         alpha = float(folder.summary["alpha"])
         holds = all(bound <= alpha for bound in bounds)
         yield expect("the lower bound is at most alpha", holds, f"it is {max(bounds)}, and alpha is {alpha}")
@@ -88,7 +88,7 @@ def _check_order(folder: Folder) -> Iterator[Check]:
 def check_radii_and_proofs(folder: Folder, sample: Sample, total_units: int) -> Iterator[Check]:
     """A second pass over the rows."""
     row, radius, position = sample.columns()
-    recount, bounds, proofs = _Recount(position, radius, folder.error), _stated_bounds(folder), {}
+    recount, bounds, proofs = _Recount(position, radius, folder.error), stated_bounds(folder), {}
     self_evident = 1.0 if float(folder.summary["min_radius"]) == 0 else 0.5
     for suffix, bound in bounds.items():
         if self_evident < bound < math.inf and (name := f"certificate{suffix}.parquet") in folder.files:
@@ -111,7 +111,7 @@ def check_radii_and_proofs(folder: Folder, sample: Sample, total_units: int) -> 
     yield expect(
         "sampled radii are exact", not wrong, f"not so for rows {sorted(wrong)[:5]}", f"{len(row):,} rows"
     )
-    yield from _check_order(folder)
+    yield from check_order(folder)
     for suffix, bound in bounds.items():
         name = f"{_CLAIMS[suffix]} is proven"
         if suffix in proofs:
@@ -119,25 +119,3 @@ def check_radii_and_proofs(folder: Folder, sample: Sample, total_units: int) -> 
         else:
             lacking = f"no certificate supports {bound}"
             yield expect(name, bound <= self_evident, lacking, f"{self_evident:g} needs no certificate")
-
-
-def check_witness_rows(folder: Folder) -> Iterator[Check]:
-    """What can be said of a result on a matrix or a graph, without the distances between its nodes."""
-    yield from _check_order(folder)
-    people = {
-        pair
-        for rows in folder.rows(["row", "weight", "radius"])
-        for pair in zip(
-            rows["row"][rows.units > 0].tolist(), rows["radius"][rows.units > 0].tolist(), strict=True
-        )
-    }
-    witnesses = (
-        read_table(folder.location / "certificate.parquet").to_pylist() if _stated_bounds(folder) else []
-    )
-    yield expect(
-        "the witnesses, if any, are rows with those radii",
-        all((witness["row"], witness["radius"]) in people and witness["price"] >= 0 for witness in witnesses),
-        "certificate.parquet does not agree with the assignments",
-        f"the folder does not hold the {folder.summary['metric']}, so the radii, the nearest centers, "
-        "the figures under `before` and the proof itself were NOT checked",
-    )

@@ -109,9 +109,19 @@ class Destination:
         for leftover in (journal, backup, self.private / "incoming"):
             leftover.remove()
 
-    def add_files(self, summary: dict[str, Any], names: Iterable[str]) -> None:
+    def add_files(self, summary: dict[str, Any], names: Iterable[str]) -> dict[str, Any]:
         """Record files drawn after publishing, so that they go when the result does."""
-        (self.out / SUMMARY).write_json(summary | {"files": sorted({*summary.get("files", []), *names})})
+        summary = summary | {"files": sorted({*summary.get("files", []), *names})}
+        (self.out / SUMMARY).write_json(summary)
+        return summary
+
+    def withdraw(self) -> None:
+        """Delete the result that is here, if any, and no other file."""
+        present = set(self.out.files())
+        for name in (SUMMARY, *present.intersection(_own_files(self.current()))):
+            (self.out / name).remove()
+        for name in _PART_FOLDERS:
+            (self.out / name).remove_if_empty()
 
 
 @contextmanager

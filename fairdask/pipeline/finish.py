@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import json
 import time
-from collections.abc import Sequence
-from dataclasses import asdict
+from collections.abc import Callable, Sequence
+from dataclasses import asdict, replace
 from typing import Any
 
 from fairdask.config import EXECUTION_OPTIONS, Job
@@ -20,6 +20,8 @@ from fairdask.pipeline.workspace import fingerprint
 from fairdask.report import draw_report
 from fairdask.version import __version__
 
+_ADDED_OPTIONS = ("site_name",)  # Since the first release. Unset, they leave its fingerprints as they were.
+
 
 def result_folder(job: Job) -> Location:
     if not job.out:
@@ -27,14 +29,33 @@ def result_folder(job: Job) -> Location:
     return Location.of(job.out, job.endpoint_url)
 
 
-def result_fingerprint(job: Job, command: str, k: int, *inputs: Any) -> str:
-    """Equal for two jobs that must give the same result."""
+def result_fingerprint(job: Job, command: str, k: int, *inputs: Any, version: str = __version__) -> str:
+    """Equal for two jobs that must give the same result. It is what `version` itself would compute."""
     # The files behind these paths are among `inputs`.
     paths = ("inputs", "out", "existing", "candidates", "centers", "previous", "within", "node_weights")
-    ignored = (*EXECUTION_OPTIONS, *paths, "k", "anonymous", "endpoint_url")
+    unset = [name for name in _ADDED_OPTIONS if getattr(job, name) is None]
+    ignored = (*EXECUTION_OPTIONS, *paths, *unset, "k", "anonymous", "endpoint_url")
     options = {name: value for name, value in asdict(job).items() if name not in ignored}
     roles = [getattr(job, name) is not None for name in paths]
-    return fingerprint(command, k, options, roles, *inputs)
+    return fingerprint(command, k, options, roles, *inputs, version=version)
+
+
+def finished_result(
+    destination: Destination, job: Job, digest: Callable[[Job, str], str]
+) -> dict[str, Any] | None:
+    """The summary, if this job's result is there already; a report that it lacks is drawn.
+
+    `digest` gives the fingerprint of a job under a version of fairdask.
+    """
+    earlier = destination.current() or {}
+    version = __version__ if job.overwrite else earlier.get("version", __version__)
+    as_then = replace(job, report=(earlier.get("options") or {}).get("report", job.report))
+    if summary := destination.finished(digest(as_then, version), job.overwrite):
+        by_other = f", as fairdask {version} made it; --overwrite makes it anew" * (version != __version__)
+        log.info("%s is up to date%s", destination.out, by_other)
+        if job.report and "report.html" not in summary["files"]:
+            summary = destination.add_files(summary, draw_report(destination.out, summary))
+    return summary
 
 
 def _without_secrets(value: Any) -> Any:

@@ -9,8 +9,10 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any
 
+from fairdask.algorithms.exact import check_size
 from fairdask.algorithms.methods import Placement
 from fairdask.config import Job
 from fairdask.errors import InputError
@@ -21,7 +23,14 @@ from fairdask.pipeline.cluster import open_cluster
 from fairdask.pipeline.constraints import Constraints, read_constraints
 from fairdask.pipeline.context import Context
 from fairdask.pipeline.failures import explained
-from fairdask.pipeline.finish import draw_and_time, provenance, publish, result_fingerprint, result_folder
+from fairdask.pipeline.finish import (
+    draw_and_time,
+    finished_result,
+    provenance,
+    publish,
+    result_fingerprint,
+    result_folder,
+)
 from fairdask.pipeline.partition import Partition, partition_points
 from fairdask.pipeline.progress import Progress, log
 from fairdask.pipeline.radii import compute_radii
@@ -29,8 +38,9 @@ from fairdask.pipeline.read import Reading, read_input
 from fairdask.pipeline.results import write_result
 from fairdask.pipeline.sources import Source, file_source, frame_source
 from fairdask.pipeline.study import Study, place
-from fairdask.pipeline.sweep_table import check_sweep_table, write_sweep_table
-from fairdask.pipeline.workspace import open_workspace
+from fairdask.pipeline.sweep_table import check_values_of_k, record_values_of_k
+from fairdask.pipeline.workspace import fingerprint, open_workspace
+from fairdask.version import __version__
 
 Summary = dict[str, Any]
 
@@ -69,7 +79,10 @@ def _values_of_k(job: Job, constraints: Constraints) -> tuple[int, ...]:
 @contextmanager
 def _start(job: Job, session: Session, source: Source, out: Location) -> Iterator[Context]:
     work_dir = Location.of(job.work_dir, job.endpoint_url) if job.work_dir else out / DEFAULT_WORK
-    with open_workspace(work_dir, out, source.fingerprint, job.keep_work) as workspace, ExitStack() as stack:
+    with (
+        open_workspace(work_dir, out, fingerprint(*source.identity), job.keep_work) as workspace,
+        ExitStack() as stack,
+    ):
         with session.progress.stage("cluster"):
             cluster = stack.enter_context(open_cluster(job, session.processes))
         if not cluster.workers_see(workspace.probe):
@@ -84,7 +97,9 @@ def _start(job: Job, session: Session, source: Source, out: Location) -> Iterato
             raise
 
 
-def _prepare(context: Context, source: Source, largest_k: int) -> tuple[Reading, Partition]:
+def _prepare(
+    context: Context, source: Source, constraints: Constraints, largest_k: int
+) -> tuple[Reading, Partition]:
     reading = read_input(context, source)
     survey = reading.survey
     if largest_k > survey.n_accepted:
@@ -96,7 +111,12 @@ def _prepare(context: Context, source: Source, largest_k: int) -> tuple[Reading,
     log.info("%s rows accepted, %s rejected, %s filtered out", *(f"{count:,}" for count in counts))
     assert survey.extent, "the survey has refused an input with no rows"
     space = Space.choose(context.job.metric, source.crs, survey.extent)
-    return reading, partition_points(context, reading, space)
+    constraints.check_against(survey.extent, planar=space.metric == "planar")
+    partition = partition_points(context, reading, space)
+    if context.job.method == "exact":
+        n_points, sites = sum(tile.n_live for tile in partition.tiles), constraints.sites(space)
+        check_size(n_points, n_points if sites is None else len(sites))
+    return reading, partition
 
 
 def _conclude(
@@ -132,20 +152,19 @@ def run_job(job: Job, command: Command | None = None, session: Session | None = 
         for warning in (*source.warnings, *constraints.warnings):
             log.warning("%s", warning)
 
-        destinations = dict.fromkeys(ks, stack.enter_context(claim(out)))
-        if len(ks) > 1:
-            check_sweep_table(out)
-            destinations = {k: stack.enter_context(claim(out / f"k={k}")) for k in ks}
-        digests = {
-            k: result_fingerprint(job, command.name, k, source.fingerprint, constraints.identity) for k in ks
-        }
-        done = {k: found for k in ks if (found := destinations[k].finished(digests[k], job.overwrite))}
-        for k in done:
-            log.info("%s is up to date", destinations[k].out)
+        def digest(k: int, job: Job, version: str) -> str:
+            inputs = fingerprint(*source.identity, version=version), constraints.identity
+            return result_fingerprint(job, command.name, k, *inputs, version=version)
+
+        root = stack.enter_context(claim(out))
+        check_values_of_k(root, ks, job.overwrite)
+        destinations = {k: stack.enter_context(claim(out / f"k={k}")) if len(ks) > 1 else root for k in ks}
+        digests = {k: digest(k, job, __version__) for k in ks}
+        done = {k: found for k in ks if (found := finished_result(destinations[k], job, partial(digest, k)))}
 
         if pending := [k for k in ks if k not in done]:
             context = stack.enter_context(_start(job, session, source, out))
-            reading, partition = _prepare(context, source, pending[-1])
+            reading, partition = _prepare(context, source, constraints, pending[-1])
             shared_seconds = dict(context.progress.seconds)
             for k in pending:
                 context.progress.seconds = dict(shared_seconds)
@@ -155,6 +174,5 @@ def run_job(job: Job, command: Command | None = None, session: Session | None = 
                 )
                 done[k] = _conclude(study, command, source, destinations[k], started)
                 started = time.monotonic() - sum(shared_seconds.values())
-        if len(ks) > 1:
-            write_sweep_table(out, [done[k] for k in ks])
+        record_values_of_k(root, [done[k] for k in ks], job.overwrite)
         return [done[k] for k in ks]

@@ -15,15 +15,24 @@ from fairdask.algorithms.finite.solver import Outcome, solve_finite
 from fairdask.algorithms.jit import Floats, Ints
 from fairdask.algorithms.tally import Tally
 from fairdask.algorithms.weights import fixed_point, from_units
-from fairdask.config import Job, flag
+from fairdask.config import EXECUTION_OPTIONS, Job, flag
 from fairdask.errors import InputError
 from fairdask.io.network import Network, network_files, read_network
+from fairdask.io.network.stored import NETWORK_FILE, store_network
 from fairdask.io.publish import claim
 from fairdask.io.storage import Location
 from fairdask.io.tables import write_csv, write_table
 from fairdask.pipeline.failures import explained
-from fairdask.pipeline.finish import draw_and_time, provenance, publish, result_fingerprint, result_folder
+from fairdask.pipeline.finish import (
+    draw_and_time,
+    finished_result,
+    provenance,
+    publish,
+    result_fingerprint,
+    result_folder,
+)
 from fairdask.pipeline.progress import Progress, ShowShare, log
+from fairdask.version import __version__
 
 _FOR_POINTS = ("x", "y", "crs", "layer", "where", "bbox", "within", "group_by", "previous")
 
@@ -48,17 +57,20 @@ def run_network(job: Job, progress: Progress | None = None) -> dict[str, Any]:
     _refuse_unusable(job)
     with explained():
         out, files = result_folder(job), network_files(job)
-        digest = result_fingerprint(job, "run", job.k[0] if job.k else 0, [asdict(file) for file in files])
+        stamps = [asdict(file) for file in files]
+
+        def digest(job: Job, version: str = __version__) -> str:
+            return result_fingerprint(job, "run", job.k[0] if job.k else 0, stamps, version=version)
+
         with claim(out) as destination:
-            if summary := destination.finished(digest, job.overwrite):
-                log.info("%s is up to date", out)
+            if summary := finished_result(destination, job, digest):
                 return summary
             staged = destination.private / "staged"
             staged.remove()
             try:
                 summary = _solve_and_write(job, staged, progress)
                 inputs = [{"path": file.path, "size": file.size} for file in files]
-                summary |= provenance(replace(job, k=(summary["k"],)), "run", inputs, digest)
+                summary |= provenance(replace(job, k=(summary["k"],)), "run", inputs, digest(job))
                 draw_and_time(job, staged, summary, progress, started)
                 return publish(destination, staged, summary, progress)
             finally:
@@ -71,6 +83,11 @@ def _solve_and_write(job: Job, staged: Location, progress: Progress) -> dict[str
             return step(show)
 
     network = run_step("read", lambda _: read_network(job))
+    if idle := [flag(name) for name in EXECUTION_OPTIONS[:-1] if getattr(job, name) != getattr(Job, name)]:
+        network.warnings.append(f"A network is solved in this process, so {', '.join(idle)} has no effect.")
+    if network.existing is not None and len(once := dict.fromkeys(network.existing)) < len(network.existing):
+        network.warnings.append("--existing lists some nodes more than once; each counts once.")
+        network.existing = np.array(list(once))
     for note in network.notes:
         log.info("%s", note)
     for warning in network.warnings:
@@ -151,6 +168,7 @@ def _write_tables(
         ratio=ratios(found.distance, found.radius),
     )
     write_table(staged / "assignments" / "part-00000.parquet", assignments)
+    store_network(staged / NETWORK_FILE, network.space)  # type: ignore[arg-type]
     if proof := found.proof:
         certificate = table(proof.witnesses, radius=found.radius[proof.witnesses], price=proof.price)
         write_table(staged / "certificate.parquet", certificate)

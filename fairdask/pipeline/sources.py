@@ -13,7 +13,6 @@ from fairdask.config import Job, flag
 from fairdask.errors import InputError
 from fairdask.io.read import Batch, frame_batches, plan_frame, plan_input, read_piece
 from fairdask.io.storage import Location, redact
-from fairdask.pipeline.workspace import fingerprint
 
 _PIECE_ROWS = 1_000_000
 
@@ -28,7 +27,7 @@ class Source:
     crs: str | None
     notes: Sequence[str]
     warnings: Sequence[str]
-    fingerprint: str
+    identity: Sequence[Any]  # Changes when the rows may have.
     lazy_frame: Any = None  # A Dask frame, whose partitions are the pieces.
     in_driver: bool = False
 
@@ -58,6 +57,7 @@ def file_source(job: Job) -> Source:
     plan = plan_input(job.inputs, job.input_options, planar=job.metric == "planar", piece_rows=piece_rows)
     # A limit on bad rows changes no point, so raising it need not repeat the reading.
     options = asdict(job.input_options) | {"max_rejected": None}
+    del options["site_name"]
     return Source(
         pieces=plan.pieces,
         read=read_piece,
@@ -67,7 +67,7 @@ def file_source(job: Job) -> Source:
         crs=plan.crs,
         notes=plan.notes,
         warnings=plan.warnings,
-        fingerprint=fingerprint(stamps(plan.files), options, job.metric, piece_rows),
+        identity=(stamps(plan.files), options, job.metric, piece_rows),
     )
 
 
@@ -85,7 +85,7 @@ def frame_source(job: Job, frame: Any) -> Source:
         crs=crs,
         notes=notes,
         warnings=warnings,
-        fingerprint=uuid.uuid4().hex[:24],  # Nothing short of reading a frame tells whether it has changed.
+        identity=[uuid.uuid4().hex],  # Nothing short of reading a frame tells whether it has changed.
         lazy_frame=frame if is_lazy else None,
         in_driver=not is_lazy,
     )

@@ -18,8 +18,8 @@ _PREFIX = "fairdask-points-"
 _OWNER = "owner.json"
 
 
-def fingerprint(*facts: Any) -> str:
-    text = json.dumps([__version__, *facts], sort_keys=True, default=str)
+def fingerprint(*facts: Any, version: str = __version__) -> str:
+    text = json.dumps([version, *facts], sort_keys=True, default=str)
     return hashlib.sha256(text.encode()).hexdigest()[:24]
 
 

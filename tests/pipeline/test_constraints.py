@@ -1,5 +1,7 @@
 """Existing facilities, candidate sites, a longest trip, groups, evaluation and previous results."""
 
+from itertools import combinations
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -134,3 +136,47 @@ def test_exact_is_no_worse_than_refined(tmp_path):
     )
     assert exact.summary["optimal"]
     assert refined.lower_bound <= exact.alpha <= refined.alpha
+
+
+def test_sites_on_one_spot_count_once(tmp_path, files):
+    twice = write_points(tmp_path / "twice.csv", np.r_[EXISTING, EXISTING], name=list("ABCDEF"))
+    ran = fairdask.run(files["source"], 6, tmp_path / "run", existing=twice, **QUICK)
+    scored = fairdask.evaluate(files["source"], twice, tmp_path / "scored", report=False)
+    assert ran.centers["existing"].tolist() == [True] * 3 + [False] * 3
+    assert (scored.summary["k"], scored.centers["name"].tolist()) == (3, ["A", "B", "C"])
+    assert "3 given site(s) lie on the same spot" in ran.summary["warnings"][0]
+
+
+@pytest.mark.parametrize("role", ["existing", "candidates"])
+def test_sites_far_from_the_input_are_named(tmp_path, files, role):
+    sites = write_points(tmp_path / "s.csv", EXISTING * [[1, 1], [-1, 1], [1, 1]], name=list("ABC"))
+    (warning,) = fairdask.run(files["source"], 4, tmp_path / "out", **{role: sites}, **QUICK).summary[
+        "warnings"
+    ]
+    assert warning.startswith("1 ") and "(B)" in warning and "far from every row" in warning
+
+
+def test_degrees_do_not_mix_with_metres(tmp_path, files):
+    pd.DataFrame(POINTS * 1e4, columns=["x", "y"]).to_csv(plane := tmp_path / "plane.csv", index=False)
+    for source, sites in ((plane, files["existing"]), (files["source"], plane)):
+        with pytest.raises(fairdask.InputError, match="one is in degrees and the other is not"):
+            fairdask.run(source, 6, tmp_path / "out", candidates=sites, metric="planar", **QUICK)
+
+
+def test_a_previous_result_of_another_place_is_refused(tmp_path, files):
+    fairdask.run(files["source"], 4, tmp_path / "before", method="paper", report=False)
+    write_points(files["source"], POINTS + 30)
+    with pytest.raises(fairdask.InputError, match="do not overlap"):
+        fairdask.run(files["source"], 4, tmp_path / "out", previous=tmp_path / "before", **QUICK)
+    assert not (tmp_path / "out").exists()
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_small_cases_are_optimal_at_the_least_effort(seed):
+    points, existing = shape("uniform", 40, seed), shape("uniform", 4, seed + 100)
+    radius = oracles.radii(points, 6)
+    best = min(
+        oracles.alpha(points, radius, np.r_[existing, points[list(pair)]])
+        for pair in combinations(range(40), 2)
+    )
+    assert fairdask.solve(points, 6, existing=existing, effort="quick").alpha == best

@@ -140,3 +140,33 @@ def test_scratch_from_a_failed_run_on_older_input_is_cleared(tmp_path, file, mon
     write_points(file, shape("uniform", 300))
     assert fairdask.run(file, 5, tmp_path / "out", **PAPER).summary["n_points"] == 300
     assert not (tmp_path / "out" / ".fairdask").exists()
+
+
+def results_in(out):
+    return sorted(path.parent.relative_to(out).as_posix() for path in out.rglob("summary.json"))
+
+
+def test_one_k_and_several_replace_each_other(file, out):
+    (out / "notes.txt").write_text("mine")
+    for k, results in (([2, 3], ["k=2", "k=3"]), (4, ["."])):
+        with pytest.raises(fairdask.InputError, match="other values of k; add --overwrite"):
+            fairdask.run(file, k, out, **PAPER)
+        fairdask.run(file, k, out, overwrite=True, **PAPER)
+        assert results_in(out) == results
+        assert (out / "sweep.csv").exists() == (out / "k=2").exists() != (out / "assignments").exists()
+    assert (out / "notes.txt").read_text() == "mine"
+
+
+def test_a_k_that_is_dropped_goes_with_overwrite_and_is_pointed_out_without(tmp_path, file, caplog):
+    fairdask.run(file, [2, 3], out := tmp_path / "out", **PAPER)
+    fairdask.run(file, [3, 4], out, **PAPER)
+    assert "k=2 is from an earlier run" in caplog.text
+    fairdask.run(file, [4, 5], out, overwrite=True, **PAPER)
+    assert results_in(out) == ["k=2", "k=4", "k=5"]
+
+
+def test_asking_for_the_report_later_draws_it(file, out):
+    before = outcome(out)
+    drawn = fairdask.run(file, 5, out, partition_rows=100, method="paper").summary
+    assert "report.html" in drawn["files"] and (out / "map.png").exists() and outcome(out) == before
+    assert fairdask.run(file, 5, out, partition_rows=100, **PAPER).summary == drawn

@@ -9,11 +9,6 @@ import pyarrow.compute as pc
 from fairdask.algorithms.jit import Floats
 
 _NUMBER = r"^[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?$"
-_PART = r"\d{1,3}(?:\.\d+)?"
-_ANGLE = (
-    f"^(?P<sign>[+-]?)(?P<d>{_PART})(?:\\s*[\u00b0\u00ba]\\s*(?:(?P<m>{_PART})\\s*(?:['\u2032\u2019]\\s*"
-    f"(?:(?P<s>{_PART})\\s*(?:[\"\u2033\u201d]|'')?)?)?)?)?\\s*(?P<side>[NSEW]?)$"
-)
 _SPACES = " '\u2019\u00a0\u202f\u2009"
 _OTHER_MARK = {".": ",", ",": "."}
 
@@ -78,7 +73,7 @@ def as_numbers(column: pa.Array, decimal: str = ".") -> Floats:
     return column.cast(pa.float64(), safe=False).to_numpy(zero_copy_only=False)
 
 
-def _tidy(text: pa.Array) -> pa.Array:
+def tidy(text: pa.Array) -> pa.Array:
     text = pc.utf8_trim(text, " \t\r\n\u00a0\u202f\u200b\ufeff\u00b0'\"=")
     return pc.replace_substring(text, "\u2212", "-")
 
@@ -90,29 +85,14 @@ def _grouped(decimal: str) -> str:
 
 
 def _parse(text: pa.Array, decimal: str) -> pa.Array:
-    text = _tidy(text)
+    text = tidy(text)
     grouped = pc.match_substring_regex(text, _grouped(decimal))
     if grouped.true_count:
         joined = pc.replace_substring_regex(text, f"[{_OTHER_MARK[decimal]}{_SPACES}]", "")
         text = pc.if_else(grouped, joined, text)
     if decimal == ",":
         text = pc.if_else(pc.match_substring(text, "."), None, pc.replace_substring(text, ",", "."))
-    numbers = pc.if_else(pc.match_substring_regex(text, _NUMBER), text, None).cast(pa.float64())
-    others = numbers.is_null()
-    return pc.replace_with_mask(numbers, others, _angles(text.filter(others)))
-
-
-def _angles(text: pa.Array) -> pa.Array:
-    """Degrees written with a hemisphere, or with minutes and seconds."""
-    parts = pc.extract_regex(text, _ANGLE)
-    sign, degrees, minutes, seconds, side = (pc.struct_field(parts, [index]) for index in range(5))
-    degrees, minutes, seconds = (
-        pc.utf8_lpad(part, 1, "0").cast(pa.float64()).to_numpy(zero_copy_only=False)
-        for part in (degrees, minutes, seconds)
-    )
-    negative = flags(pc.equal(sign, "-")) | flags(pc.is_in(side, pa.array(["S", "W"], side.type)))
-    angles = np.where(negative, -1, 1) * (degrees + minutes / 60 + seconds / 3600)
-    return pa.array(angles, mask=~((minutes < 60) & (seconds < 60)))
+    return pc.if_else(pc.match_substring_regex(text, _NUMBER), text, None).cast(pa.float64())
 
 
 def decimal_evidence(column: pa.Array) -> str | None:
@@ -127,7 +107,7 @@ def two_readings(column: pa.Array, mark: str) -> str | None:
     """A cell like 1,234, whose mark may be decimal or may group thousands."""
     if not is_text(column.type):
         return None
-    unclear = column.filter(pc.match_substring_regex(_tidy(column), rf"^[+-]?[1-9]\d{{0,2}}[{mark}]\d{{3}}$"))
+    unclear = column.filter(pc.match_substring_regex(tidy(column), rf"^[+-]?[1-9]\d{{0,2}}[{mark}]\d{{3}}$"))
     return unclear[0].as_py() if len(unclear) else None
 
 

@@ -5,10 +5,13 @@ from __future__ import annotations
 import difflib
 import re
 import unicodedata
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Sequence
 from functools import lru_cache
+from itertools import islice, product
 
 from fairdask.errors import InputError
+from fairdask.io.read.angles import NEGATIVE, POSITIVE
 
 _LONGITUDES = {"lon", "lng", "long", "longitude", "longitud", "longitudine", "langengrad", "intptlon"}
 _LONGITUDES |= {"intptlong", "經度", "经度", "経度", "경도", "долгота"}
@@ -16,20 +19,51 @@ _LATITUDES = {"lat", "latitude", "latitud", "latitudine", "breitengrad", "intptl
 _LATITUDES |= {"緯度", "纬度", "위도", "широта"}
 _EASTINGS = {"x", "pointx", "xcoord", "xcoordinate", "coordx", "easting", "rechtswert", "ostwert"}
 _NORTHINGS = {"y", "pointy", "ycoord", "ycoordinate", "coordy", "northing", "hochwert", "nordwert"}
+DEGREES = (_LONGITUDES, _LATITUDES)
+_SIDES = (POSITIVE[0] | NEGATIVE[0] | {"o"}, POSITIVE[1] | NEGATIVE[1])
+# Words that say how a place is written, and not whose place it is.
+_NOTATION = {"coord", "coords", "coordinate", "point", "centroid", "geo", "gps", "gis", "map", "grid", "proj"}
+_NOTATION |= {"dd", "dms", "deg", "degrees", "dec", "decimal", "m", "ft", "feet", "metres", "meters"}
+_NOTATION |= {"wgs", "nad", "etrs", "epsg", "utm", "sp", "state", "plane", "lambert", "l", "lv", "bng", "rd"}
+_ORIGINS = {"from", "origin", "orig", "source", "src", "start", "u", "o", "i", "input"}
+_DESTINATIONS = {"to", "destination", "dest", "target", "dst", "end", "v", "d", "j"}
+_ID_NAMES = ("id", "siteid", "facilityid", "objectid", "code", "geoid", "fid")
+_NAME_NAMES = ("name", "sitename", "facilityname", "facility", "site", "label", "title")
+_NAME_WORDS = (
+    "name",
+    "nom",
+    "nombre",
+    "nome",
+    "naam",
+    "navn",
+    "namn",
+    "nazwa",
+    "bezeichnung",
+    "名稱",
+    "名称",
+)
+_NAME_WORDS += ("название",)
+_SITE_KINDS = ("school", "library", "hospital", "clinic", "station", "store", "branch", "pollingplace")
+_SITE_KINDS += ("venue", "place", "location", "building", "address")
+_NOT_A_SITE = re.compile(
+    "street|^str?name|road|city|town(?!hall)|county|state|country|district|region|ward|muni|commune|owner"
+    "|contact|first|last|user|file|layer|unnamed"
+)
 GEOMETRY_NAMES = {"geometry", "geom", "thegeom", "wkt", "wkb", "wktgeom", "wkbgeometry", "shape"}
 _POPULATION = re.compile(
     r"(tot(al)?)?(pop(ulation)?|residents|inhabitants|persons|people|weight)(tot(al)?)?\d*"
 )
 _SHOWN = 40
+_NAME_CHARACTERS = 200  # No more of a name is shown, or searched for words.
 
 
 class NoCoordinatesError(InputError):
     """A table without places: an error if it was asked for, but archives hold such tables too."""
 
 
-@lru_cache(maxsize=4096)
+@lru_cache(maxsize=1 << 16)
 def words(name: str) -> tuple[str, ...]:
-    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name)
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name[:_NAME_CHARACTERS])
     bare = re.sub("[\u0300-\u036f]", "", unicodedata.normalize("NFKD", spaced))
     return tuple(re.findall(r"[^\W\d_]+|\d+", unicodedata.normalize("NFC", bare).casefold()))
 
@@ -40,7 +74,7 @@ def plain(name: str) -> str:
 
 
 def listed(names: Iterable[str], limit: int = _SHOWN) -> str:
-    shown = [name if len(name) <= 200 else name[:200] + "..." for name in names]
+    shown = [name[:_NAME_CHARACTERS] + "..." * (len(name) > _NAME_CHARACTERS) for name in names]
     return ", ".join(shown[:limit]) + (f" and {len(shown) - limit:,} more" if len(shown) > limit else "")
 
 
@@ -68,28 +102,74 @@ def named_as_degrees(x: str, y: str) -> bool:
     return bool(_LONGITUDES.intersection(words(x)) and _LATITUDES.intersection(words(y)))
 
 
-def coordinate_pairs(columns: Sequence[str], *, planar: bool = False) -> list[tuple[str, str]]:
-    """The likeliest (x, y) pairs. More than one means that the names do not settle it."""
-    kinds = [(_LONGITUDES, _LATITUDES), (_EASTINGS, _NORTHINGS)]
-    for find in (_whole_names, _qualified_names):
-        for xs, ys in reversed(kinds) if planar else kinds:
-            if pairs := find(columns, xs, ys):
-                return pairs
-    return []
+def coordinate_pairs(columns: Sequence[str], *, planar: bool = False) -> list[list[tuple[str, str]]]:
+    """The (x, y) pairs in ranks, the likeliest first. Within a rank, the names do not settle it."""
+    kinds = [DEGREES, (_EASTINGS, _NORTHINGS)][:: -1 if planar else 1]
+    split = {name: words(name) for name in columns}
+    whole, qualified = [], []
+    for axes in kinds:
+        exact = [[name for name, parts in split.items() if "".join(parts) in axis] for axis in axes]
+        whole.append(list(islice(product(*exact), _SHOWN)))
+        pairs = _qualified_pairs(split, axes, axes)
+        if not pairs and axes is DEGREES:  # As in `Longitude (W)` and `Latitude (N)`.
+            pairs = _qualified_pairs(split, axes, (axes[0] | _SIDES[0], axes[1] | _SIDES[1]))
+        qualified.append([pair for pair in pairs if pair not in whole[-1]])
+    return [rank for rank in (*whole, *qualified) if rank]
 
 
-def _whole_names(columns: Sequence[str], xs: set[str], ys: set[str]) -> list[tuple[str, str]]:
-    return [(x, y) for x in columns if plain(x) in xs for y in columns if plain(y) in ys]
+def _qualified_pairs(
+    split: dict[str, tuple[str, ...]], axes: Sequence[set[str]], differing: Sequence[set[str]]
+) -> list[tuple[str, str]]:
+    """Pairs like `site_lon` and `site_lat`: alike but for the words that may differ between the axes."""
+    groups: dict[tuple[str, ...], tuple[list[str], list[str]]] = defaultdict(lambda: ([], []))
+    for axis in (0, 1):
+        for name, parts in split.items():
+            if not axes[axis].isdisjoint(parts):
+                groups[tuple(word for word in parts if word not in differing[axis])][axis].append(name)
+    return list(islice(((x, y) for xs, ys in groups.values() for x in xs for y in ys if x != y), _SHOWN))
 
 
-def _qualified_names(columns: Sequence[str], xs: set[str], ys: set[str]) -> list[tuple[str, str]]:
-    """Pairs like `site_lon` and `site_lat`: alike but for the word of the axis."""
+def compass_pair(columns: Sequence[str]) -> tuple[str, str] | None:
+    """Columns like `east` and `north`, unless they are two sides of a box."""
+    split = {name: words(name) for name in columns}
+    axes = (POSITIVE[0] - {"l"}, POSITIVE[1])
+    pairs = [pair for pair in _qualified_pairs(split, axes, axes) if not subject(pair[0])]
+    return pairs[0] if len(pairs) == 1 and not _qualified_pairs(split, NEGATIVE, NEGATIVE) else None
 
-    def qualified(axis: set[str]) -> list[tuple[str, list[str]]]:
-        split = [(name, words(name)) for name in columns]
-        return [(name, [w for w in parts if w not in axis]) for name, parts in split if axis & set(parts)]
 
-    return [(x, y) for x, rest in qualified(xs) for y, other in qualified(ys) if rest == other]
+def subject(x: str) -> tuple[str, ...]:
+    """The words of a column of x that say whose place it is: `home` in `home_lon_wgs84`."""
+    plain_words = _LONGITUDES | _EASTINGS | _SIDES[0] | _NOTATION
+    return tuple(word for word in words(x) if word not in plain_words and not word.isdigit())
+
+
+def is_latitude_first(name: str) -> bool | None:
+    """The order that a name such as `Lat, Lon` or `xy` gives, if it gives one."""
+    text = " ".join(words(name))
+    y_first = re.search(r"\b(lat(itude?)? ?(and )?(lo?ng?|longitude?)|y ?x)\b", text)
+    x_first = re.search(r"\b((lo?ng?|longitude?) ?(and )?lat(itude?)?|x ?y)\b", text)
+    return bool(y_first) if bool(y_first) != bool(x_first) else None
+
+
+def look_like_links(columns: Sequence[str]) -> bool:
+    ends = [{name for name in columns if end.intersection(words(name))} for end in (_ORIGINS, _DESTINATIONS)]
+    is_address = any("address" in plain(name) for name in columns)
+    return len(columns) > 2 and not is_address and bool(ends[0] - ends[1] and ends[1] - ends[0])
+
+
+def likely_id(columns: Sequence[str]) -> str | None:
+    return first_named(columns, _ID_NAMES)
+
+
+def likely_name(columns: Sequence[str]) -> str | None:
+    """The column that names sites: `name`, else one like `School Name`, else one like `school`."""
+    qualified = [
+        plain(name)
+        for name in columns
+        if plain(name).endswith("name") or not set(words(name)).isdisjoint(_NAME_WORDS)
+        if not _NOT_A_SITE.search(plain(name))
+    ]
+    return first_named(columns, [*_NAME_NAMES, *_NAME_WORDS, *qualified, *_SITE_KINDS])
 
 
 def likely_population(columns: Sequence[str]) -> str | None:
@@ -98,4 +178,5 @@ def likely_population(columns: Sequence[str]) -> str | None:
 
 def first_named(columns: Sequence[str], names: Sequence[str]) -> str | None:
     """The column that bears the earliest of these plain names."""
-    return next((c for name in names for c in columns if plain(c) == name and columns.count(c) == 1), None)
+    unique = {plain(name): name for name, count in reversed(Counter(columns).items()) if count == 1}
+    return next((unique[name] for name in names if name in unique), None)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
 from functools import lru_cache
 
 import numpy as np
@@ -38,12 +39,26 @@ def normalized(text: str, origin: str = "--crs") -> str | None:
 
 
 @lru_cache(maxsize=64)
+def of_srid(srid: int) -> str | None:
+    """The CRS that PostGIS means by a number; None for one that a database defined for itself."""
+    for authority in ("EPSG", "ESRI"):
+        with suppress(InputError):
+            return normalized(f"{authority}:{srid}")
+    return None
+
+
+@lru_cache(maxsize=64)
 def _parsed(crs: str) -> pyproj.CRS:
     return pyproj.CRS.from_user_input(crs)
 
 
 def is_geographic(crs: str) -> bool:
     return _parsed(crs).is_geographic
+
+
+def is_northing_first(crs: str) -> bool:
+    """Surveyors who use such a projection call the northing X."""
+    return _parsed(crs).is_projected and _parsed(crs).axis_info[0].direction == "north"
 
 
 def label(crs: str | None) -> str:

@@ -101,9 +101,10 @@ class Region:
 
     box: Box | None = None
     polygons: bytes | None = None  # As WKB.
+    is_mirrored: bool = False  # The file's numbers lack their signs, so their range rules nothing out.
 
     def __getstate__(self) -> dict[str, Any]:
-        return {"box": self.box, "polygons": self.polygons}
+        return {"box": self.box, "polygons": self.polygons, "is_mirrored": self.is_mirrored}
 
     @cached_property
     def _shape(self) -> shapely.Geometry:
@@ -121,6 +122,8 @@ class Region:
         return inside
 
     def meets(self, box: Box) -> bool:
+        if self.is_mirrored:
+            return True
         if not self._box_meets(*box):
             return False
         if not self.polygons:

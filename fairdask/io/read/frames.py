@@ -15,7 +15,7 @@ from fairdask.io.read.crs import WGS84, normalized
 from fairdask.io.read.formats.base import BATCH_ROWS, SAMPLE_ROWS, Head
 from fairdask.io.read.plan import check_same_crs, plan_region
 from fairdask.io.read.recipes import Decision, Request, decide
-from fairdask.io.read.rows import Batch, sort_rows
+from fairdask.io.read.rows import PAIR, Batch, sort_rows
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -30,7 +30,10 @@ def plan_frame(
     decision = _decide(frame, options, bool(planar))
     recipe = decision.recipe
     pinned = replace(options, crs=recipe.crs)
-    if not decision.as_asked:
+    if recipe.encoding == PAIR:
+        x, y = (f"{recipe.x}.{axis}" for axis in ("yx" if recipe.swap else "xy"))
+        pinned = replace(pinned, x=x, y=y)
+    elif not decision.as_asked:
         pinned = replace(pinned, x=recipe.x, y=recipe.y)
     if recipe.decimals and len(frame):
         pinned = replace(pinned, decimal=options.decimal or recipe.decimals[0][1])

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import tempfile
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -16,12 +17,12 @@ from fairdask.io.read.cells import as_numbers, bare, flags, is_binary, is_list, 
 GEOMETRY_TEXT = r"(?i)^\s*((SRID=\d+;)?(MULTI)?(POINT|POLYGON)\s*Z?M?\s*(\(|EMPTY)|0[01][0-9A-F]{40,}$)"
 POLYGONS = (shapely.GeometryType.POLYGON, shapely.GeometryType.MULTIPOLYGON)
 _LINES = (shapely.GeometryType.LINESTRING, shapely.GeometryType.MULTILINESTRING)
-_NESTING = {
-    "multipoint": shapely.GeometryType.MULTIPOINT,
-    "linestring": shapely.GeometryType.LINESTRING,
-    "multilinestring": shapely.GeometryType.MULTILINESTRING,
-    "polygon": shapely.GeometryType.POLYGON,
-    "multipolygon": shapely.GeometryType.MULTIPOLYGON,
+_NESTING = {  # What builds each level of a native encoding, from the coordinates outward.
+    "multipoint": (shapely.multipoints,),
+    "linestring": (shapely.linestrings,),
+    "multilinestring": (shapely.linestrings, shapely.multilinestrings),
+    "polygon": (shapely.linearrings, shapely.polygons),
+    "multipolygon": (shapely.linearrings, shapely.polygons, shapely.multipolygons),
 }
 # The size of a WKB point, and its type codes: flat, with Z or M, and with both.
 _WKB_POINTS = {21: [1], 29: [1001, 2001, 0x80000001, 0x40000001], 37: [3001, 0xC0000001]}
@@ -37,6 +38,7 @@ class Points(NamedTuple):
     x: Floats
     y: Floats
     is_line: np.ndarray | None = None
+    srids: frozenset[int] = frozenset()  # Those that cells of EWKT or EWKB give.
 
 
 def points_of(column: pa.Array, encoding: str = "") -> Points:
@@ -48,7 +50,7 @@ def points_of(column: pa.Array, encoding: str = "") -> Points:
     if not left.any():
         return Points(x, y)
     shapes = shapes_of(column.filter(left), encoding)
-    kinds = shapely.get_type_id(shapes)
+    kinds, srids = shapely.get_type_id(shapes), srids_of(shapes)
     shapes[np.isin(kinds, _LINES) | shapely.is_empty(shapes)] = None
     areas = kinds > shapely.GeometryType.POINT
     shapes[areas] = shapely.point_on_surface(shapes[areas])
@@ -56,7 +58,11 @@ def points_of(column: pa.Array, encoding: str = "") -> Points:
     x[left], y[left] = shapely.get_x(shapes), shapely.get_y(shapes)
     is_line = np.zeros(len(column), bool)
     is_line[left] = np.isin(kinds, _LINES)
-    return Points(x, y, is_line)
+    return Points(x, y, is_line, srids)
+
+
+def srids_of(shapes: np.ndarray) -> frozenset[int]:
+    return frozenset(srid for srid in np.unique(shapely.get_srid(shapes)).tolist() if srid > 0)
 
 
 def shapes_of(column: pa.Array, encoding: str = "") -> np.ndarray:
@@ -98,16 +104,20 @@ def _from_text(column: pa.Array) -> np.ndarray:
     shapes[is_hex] = shapely.from_wkb(cells[is_hex], on_invalid="fix")
     shapes[is_json] = shapely.from_geojson(cells[is_json], on_invalid="ignore")
     shapes[~is_hex & ~is_json] = shapely.from_wkt(cells[~is_hex & ~is_json], on_invalid="fix")
+    srids = pc.extract_regex(column, r"(?i)^\s*SRID=(?P<srid>\d{1,9});").flatten()[0]
+    tagged = flags(srids.is_valid())
+    shapes[tagged] = shapely.set_srid(shapes[tagged], srids.drop_null().cast(pa.int32()).to_numpy())
     return shapes
 
 
-def _from_nested(column: pa.Array, kind: shapely.GeometryType) -> np.ndarray:
-    offsets = []
-    while is_list(column.type) and not pa.types.is_floating(column.type.value_type):
-        lengths = pc.list_value_length(column).fill_null(0).to_numpy()
-        offsets.append(np.concatenate([[0], np.cumsum(lengths)]))
-        column = bare(column.flatten())
-    return shapely.from_ragged_array(kind, np.column_stack(_native_points(column)), offsets[::-1])
+def _from_nested(column: pa.Array, builders: Sequence[Callable[..., np.ndarray]]) -> np.ndarray:
+    if not builders:
+        return np.column_stack(_native_points(column))
+    shapes = np.empty(len(column), object)
+    if is_list(column.type) and len(inner := bare(column.flatten())):
+        parents = np.repeat(np.arange(len(column)), pc.list_value_length(column).fill_null(0).to_numpy())
+        builders[-1](_from_nested(inner, builders[:-1]), indices=parents, out=shapes)
+    return shapes
 
 
 def _native_points(column: pa.Array) -> tuple[Floats, Floats]:

@@ -9,32 +9,21 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import shapely
 
-from fairdask.config import InputOptions
 from fairdask.errors import InputError
 from fairdask.io.read import columns as names
 from fairdask.io.read.cells import bare, decimal_evidence, is_binary, is_number, is_text, two_readings
-from fairdask.io.read.columns import NoCoordinatesError, listed, matching, resolve
-from fairdask.io.read.crs import WGS84, normalized
-from fairdask.io.read.filters import Condition, Region, parse_where
+from fairdask.io.read.columns import listed, matching, resolve
+from fairdask.io.read.coordinates import choose_coordinates
+from fairdask.io.read.crs import WGS84, normalized, of_srid
+from fairdask.io.read.filters import Condition, parse_where
 from fairdask.io.read.formats.base import Head
-from fairdask.io.read.geometry import GEOMETRY_TEXT, POLYGONS, shapes_of
+from fairdask.io.read.geometry import GEOMETRY_TEXT, POLYGONS, shapes_of, srids_of
+from fairdask.io.read.hemispheres import with_hemispheres
 from fairdask.io.read.reference import settle_crs
+from fairdask.io.read.request import Request
 from fairdask.io.read.rows import Recipe
 
-_ID_NAMES = ("id", "siteid", "facilityid", "objectid", "code", "geoid", "fid")
-_NAME_NAMES = ("name", "sitename", "facilityname", "facility", "site", "label", "title", "address")
-
-
-@dataclass(frozen=True)
-class Request:
-    """What is asked of every table of an input."""
-
-    options: InputOptions
-    planar: bool
-    region: Region | None = None
-    several: bool = False  # --x and --y may be meant for some of the tables only.
-    sites: bool = False  # The options are those of another input: mere hints.
-    polygons: bool = False
+__all__ = ["Decision", "Request", "decide"]
 
 
 @dataclass
@@ -50,21 +39,32 @@ class Decision:
 
 def decide(head: Head, request: Request, source: object, constants: dict[str, str | None]) -> Decision:
     options = request.options
-    recipe, as_asked = _coordinates(head, request, source)
+    recipe, as_asked, choices = choose_coordinates(head, request, source)
     recipe = _other_columns(recipe, head, request, source, constants)
+    if not recipe.has_geometries:
+        recipe, notes = with_hemispheres(recipe, head, source)
+        choices += notes
     declared = normalized(head.crs, str(source)) if head.crs and recipe.x == head.geometry else None
     given = normalized(options.crs) if options.crs else None
     # Whether --crs applies is not known before the sample, so with it the region cannot pick the sample.
     sample = head.sample(replace(recipe, crs=declared or WGS84, region=None if given else recipe.region))
     _check_types(recipe, sample, source)
     decision = Decision(recipe, as_asked=as_asked)
-    if recipe.y is None:
+    if recipe.has_geometries:
         decision.notes.append(f"{head.format} with geometries in {recipe.x!r}")
         shapes = shapes_of(bare(sample[recipe.x]), recipe.encoding) if len(sample) else np.empty(0, object)
         decision.has_areas = bool(np.isin(shapely.get_type_id(shapes), POLYGONS).any())
+        choices += _multipart_notes(shapes)
+        if not declared:
+            srid = min(srids_of(shapes), default=0)
+            declared, decision.recipe = of_srid(srid) if srid else None, replace(recipe, srid=srid)
+    elif recipe.y is None:
+        decision.notes.append(f"{head.format} with both coordinates in {recipe.x!r}")
     else:
         decision.notes.append(f"{head.format} with x in {recipe.x!r} and y in {recipe.y!r}")
-    decision.notes += head.notes
+    decision.notes += choices + head.notes
+    if name := dict(recipe.labels).get("name"):
+        decision.notes.append(f"names are in {name!r}")
     _settle_decimals(decision, sample, request, source)
     settled = settle_crs(
         decision.recipe, sample, declared, options, source, as_asked=as_asked, hint_only=request.sites
@@ -82,63 +82,11 @@ def decide(head: Head, request: Request, source: object, constants: dict[str, st
     return decision
 
 
-def _coordinates(head: Head, request: Request, source: object) -> tuple[Recipe, bool]:
-    x, y = request.options.x, request.options.y
-    for geometry in [head.geometry] if head.geometry else head.columns:
-        if {x, y} == {f"{geometry}.x", f"{geometry}.y"} and x not in head.columns:
-            return Recipe(geometry, encoding=head.encoding, swap=x == f"{geometry}.y"), True
-    asked = [name for name in (x, y) if name]
-    present = all(matching(name, head.columns) for name in asked)
-    if request.sites and head.geometry:
-        asked = []
-    if not asked or (not present and (request.several or request.sites)):
-        return _detected(head, request, source), False
-    if x is None:
-        raise InputError(f"--y {y} was given without --x. Name both columns.")
-    first = resolve(x, head.columns, "--x", source)
-    if y is None:
-        return Recipe(first, encoding=head.encoding if first == head.geometry else ""), True
-    second = resolve(y, head.columns, "--y", source)
-    if first == second:
-        raise InputError(f"--x and --y both name {first!r}. Name two columns, or a geometry with --x alone.")
-    return Recipe(first, second), True
-
-
-def _detected(head: Head, request: Request, source: object) -> Recipe:
-    if head.geometry:
-        return Recipe(head.geometry, encoding=head.encoding)
-    pairs = [] if request.polygons else names.coordinate_pairs(head.columns, planar=request.planar)
-    if len(pairs) == 1:
-        return Recipe(*pairs[0])
-    if len(set(pairs)) > 1:
-        choices = listed(f"{x}/{y}" for x, y in dict.fromkeys(pairs))
-        raise InputError(
-            f"{source} has several pairs of coordinates ({choices}). Choose one with --x and --y."
-        )
-    for name in pairs[0] if pairs else ():
-        resolve(name, head.columns, "a coordinate", source)
-    geometries = [name for name in dict.fromkeys(head.columns) if _holds_geometries(head, name)]
-    if len(geometries) > 1:
-        raise InputError(
-            f"{source} has several geometry columns ({listed(geometries)}). Choose one with --x."
-        )
-    if not geometries:
-        raise NoCoordinatesError(
-            f"{source} has no column of coordinates under a usual name among {listed(head.columns)}. "
-            "Name them with --x and --y (by number, from 1, if there is no header). Street addresses must be "
-            "geocoded first."
-        )
-    return Recipe(geometries[0])
-
-
-def _holds_geometries(head: Head, name: str) -> bool:
-    try:
-        column = bare(head.sample(Recipe(name))[name])
-    except UnicodeError:
-        return False
-    if pa.types.is_struct(column.type):
-        return {"x", "y"} <= set(column.type.names)
-    return is_text(column.type) and pc.match_substring_regex(column, GEOMETRY_TEXT).true_count > 0
+def _multipart_notes(shapes: np.ndarray) -> list[str]:
+    is_multipoint = shapely.get_type_id(shapes) == shapely.GeometryType.MULTIPOINT
+    if not np.any(shapely.get_num_geometries(shapes[is_multipoint]) > 1):
+        return []
+    return ["each multipoint counts as one point, its most central (to count all, give each its own row)"]
 
 
 def _other_columns(
@@ -148,9 +96,11 @@ def _other_columns(
     constants = {name: value for name, value in constants.items() if not matching(name, head.columns)}
     columns = [*head.columns, *constants]
     if request.sites:
-        hinted = matching(options.id, columns) if options.id else []
-        found = {"id": hinted[0] if hinted else names.first_named(columns, _ID_NAMES)}
-        found["name"] = names.first_named(columns, _NAME_NAMES)
+        hints = {"id": (options.id, names.likely_id), "name": (options.site_name, names.likely_name)}
+        found = {
+            key: next(iter(matching(hint, columns) if hint else []), None) or likely(columns)
+            for key, (hint, likely) in hints.items()
+        }
     else:
         asked = {"id": (options.id, "--id"), "group": (options.group_by, "--group-by")}
         found = {key: name and resolve(name, columns, flag, source) for key, (name, flag) in asked.items()}
@@ -176,7 +126,7 @@ def _check_types(recipe: Recipe, sample: pa.Table, source: object) -> None:
             raise InputError(f"Column {name!r} of {source} holds {kind}, not text. Name another column.")
     column = recipe.column(sample, recipe.x)
     shaped = pa.types.is_nested(column.type) or is_binary(column.type) or column.null_count == len(column)
-    if recipe.y is None and not shaped:
+    if recipe.has_geometries and not shaped:
         pattern = GEOMETRY_TEXT + r"|^\s*(\{|(MULTI)?LINESTRING)"
         if not is_text(column.type) or not pc.match_substring_regex(column, pattern).true_count:
             raise InputError(f"Column {recipe.x!r} of {source} holds no geometries. Give both --x and --y.")

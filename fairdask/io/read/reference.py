@@ -11,9 +11,11 @@ from fairdask.algorithms.jit import Floats
 from fairdask.config import InputOptions
 from fairdask.errors import InputError
 from fairdask.io.read import crs as crs_
-from fairdask.io.read.columns import named_as_degrees
+from fairdask.io.read.columns import named_as_degrees, words
 from fairdask.io.read.crs import WGS84, fits_degrees, is_geographic, label
 from fairdask.io.read.rows import Recipe, is_faulty
+
+ANTARCTICA = -60  # The latitude below which nobody has an address.
 
 
 @dataclass
@@ -73,24 +75,40 @@ def settle_crs(
         settled.notes.append("coordinates are longitude and latitude (WGS 84)")
     else:
         settled.notes.append(f"coordinates are converted from {label(settled.crs)}")
-        if crs_.lies_outside_area(x, y, settled.crs):
-            settled.warnings.append(
-                f"its points lie far outside the area of {label(settled.crs)}; check the CRS"
-            )
+        _check_area(recipe, (x, y), settled, source, as_asked)
     return settled
+
+
+def _check_area(
+    recipe: Recipe, places: tuple[Floats, Floats], settled: Settled, source: object, as_asked: bool
+) -> None:
+    assert settled.crs
+    (x, y), (swap, confirm), name = places, axis_flags(recipe), label(settled.crs)
+    if not crs_.lies_outside_area(x, y, settled.crs):
+        if recipe.y and "x" in words(recipe.x) and not as_asked and crs_.is_northing_first(settled.crs):
+            settled.notes.append(f"{recipe.x!r} is taken as the easting (if it is the northing, give {swap})")
+    elif crs_.lies_outside_area(y, x, settled.crs):
+        settled.warnings.append(f"its points lie far outside the area of {name}; check the CRS")
+    elif as_asked:
+        settled.warnings.append(f"its points lie far outside the area of {name}, but inside it with {swap}")
+    else:
+        raise InputError(
+            f"The axes of {source} look swapped: {x[0]:.10g}, {y[0]:.10g} lies far outside the area of {name}, "
+            f"and the reverse inside it. Give {swap} to swap them, or {confirm} if they are right."
+        )
 
 
 def _places(recipe: Recipe, sample: pa.Table) -> tuple[Floats, Floats]:
     """The sample's coordinates, without those that stand for none."""
     if not len(sample):
         return np.empty(0), np.empty(0)
-    x, y, _ = recipe.points(sample)
+    x, y = recipe.points(sample)[:2]
     real = np.isfinite(x) & np.isfinite(y) & ~crs_.is_no_data(x, y) & ((x != 0) | (y != 0))
     real &= ~is_faulty(sample)
     return x[real], y[real]
 
 
-def _swap_flags(recipe: Recipe) -> tuple[str, str]:
+def axis_flags(recipe: Recipe) -> tuple[str, str]:
     """The flags that swap the axes, and those that confirm them."""
     x, y = (recipe.x, recipe.y) if recipe.y else (f"{recipe.x}.x", f"{recipe.x}.y")
     x, y = (y, x) if recipe.swap else (x, y)
@@ -104,7 +122,7 @@ def _not_degrees(recipe: Recipe, x: Floats, y: Floats, crs: str | None, source: 
     if fits_degrees(y, x).mean() > 0.9:
         return InputError(
             f"The axes of {source} look swapped: {example} is not a longitude and a latitude, but the "
-            f"reverse is. Give {_swap_flags(recipe)[0]}, or, if they are not degrees, --crs or "
+            f"reverse is. Give {axis_flags(recipe)[0]}, or, if they are not degrees, --crs or "
             "--metric planar."
         )
     known = f"though it is said to be in {label(crs)}" if crs else "and no CRS is known"
@@ -118,8 +136,8 @@ def _check_axes(recipe: Recipe, x: Floats, y: Floats, settled: Settled, source: 
     """Swapped, the eastern Americas fall in Antarctica and India in the Arctic, all within range."""
     if not len(x) or np.mean((x > -56) & (x < 62)) < 0.95:
         return
-    swap, confirm = _swap_flags(recipe)
-    if np.mean(y < -60) > 0.9:
+    swap, confirm = axis_flags(recipe)
+    if np.mean(y < ANTARCTICA) > 0.9:
         raise InputError(
             f"The axes of {source} look swapped: longitude {np.median(x):.6g}, latitude {np.median(y):.6g} "
             f"is in Antarctica. Give {swap} to swap them, or {confirm} if they are right."

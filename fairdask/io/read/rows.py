@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -11,16 +12,27 @@ import pyarrow.compute as pc
 from fairdask.algorithms.jit import Floats, Ints
 from fairdask.errors import InputError
 from fairdask.io.read import crs as crs_
+from fairdask.io.read.angles import as_coordinates, hemisphere_signs, split_pairs
 from fairdask.io.read.cells import as_numbers, as_text, bare, flags, is_blank, is_text
 from fairdask.io.read.filters import Condition, Region
 from fairdask.io.read.geometry import Points, described, points_of
 
 FAULT = "\0fault"  # A column in which a format gives the reason why a row could not be parsed.
 BLANK_ROW = "blank row"
+SURPLUS_CELLS = "more cells than the header"
 OUT_OF_RANGE = "out of range"
 SWAPPED = "latitude out of range"
+PAIR = "pair"  # The encoding of a column whose cells hold both coordinates as text.
 NULL_ISLAND_DEGREES = 0.01
 _REJECTED = pa.schema({"offset": pa.int64(), "x": pa.string(), "y": pa.string(), "reason": pa.string()})
+
+
+class Hemisphere(NamedTuple):
+    """Where the degrees on one axis get their sign."""
+
+    column: str | None = None  # Of letters such as E and W.
+    is_negative: bool = False  # All are west, or all south.
+    sign_of_o: float = np.nan
 
 
 @dataclass(frozen=True)
@@ -31,7 +43,9 @@ class Recipe:
     y: str | None = None
     encoding: str = ""  # Of a geometry column, where its type does not tell.
     swap: bool = False
+    hemispheres: tuple[Hemisphere, Hemisphere] = (Hemisphere(), Hemisphere())
     crs: str | None = None
+    srid: int | None = None  # That of the first cells, or 0. None if the file itself declares a CRS.
     planar: bool = False
     weight: str | None = None
     decimals: tuple[tuple[str, str], ...] = ()
@@ -39,6 +53,10 @@ class Recipe:
     constants: tuple[tuple[str, str | None], ...] = ()  # Columns that come from folder names.
     conditions: tuple[Condition, ...] = ()
     region: Region | None = None
+
+    @property
+    def has_geometries(self) -> bool:
+        return self.y is None and self.encoding != PAIR
 
     @property
     def number_columns(self) -> list[str]:
@@ -51,7 +69,8 @@ class Recipe:
     @property
     def columns(self) -> list[str]:
         """What must be read from the file."""
-        names = dict.fromkeys([self.x, *self.number_columns, *self.text_columns])
+        sides = [hemisphere.column for hemisphere in self.hemispheres if hemisphere.column]
+        names = dict.fromkeys([self.x, *self.number_columns, *sides, *self.text_columns])
         return [name for name in names if name not in dict(self.constants)]
 
     def decimal(self, column: str) -> str:
@@ -65,12 +84,27 @@ class Recipe:
     def numbers(self, table: pa.Table, name: str) -> Floats:
         return as_numbers(self.column(table, name), self.decimal(name))
 
+    def cells(self, table: pa.Table) -> list[pa.Array]:
+        """The cells of x and of y, where they are not geometries."""
+        if self.y is None:
+            return split_pairs(self.column(table, self.x))[:: -1 if self.swap else 1]
+        return [self.column(table, self.x), self.column(table, self.y)]
+
     def points(self, table: pa.Table) -> Points:
-        """The coordinates as the file has them."""
-        if self.y is not None:
-            return Points(self.numbers(table, self.x), self.numbers(table, self.y))
-        x, y, is_line = points_of(self.column(table, self.x), self.encoding)
-        return Points(y, x, is_line) if self.swap else Points(x, y, is_line)
+        """The coordinates in the file's own CRS."""
+        if not self.has_geometries:
+            x, y = (self._signed(table, cells, axis) for axis, cells in enumerate(self.cells(table)))
+            return Points(x, y)
+        found = points_of(self.column(table, self.x), self.encoding)
+        return found._replace(x=found.y, y=found.x) if self.swap else found
+
+    def _signed(self, table: pa.Table, cells: pa.Array, axis: int) -> Floats:
+        column, is_negative, sign_of_o = self.hemispheres[axis]
+        values = as_coordinates(cells, axis, self.decimal((self.x, self.y or self.x)[axis]), sign_of_o)
+        if column:
+            signs = hemisphere_signs(self.column(table, column), axis, sign_of_o)
+            return np.where(values > 0, values * signs, values)
+        return -np.abs(values) if is_negative else values
 
 
 @dataclass(frozen=True)
@@ -105,6 +139,7 @@ def sort_rows(table: pa.Table, start: int, recipe: Recipe, source: object) -> Ba
         return skipped_batch(n_rows, recipe)
 
     found = recipe.points(table)
+    _refuse_other_srids(found, recipe, source)
     x, y = (found.x, found.y) if recipe.planar else crs_.to_degrees(found.x, found.y, recipe.crs)
     placed = _is_place(found, x, y, recipe) & ~is_faulty(table)
     keep, bad = placed & recipe.region.holds(x, y) if recipe.region else placed, ~placed
@@ -152,6 +187,15 @@ def _is_place(found: Points, x: Floats, y: Floats, recipe: Recipe) -> np.ndarray
     return placed
 
 
+def _refuse_other_srids(found: Points, recipe: Recipe, source: object) -> None:
+    for srid in sorted(found.srids) if recipe.srid is not None else ():
+        if srid != recipe.srid and crs_.of_srid(srid) != recipe.crs:
+            raise InputError(
+                f"{source} mixes coordinate systems: it is read in {crs_.label(recipe.crs)}, but some cells "
+                f"of {recipe.x!r} have SRID {srid}. Convert them to one system, or give each its own file."
+            )
+
+
 def _refuse_negative(
     weight: Floats, keep: np.ndarray, recipe: Recipe, source: object, place: tuple[Floats, Floats]
 ) -> None:
@@ -166,8 +210,8 @@ def _refuse_negative(
 
 def _rejections(table: pa.Table, offsets: Ints, recipe: Recipe) -> pa.Table:
     found = recipe.points(table)
-    if recipe.y is not None:
-        cells = [recipe.column(table, name) for name in (recipe.x, recipe.y)]
+    if not recipe.has_geometries:
+        cells = [recipe.column(table, name) for name in (recipe.x, recipe.y or recipe.x)]
         empty = is_blank(cells[0]) | is_blank(cells[1])
         shown = [pc.utf8_slice_codeunits(cell.cast(pa.string()), 0, 200) for cell in cells]
     else:
@@ -184,10 +228,11 @@ def _rejections(table: pa.Table, offsets: Ints, recipe: Recipe) -> pa.Table:
 
 
 def _reasons(found: Points, empty: np.ndarray, recipe: Recipe) -> pa.Array:
+    unreadable = ~np.isfinite(found.x) | ~np.isfinite(found.y)
     tests = {
         "empty coordinates": empty,
         "a line, not a point or polygon": empty & False if found.is_line is None else found.is_line,
-        "not a number" if recipe.y else "unreadable geometry": ~np.isfinite(found.x) | ~np.isfinite(found.y),
+        "unreadable geometry" if recipe.has_geometries else "not a number": unreadable,
         "no-data value": crs_.is_no_data(found.x, found.y),
     }
     if not recipe.planar:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pyarrow as pa
@@ -28,11 +28,14 @@ class Sites:
     files: list[InputFile]
     notes: list[str]
     warnings: list[str]
+    name_column: str | None  # That of --site-name if the file has it, or else one with a usual name.
+    columns: list[str]
 
 
 def read_sites(source: str, options: InputOptions, *, planar: bool | None) -> Sites:
     """Read every row as a site. The options are those of the main input, and apply where they fit."""
-    plan = plan_request([source], Request(as_hints(options), bool(planar), sites=True), WHOLE_FILES)
+    hints = replace(as_hints(options), site_name=options.site_name)
+    plan = plan_request([source], Request(hints, bool(planar), sites=True), WHOLE_FILES)
     if planar and options.crs:
         check_same_crs(normalized(options.crs), plan.crs, plan.pieces[0].file)
     tables, first_row = [], 0
@@ -49,7 +52,10 @@ def read_sites(source: str, options: InputOptions, *, planar: bool | None) -> Si
     x, y, row = (np.array(table[name]) for name in ("x", "y", "row"))
     is_csv = all(planned.format == "CSV" for planned in plan.tables)
     ids, names = (_texts(table, name, is_csv) for name in ("id", "name"))
-    return Sites(x, y, row, ids, names, plan.files, plan.notes, plan.warnings)
+    used = (dict(planned.decision.recipe.labels).get("name") for planned in plan.tables)
+    name_column = next(filter(None, used), None)
+    columns = list(dict.fromkeys(name for planned in plan.tables for name in planned.columns))
+    return Sites(x, y, row, ids, names, plan.files, plan.notes, plan.warnings, name_column, columns)
 
 
 def _refuse_bad_rows(batch: Batch, file: str) -> None:

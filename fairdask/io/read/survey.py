@@ -12,7 +12,7 @@ from fairdask.algorithms.jit import Floats, Ints
 from fairdask.config import InputOptions
 from fairdask.errors import InputError
 from fairdask.io.read.filters import Box
-from fairdask.io.read.rows import BLANK_ROW, OUT_OF_RANGE, SWAPPED, Batch
+from fairdask.io.read.rows import BLANK_ROW, OUT_OF_RANGE, SURPLUS_CELLS, SWAPPED, Batch
 
 _GRID_BITS = 6  # The extent is at most 64 cells across.
 _CACHED_ROWS = 1 << 14
@@ -22,6 +22,7 @@ _STRAY_DEGREES = 1.0
 _HINTS = {
     SWAPPED: " The axes may be swapped: check --x and --y.",
     OUT_OF_RANGE: " If they are not degrees, give --crs or --metric planar.",
+    SURPLUS_CELLS: " Name every column in the header, and quote cells that hold the separator.",
     "not a number": " Check --x, --y and --decimal.",
 }
 

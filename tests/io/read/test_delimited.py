@@ -106,3 +106,59 @@ def test_numbers_as_people_type_them(tmp_path):
         'lon,lat\n\u221272.5,44.5°\n -072.5 ,+44.50\n-7.25E1,\'44.5\n72.5 W,44.5°N\n72°30\'W,"44°30\'0"" N"\n'
     )
     assert read(written(tmp_path, text)).points == [[-72.5, 44.5]] * 5
+
+
+@pytest.mark.parametrize(
+    ("row", "options"),
+    [
+        ('1,"Main St, Town",SRID=4326;POINT(-72.5 44.25),D', {}),
+        ("a,POINT (-72.5 44.25)", {"x": "2"}),
+        ("SRID=4326;POINT(-72.5 44.25)", {}),
+        ("POLYGON ((-73 44, -72 44, -72 44.5, -73 44.5, -73 44))\ta", {}),
+        ('a,"44.25, -72.5"', {}),
+        ("-72.5,44.25", {"x": "1", "y": "2"}),
+        ("-72.5 44.25", {"x": "1", "y": "2"}),
+        ("-72.5,44.25,1,2", {"x": "1", "y": "2"}),
+        ("1;-72,5;44,25", {"x": "2", "y": "3"}),
+        ("a,72 30 00 W,44 15 00 N", {"x": "2", "y": "3"}),
+    ],
+)
+def test_the_first_row_is_kept_where_there_is_no_header(row, options, tmp_path):
+    assert read(written(tmp_path, f"{row}\n" * 3), **options).points == [[-72.5, 44.25]] * 3
+
+
+@pytest.mark.parametrize("first", ["1,,a", "1,NULL,a", "1,,"])
+def test_a_first_row_without_a_geometry_is_no_header(first, tmp_path):
+    result = read(written(tmp_path, f"{first}\n2,POINT (-72 44),b\n"), max_rejected=1)
+    assert (result.points, result.rejected.row.tolist()) == ([[-72, 44]], [0])
+
+
+def test_the_limit_on_a_later_line_is_exact(tmp_path):
+    line = "a,-71,43,".ljust(encodings.MAX_LINE_BYTES, "x")
+    assert len(read(written(tmp_path, f"id,lon,lat,note\n{GOOD}{line}\n{GOOD}")).points) == 601
+    with pytest.raises(InputError, match="limit of 16 MiB"):
+        read(written(tmp_path, f"id,lon,lat,note\n{GOOD}{line}x\n{GOOD}"))
+
+
+@pytest.mark.parametrize("piece_rows", [5000, 1_000_000])
+def test_the_limit_on_a_cell_that_spans_lines(piece_rows, tmp_path):
+    text = "id,lon,lat,note\n" + GOOD + 'a,-71,43,"' + "abc\n" * (1 << 18) + '{}"\n' + GOOD
+    assert len(read(written(tmp_path, text.format("")), piece_rows=piece_rows).points) == 601
+    with pytest.raises(InputError, match="limit of 1 MiB"):
+        read(written(tmp_path, text.format("x")), piece_rows=piece_rows)
+
+
+@pytest.mark.parametrize("options", [{}, {"x": "lon", "y": "lat"}])
+def test_the_limit_on_rows_above_the_header(options, tmp_path):
+    text = "Title\n" * 99 + "id,lon,lat,note\n" + GOOD
+    assert len(read(written(tmp_path, text), **options).points) == 300
+    with pytest.raises(InputError, match="the limit is 99"):
+        read(written(tmp_path, "Title\n" + text), **options)
+
+
+def test_very_many_cells_refuse_a_header_and_reject_a_row(tmp_path):
+    cells = "a," * 60_000
+    with pytest.raises(InputError, match="limit of 50,000"):
+        read(written(tmp_path, f"id,lon,lat,{cells}\n{GOOD}"))
+    result = read(written(tmp_path, f"id,lon,lat,note\n1,-71,43,{cells}\n{GOOD}"))
+    assert (len(result.points), result.rejected.reason.tolist()) == (300, ["more cells than the header"])

@@ -31,3 +31,22 @@ def test_a_bad_site_stops_the_run_but_a_blank_row_does_not(tmp_path):
     assert (sites.name, sites.row.tolist()) == (["=Depot", None], [0, 2])
     with pytest.raises(InputError, match=r"Site 4 of .*empty coordinates"):
         read_sites(str(written(tmp_path, text + "School,,\n")), InputOptions(), planar=False)
+
+
+@pytest.mark.parametrize(
+    ("header", "asked", "used"),
+    [
+        ("City Name,School Name", None, "School Name"),
+        ("address,FACNAME", None, "FACNAME"),
+        ("street_name,Library", None, "Library"),
+        ("ville,Nom", None, "Nom"),
+        ("name,Branch", "branch", "Branch"),
+        ("city,name", "branch", "name"),
+        ("city,owner_name", "branch", None),
+    ],
+)
+def test_the_column_of_names(header, asked, used, tmp_path):
+    path = written(tmp_path, f"{header},lon,lat\nOther,Elm Hill,-72,44\n")
+    sites = read_sites(str(path), InputOptions(site_name=asked), planar=False)
+    assert (sites.name, sites.name_column) == (["Elm Hill" if used else None], used)
+    assert sites.columns == [*header.split(","), "lon", "lat"]

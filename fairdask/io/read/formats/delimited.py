@@ -14,17 +14,20 @@ import pyarrow.compute as pc
 import pyarrow.csv as pacsv
 
 from fairdask.config import InputOptions
+from fairdask.errors import InputError
 from fairdask.io.read.cells import as_text, bare, is_blank
 from fairdask.io.read.columns import NoCoordinatesError
 from fairdask.io.read.formats.base import Head, Reader
-from fairdask.io.read.formats.dialect import SEPARATORS, Dialect, sniff
-from fairdask.io.read.formats.encodings import CODE_PAGES, Encoding, utf8_chunks
-from fairdask.io.read.formats.records import MAX_QUOTED_BYTES, Grammar, open_quote
+from fairdask.io.read.formats.dialect import MAX_COLUMNS, SEPARATORS, Dialect, sniff
+from fairdask.io.read.formats.encodings import CODE_PAGES, MAX_LINE_BYTES, Encoding, utf8_chunks
+from fairdask.io.read.formats.records import MAX_QUOTED_BYTES, Grammar, long_line
 from fairdask.io.read.listing import concurrently
-from fairdask.io.read.rows import BLANK_ROW, FAULT, Recipe, with_fault
+from fairdask.io.read.rows import BLANK_ROW, FAULT, SURPLUS_CELLS, Recipe, with_fault
 from fairdask.io.read.sources import Source
 
 _PADDING = " \t\r\n\0\u00a0\u3000"
+_LONGEST_START = 2 * MAX_LINE_BYTES + 4  # Holds a header and a row.
+_CODE_PAGE_BYTES = 1 << 16  # In which a header is sought under each code page.
 
 
 @dataclass(frozen=True)
@@ -39,12 +42,16 @@ class TextRange:
     def grammar(self) -> Grammar:
         return Grammar(self.dialect.separator, self.dialect.padded)
 
+    @property
+    def can_split(self) -> bool:
+        return self.source.is_plain and self.encoding.is_bytewise and not self.dialect.padded
+
     def read(self, recipe: Recipe) -> Iterator[pa.Table]:
         # Arrow parses clean numbers itself. After one that it cannot, they come as text.
         numbers = [name for name in recipe.number_columns if name not in recipe.text_columns]
         decimal = recipe.decimal(recipe.x)
         numbers = [name for name in numbers if recipe.decimal(name) == decimal]
-        for block in self.grammar.blocks(self._chunks(), self.source):
+        for block in self.grammar.blocks(self.chunks(), self.source):
             try:
                 table = self.parse(block, recipe.columns, numbers, decimal)
             except pa.ArrowInvalid:
@@ -60,7 +67,7 @@ class TextRange:
         cells = re.sub(rb'"[^"]*"', b"", block).count(self.dialect.separator.encode()) + 1
         return cells < self.dialect.width and cells - 1 in map(self.dialect.names.index, recipe.columns)
 
-    def _chunks(self) -> Iterator[bytes]:
+    def chunks(self) -> Iterator[bytes]:
         skip = 0 if self.start else self.dialect.preamble
         for chunk in utf8_chunks(self.source, self.encoding, self.start, self.stop):
             yield chunk[skip:]
@@ -71,9 +78,8 @@ class TextRange:
         types = {self.dialect.names.index(c): pa.float64() if c in numbers else pa.string() for c in columns}
         table = self._parse_ragged(block, types, decimal)
         # To Arrow, a stray quote that swallows rows looks like a cell that spans lines.
-        spans_lines = b'"' in block and len(table) < _count_lines(block)
-        if spans_lines and (end := self.grammar.whole(block)) < len(block):
-            raise open_quote(block[end:], self.source)
+        if b'"' in block and len(table) < _count_lines(block):
+            self.grammar.check_quotes(block, self.source, is_limited=self.can_split)
         cells = [_trimmed(bare(column)) for column in table.columns]
         return pa.table(cells, names=[*columns, FAULT][: len(cells)])
 
@@ -96,9 +102,16 @@ class TextRange:
             if "Expected" not in str(error):
                 raise
         odd: dict[int, list[tuple[int, str]]] = defaultdict(list)
+        s = re.escape(separator)
+        first_cells = re.compile(f'(?:(?:"(?:[^"]++|"")*+")?+[^{s}]*+{s}){{{len(self.dialect.names)}}}')
 
         def set_aside(row: pacsv.InvalidRow) -> str:
-            odd[row.actual_columns].append((row.number - 1, row.text))
+            cells, text = row.actual_columns, row.text
+            if cells > len(self.dialect.names) and (named := first_cells.match(text)):
+                # One cell stands for all the surplus, which may be millions.
+                has_surplus = bool(text[named.end() :].strip(f'{separator}" \t'))
+                cells, text = len(self.dialect.names) + 1, named[0] + "?" * has_surplus
+            odd[cells].append((row.number - 1, text))
             return "skip"
 
         block = block.decode(errors="replace").encode() if not block.isascii() else block
@@ -143,7 +156,7 @@ class TextRange:
         if not surplus:
             return table
         shifted = np.logical_or.reduce([~_is_blank(bare(table[str(i)])) for i in surplus])
-        return with_fault(table.select(range(len(types))), shifted, "more cells than the header")
+        return with_fault(table.select(range(len(types))), shifted, SURPLUS_CELLS)
 
     def _mark_blank_rows(self, table: pa.Table, block: bytes, recipe: Recipe) -> pa.Table:
         """Spreadsheets leave rows of bare separators, which say nothing about the quality of the data."""
@@ -179,12 +192,24 @@ def text_head(source: Source, start: bytes, is_whole: bool, options: InputOption
     encoding, dialect = _sniff_with_encoding(start, options)
     if not dialect.names:
         raise NoCoordinatesError(f"{source} is empty. Give a table with a header and rows.")
+    if dialect.preamble > MAX_LINE_BYTES + 2:
+        raise long_line(source)
+    if len(dialect.names) > MAX_COLUMNS:
+        raise InputError(
+            f"{source} has more columns than the limit of {MAX_COLUMNS:,}. Check that it is a table with one "
+            "row a line, or leave out the columns that are not needed."
+        )
     whole = TextRange(source, encoding, dialect)
     body = encoding.decode(start).encode()[dialect.preamble :].rstrip(b"\x1a\0") + b"\n" * is_whole
     body = body[: whole.grammar.last_end(body)]
+    if not body.strip() and not is_whole and len(start) < _LONGEST_START:
+        start = source.start(_LONGEST_START)
+        return text_head(source, start, len(start) < _LONGEST_START, options)
+    if len(body) > MAX_LINE_BYTES or not (body or is_whole):
+        body = next(whole.grammar.blocks(whole.chunks(), source), b"")  # This refuses what is too long.
 
     def split(recipe: Recipe, piece_rows: int) -> list[Reader]:
-        if not source.is_plain or not encoding.is_bytewise or dialect.padded:
+        if not whole.can_split or not body:
             return [whole]
         step = max(1, piece_rows * len(body) // max(1, len(whole.parse(body, [recipe.x], [], "."))))
         cuts = _cuts(whole, range(dialect.preamble + step, source.size - step // 2, step))
@@ -195,8 +220,11 @@ def text_head(source: Source, start: bytes, is_whole: bool, options: InputOption
         notes.append(f"cells are separated by {SEPARATORS.get(dialect.separator, repr(dialect.separator))}")
     if encoding.name != "utf-8":
         notes.append(f"the encoding is {'taken to be ' * encoding.guessed}{encoding.name}")
+    if not dialect.has_header:
+        notes.append("there is no header, so columns go by number")
     if dialect.title_rows:
-        notes.append(f"{dialect.title_rows} line(s) above the header are skipped")
+        above = "header" if dialect.has_header else "table"
+        notes.append(f"{dialect.title_rows} line(s) above the {above} are skipped")
     return Head(
         format="CSV",
         columns=list(dialect.names),
@@ -213,8 +241,8 @@ def _sniff_with_encoding(start: bytes, options: InputOptions) -> tuple[Encoding,
     dialect = sniff(encoding.decode(start), options)
     if encoding.guessed and not dialect.has_places:
         for other in (Encoding(name, guessed=True) for name in CODE_PAGES[1:]):
-            if (attempt := sniff(other.decode(start), options)).has_places:
-                return other, attempt
+            if sniff(other.decode(start[:_CODE_PAGE_BYTES]), options).has_places:
+                return other, sniff(other.decode(start), options)
     return encoding, dialect
 
 

@@ -2,23 +2,29 @@
 
 from __future__ import annotations
 
-import csv
-import io
 import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import islice
 
 from fairdask.config import InputOptions
 from fairdask.errors import InputError
-from fairdask.io.read.columns import GEOMETRY_NAMES, coordinate_pairs, matching, plain
+from fairdask.io.read.columns import GEOMETRY_NAMES, compass_pair, coordinate_pairs, matching, plain
 from fairdask.io.read.geometry import GEOMETRY_TEXT
 
 SEPARATORS = {",": "commas", ";": "semicolons", "\t": "tabs", "|": "bars", " ": "spaces"}
 _SPELLED = {"tab": "\t", "\\t": "\t", "comma": ",", "semicolon": ";", "space": " ", "pipe": "|"}
 HEADER_ROWS = 100  # The header is among so many first rows.
-_CELL_CHARACTERS = 1 << 16
+MAX_COLUMNS = 50_000
+_CELL_CHARACTERS = 1000  # Of a longer cell, the start and the last character tell enough.
+_SPARE_CELLS = 100  # A row may end in so many bare separators and still be parsed at full speed.
+_NUMBER = re.compile(r"[-+\u2212]?\d[\d.,]*")
+_ANGLE = (
+    r"""[NSEW]? ?[-+\u2212]?\d{1,3}[.,\u00b0\u00ba :-][-\d.,\u00b0\u00ba'"\u2032\u2033 :]{1,20}+[NSEWO]?"""
+)
+_VALUE = re.compile(rf"{_NUMBER.pattern}|[(\[]?{_ANGLE}(?:[,; ]*+{_ANGLE})?[)\]]?")
+_PAIR = re.compile(r"(?:^|[(\[])-?\d{1,3}\.\d++[,; ]++-?\d{1,3}\.\d++[)\]]?$")
+_NO_VALUE = re.compile(r"(?i)|null|none|n/?a|nan|\\N|column \d+|(SRID=\d+;)?(MULTI)?LINESTRING\b.*")
 
 
 @dataclass(frozen=True)
@@ -30,6 +36,7 @@ class Dialect:
     title_rows: int
     padded: bool  # Spaces stand before opening quotes.
     has_places: bool
+    has_header: bool
     is_regular: bool  # The first rows all have the same width.
 
 
@@ -42,20 +49,45 @@ def tidy_names(cells: Sequence[str | None]) -> list[str]:
 
 def find_header(rows: Sequence[Sequence[str | None]], options: InputOptions) -> int | None:
     """The row that names the coordinates, or that stands above geometries."""
-    headers = [tidy_names(row) for row in rows[:HEADER_ROWS]]
+    number, is_header = _find_top([tidy_names(row) for row in rows[:HEADER_ROWS]], options) or (None, False)
+    return number if is_header else None
+
+
+def _find_top(rows: list[list[str]], options: InputOptions) -> tuple[int, bool] | None:
+    """The first row of a table that has places, and whether it is a header."""
     asked = [name for name in (options.x, options.y) if name]
-    for number, names in enumerate(headers):
-        if asked and all(matching(name, names) for name in asked) and not "".join(asked).isdigit():
-            return number
-    for number, names in enumerate(headers):
-        if any(re.match(GEOMETRY_TEXT, name) for name in names):
-            above = [n for n in range(number) if len(headers[n]) >= len(names)]
-            return above[0] if above and len(names) > 1 else number - 1 if number else None
-        # A title may mention coordinates too, but it is narrower than the rows below it.
-        wide = 2 * len(names) > max(map(len, headers[number : number + 3]))
-        if wide and (coordinate_pairs(names) or GEOMETRY_NAMES.intersection(map(plain, names))):
-            return number
+    for number, names in enumerate(rows):
+        if asked and not "".join(asked).isdigit() and all(matching(name, names) for name in asked):
+            return number, True
+    # A title may mention coordinates too, but it is narrower than the rows below it.
+    wide = [2 * len(names) > max(map(len, rows[n : n + 3])) for n, names in enumerate(rows)]
+    for number, names in enumerate(rows):
+        if shaped := [at for at, name in enumerate(names) if re.match(GEOMETRY_TEXT, name)]:
+            return _top_above(rows, number, shaped[0])
+        if wide[number] and (coordinate_pairs(names) or GEOMETRY_NAMES.intersection(map(plain, names))):
+            return number, True
+    for number, names in enumerate(rows):
+        if paired := [at for at, name in enumerate(names) if _PAIR.search(name)]:
+            return _top_above(rows, number, paired[0])
+        if wide[number] and not _holds_values(names) and compass_pair(names):
+            return number, True
     return None
+
+
+def _top_above(rows: list[list[str]], number: int, column: int) -> tuple[int, bool]:
+    """The top of the table, given the first row that has a place in this column."""
+    width = len(rows[number])
+    above = [n for n in range(number) if len(rows[n]) >= width > 1]
+    above = above or [n for n in range(number) if len(rows[n]) > column][-1:]
+    if above and not _NO_VALUE.fullmatch(rows[above[0]][column]):
+        return above[0], True
+    if above and not _holds_values(rows[above[0]]) and rows[above[0]][column].startswith("column "):
+        return above[0], True
+    return next((n for n in range(number) if n in above or _holds_values(rows[n])), number), False
+
+
+def _holds_values(cells: Sequence[str]) -> bool:
+    return any(_VALUE.fullmatch(cell) for cell in cells)
 
 
 def sniff(text: str, options: InputOptions) -> Dialect:
@@ -66,7 +98,7 @@ def sniff(text: str, options: InputOptions) -> Dialect:
     readings = []
     for separator in separators:
         readings.append(_reading(text, separator, options))
-        if all(readings[-1][1]):
+        if min(readings[-1][1]) == 1:
             break
     return max(readings, key=lambda reading: reading[1])[0]
 
@@ -78,56 +110,88 @@ def _separator(asked: str) -> str:
     return separator
 
 
-def _reading(text: str, separator: str, options: InputOptions) -> tuple[Dialect, tuple[bool, ...]]:
+def _reading(text: str, separator: str, options: InputOptions) -> tuple[Dialect, tuple[float, ...]]:
     """The dialect under one separator, and a rank for how well that separator explains the text."""
-    rows, ends = _parse(text, separator, skip_spaces=True)
-    header = find_header(rows, options)
-    has_places = header is not None
-    widths = Counter(len(row) for row in rows[(header or 0) + 1 :] if any(row))
+    rows, ends, padded = _parse(text, separator)
+    tidied = [tidy_names(row) for row in rows[:HEADER_ROWS]] or [[]]
+    found = _find_top(tidied, options)
+    top, has_header = found or (0, True)
+    widths = Counter(len(row) for row in rows[top + has_header :] if any(row))
     width = widths.most_common(1)[0][0] if widths else 0
-    if header is None:
-        header = next((n for n, row in enumerate(rows) if any(row) and len(row) >= width), 0)
-    names = tidy_names(rows[header]) if rows else []
-    preamble = ends[header] if rows else 0
-    is_data = any(re.fullmatch(r"[-+]?\d[\d.,]*", name) for name in names)
-    by_number = f"{options.x}{options.y}".isdigit() and not matching(str(options.x), names)
-    if by_number:
-        preamble = [0, *ends][header] if is_data else preamble
+    if not found:
+        top = _likely_top(rows[:HEADER_ROWS], width)
+    names, asked = tidied[top], [name for name in (options.x, options.y) if name]
+    is_named = set(asked) <= set(names) and all(n.isdigit() or not _VALUE.fullmatch(n) for n in names)
+    by_number = "".join(asked).isdigit() and not is_named
+    if by_number and not found and _holds_values(names):
+        top, has_header = next(n for n, row in enumerate(tidied) if n == top or _is_short_row(row)), False
+    # A wrong separator cuts a geometry at its commas, or after its SRID.
+    is_cut = not has_header and any(
+        re.search(r"SRID=\d+$", name) or (re.match(GEOMETRY_TEXT, name) and "(" in name and name[-1] != ")")
+        for name in names
+    )
+    if by_number or not has_header:
         names = [str(number) for number in range(1, max(width, len(names)) + 1)]
-    unskipped = _parse(text, separator, skip_spaces=False)[0]
     dialect = Dialect(
         separator,
         tuple(names),
-        width or len(names),
-        preamble=len(text[:preamble].encode()),
-        title_rows=sum(map(any, rows[:header])),
-        padded=separator == " " or any(re.match(' +"', cell) for row in unskipped for cell in row),
-        has_places=has_places,
+        width if 0 < width <= len(names) + _SPARE_CELLS else len(names),
+        preamble=len(text[: [0, *ends][top + has_header]].encode()) if rows else 0,
+        title_rows=sum(map(any, rows[:top])),
+        padded=padded,
+        has_places=bool(found),
+        has_header=has_header,
         is_regular=widths.total() - widths[width] <= 1,
     )
     splits, fits = len(names) > 1, width >= len(names) or not width
-    plausible = has_places and (splits or width <= 1)
-    return dialect, (plausible, splits, separator != " ", fits, dialect.is_regular and width == len(names))
+    plausible = bool(found) and not is_cut and (splits or width <= 1)
+    last = tidied[-1][:_SPARE_CELLS]
+    share_of_values = sum(bool(_VALUE.fullmatch(cell)) for cell in last) / max(1, len(last))
+    return dialect, (
+        plausible,
+        splits,
+        separator != " ",
+        plausible or not dialect.title_rows,
+        fits,
+        dialect.is_regular and width == len(names),
+        plausible or 0.99 * share_of_values,
+    )
 
 
-def _parse(text: str, separator: str, *, skip_spaces: bool) -> tuple[list[list[str]], list[int]]:
-    """The first rows, and the position in the text where each ends."""
-    stream = io.StringIO(text, newline="")
-    # The csv module has a process-wide limit on cells, which a parcel's outline can pass.
-    lines = (line if len(line) < _CELL_CHARACTERS else _shortened(line) for line in iter(stream.readline, ""))
-    lines = (line.lstrip("\ufeff") for line in lines)
-    if separator == " ":
-        lines = (re.sub(" +", " ", line.strip()) + "\n" for line in lines)
-    reader = csv.reader(lines, delimiter=separator, skipinitialspace=skip_spaces and separator != " ")
-    rows, ends = [], []
-    try:
-        for row in islice(reader, 2 * HEADER_ROWS):
+def _is_short_row(cells: list[str]) -> bool:
+    return sum(bool(_VALUE.fullmatch(cell)) for cell in cells) > 1
+
+
+def _likely_top(rows: list[list[str]], width: int) -> int:
+    """The first row of full width, or a header just above it that lacks a few names."""
+    top = next((n for n, row in enumerate(rows) if any(row) and len(row) >= width), 0)
+    if top and 2 * len(rows[top - 1]) > width and _holds_values(rows[top]):
+        return top - 1
+    return top
+
+
+def _parse(text: str, separator: str) -> tuple[list[list[str]], list[int], bool]:
+    """The first rows, the position where each ends, and whether spaces stand before quotes.
+
+    The csv module will not do: it has a process-wide limit on cells, which a parcel's outline can pass, and
+    it cannot stop inside a row of millions of cells.
+    """
+    s = re.escape(separator)
+    gap = r" ++(?![\r\n]|\Z)" if separator == " " else s
+    cell = re.compile(rf'\ufeff*+( *+)(?:"((?:[^"]++|"")*+)"?)?([^{s}\r\n]*+)(?:{gap}|( *+(?:[\r\n]++|\Z)))')
+    rows, ends, padded = [], [], separator == " "
+    row: list[str] = []
+    for count, match in enumerate(cell.finditer(text, len(text) - len(text.lstrip("\ufeff\r\n")))):
+        spaces, quoted, rest, line_end = match.groups()
+        if not row and match.start() == len(text):
+            break
+        padded |= bool(spaces) and quoted is not None
+        content = (quoted or "") + rest
+        row.append((content[:_CELL_CHARACTERS] + content[_CELL_CHARACTERS:][-1:]).replace('""', '"'))
+        if line_end is not None or len(row) > MAX_COLUMNS:
             rows.append(row)
-            ends.append(stream.tell())
-    except csv.Error:
-        pass  # The rows so far must do; the reader proper names what is wrong.
-    return rows, ends
-
-
-def _shortened(line: str) -> str:
-    return re.sub(r'([^"\r\n]{4000})[^"\r\n]+([^"\r\n]{4000})', r"\1\2", line)
+            ends.append(match.end())
+            row = []
+            if line_end is None or len(rows) == 2 * HEADER_ROWS or count > 2 * MAX_COLUMNS:
+                break
+    return rows, ends, padded

@@ -10,6 +10,7 @@ from fairdask.io.read.formats.encodings import MAX_LINE_BYTES
 
 MAX_QUOTED_BYTES = 1 << 20  # Of a quoted cell that spans lines. It bounds the search for a safe cut.
 _NEAR_BYTES = 1 << 14
+_QUOTED = re.compile(rb'"(?:[^"]++|"")*+"')
 
 
 class Grammar:
@@ -43,6 +44,17 @@ class Grammar:
         match = self.records.match(data, start)
         return match.end() if match else start
 
+    def check_quotes(self, block: bytes, source: object, *, is_limited: bool) -> None:
+        """Refuse a quote that is left open, and if limited, one that spans lines for too long."""
+        start = 0
+        while start < len(block):
+            match = self.records.match(block, start, start + MAX_QUOTED_BYTES)
+            if not match or match.end() == start:  # A long record, or a malformed one.
+                match = self.record.match(block, start)
+                if not match or (is_limited and _has_long_quote(match[0])):
+                    raise open_quote(block[start:], source)
+            start = match.end()
+
     def safe_cut(self, window: bytes) -> int | None:
         """The end of some record in a window from the middle of a file, if one can be told for sure."""
         if anchor := self.anchor.search(window):
@@ -57,6 +69,8 @@ class Grammar:
         """Regroup bytes into blocks of whole records."""
         rest = b""
         for chunk in chunks:
+            if len(rest) + len(chunk) > MAX_LINE_BYTES and _line_across(rest, chunk) > MAX_LINE_BYTES:
+                raise long_line(source)
             if end := self._sure_end(chunk, b'"' in rest):  # Spares one copy of the chunk.
                 yield b"".join((rest, memoryview(chunk)[:end]))
                 rest = chunk[end:]
@@ -66,11 +80,25 @@ class Grammar:
                 yield from [data[:end]] if end else []
                 rest = data[end:]
             if len(rest) > MAX_LINE_BYTES:
-                raise open_quote(rest, source) if b"\n" in rest else long_line(source)
+                raise open_quote(rest, source)
         if rest := rest.rstrip(b"\x1a\0"):
             if (end := self.whole(rest + b"\n")) <= len(rest):
                 raise open_quote(rest[end:], source)
             yield rest
+
+
+def _has_long_quote(record: bytes) -> bool:
+    if b"\n" not in record[:-1] and b"\r" not in record[:-1]:
+        return False
+    cells = (cell for cell in _QUOTED.findall(record) if len(cell) - 2 > MAX_QUOTED_BYTES)
+    return any(b"\n" in cell or b"\r" in cell for cell in cells)
+
+
+def _line_across(before: bytes, after: bytes) -> int:
+    """The length of the line that runs from the end of one chunk into the next."""
+    start = max(before.rfind(b"\n"), before.rfind(b"\r")) + 1
+    end = min((at for at in (after.find(b"\n"), after.find(b"\r")) if at >= 0), default=len(after))
+    return len(before) - start + end
 
 
 def long_line(source: object) -> InputError:
@@ -83,6 +111,7 @@ def long_line(source: object) -> InputError:
 def open_quote(record: bytes, source: object) -> InputError:
     line = record[:100].decode(errors="replace").splitlines()[0]
     return InputError(
-        f"{source} has a quote that is not closed properly, in the row that starts {line!r}, so the rows "
-        "after it cannot be told apart. Close or remove the quote."
+        f"{source} has a quote that is not closed properly, or not within the limit of "
+        f"{MAX_QUOTED_BYTES >> 20} MiB for a cell that spans lines, in the row that starts {line!r}. Close or "
+        "remove the quote, or take the line breaks out of the cell."
     )

@@ -12,6 +12,7 @@ from fairdask.io.read.cells import as_numbers, flags, is_text, tidy
 # For x and for y. A lone O is missing: it is west in Spanish, French and Italian, and east in German.
 POSITIVE = ({"e", "east", "est", "este", "leste", "l", "ost"}, {"n", "north", "nord", "norte"})
 NEGATIVE = ({"w", "west", "oeste", "ouest", "ovest"}, {"s", "south", "sud", "sur", "sul"})
+_QUADRANTS = (({"ne", "se"}, {"nw", "sw"}), ({"ne", "nw"}, {"se", "sw"}))  # Positive and negative, by axis.
 _LONGEST_CELL = 500
 _PART = r"\d{1,3}(?:\.\d+)?"
 _ANGLE = (
@@ -49,7 +50,7 @@ def _rewritten(text: pa.Array, rules: dict[str, str]) -> pa.Array:
 def hemisphere_signs(names: pa.Array, axis: int, sign_of_o: float = np.nan) -> Floats:
     """1 or -1 for each name of a hemisphere of this axis (0 for x), and NaN for any other text."""
     names = pc.utf8_lower(pc.utf8_trim_whitespace(names.cast(pa.string())))
-    kinds = (POSITIVE[axis], NEGATIVE[axis], {"o"})
+    kinds = (POSITIVE[axis] | _QUADRANTS[axis][0], NEGATIVE[axis] | _QUADRANTS[axis][1], {"o"})
     found = [flags(pc.is_in(names, pa.array(sorted(kind)))) for kind in kinds]
     return np.select(found, [1.0, -1.0, np.nan if axis else sign_of_o], np.nan)
 

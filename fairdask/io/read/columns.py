@@ -29,7 +29,7 @@ _ORIGINS = {"from", "origin", "orig", "source", "src", "start", "u", "o", "i", "
 _DESTINATIONS = {"to", "destination", "dest", "target", "dst", "end", "v", "d", "j"}
 _ID_NAMES = ("id", "siteid", "facilityid", "objectid", "code", "geoid", "fid")
 _NAME_NAMES = ("name", "sitename", "facilityname", "facility", "site", "label", "title")
-_NAME_WORDS = (
+_NAME_WORDS: tuple[str, ...] = (
     "name",
     "nom",
     "nombre",
@@ -39,11 +39,18 @@ _NAME_WORDS = (
     "namn",
     "nazwa",
     "bezeichnung",
-    "名稱",
-    "名称",
 )
-_NAME_WORDS += ("название",)
-_SITE_KINDS = ("school", "library", "hospital", "clinic", "station", "store", "branch", "pollingplace")
+_NAME_WORDS += ("名稱", "名称", "название")
+_SITE_KINDS: tuple[str, ...] = (
+    "school",
+    "library",
+    "hospital",
+    "clinic",
+    "station",
+    "store",
+    "branch",
+    "pollingplace",
+)
 _SITE_KINDS += ("venue", "place", "location", "building", "address")
 _NOT_A_SITE = re.compile(
     "street|^str?name|road|city|town(?!hall)|county|state|country|district|region|ward|muni|commune|owner"
@@ -106,10 +113,11 @@ def coordinate_pairs(columns: Sequence[str], *, planar: bool = False) -> list[li
     """The (x, y) pairs in ranks, the likeliest first. Within a rank, the names do not settle it."""
     kinds = [DEGREES, (_EASTINGS, _NORTHINGS)][:: -1 if planar else 1]
     split = {name: words(name) for name in columns}
-    whole, qualified = [], []
+    whole: list[list[tuple[str, str]]] = []
+    qualified = []
     for axes in kinds:
-        exact = [[name for name, parts in split.items() if "".join(parts) in axis] for axis in axes]
-        whole.append(list(islice(product(*exact), _SHOWN)))
+        xs, ys = [[name for name, parts in split.items() if "".join(parts) in axis] for axis in axes]
+        whole.append(list(islice(product(xs, ys), _SHOWN)))
         pairs = _qualified_pairs(split, axes, axes)
         if not pairs and axes is DEGREES:  # As in `Longitude (W)` and `Latitude (N)`.
             pairs = _qualified_pairs(split, axes, (axes[0] | _SIDES[0], axes[1] | _SIDES[1]))

@@ -26,7 +26,7 @@ from fairdask.io.read.samples import sample_columns
 
 _SEARCHED_COLUMNS = 500  # At each end of a table, for geometries under an unusual name.
 _SAME_PLACE_DEGREES = 0.001
-_HEADER_LIMIT = f" If the header is further down, remove rows above it: the limit is {HEADER_ROWS - 1}."
+_HEADER_LIMIT = f" A header is not found below the limit of {HEADER_ROWS - 1} title rows."
 
 
 def choose_coordinates(head: Head, request: Request, source: object) -> tuple[Recipe, bool, list[str]]:
@@ -205,7 +205,6 @@ def _network_advice(head: Head, sample: dict[str, pa.Array]) -> str | None:
     if first is None or len(head.columns) < 3 or not (is_text(first.type) or is_number(first.type)):
         return None
     is_labelled = len(first) > 1 and set(as_text(first).to_pylist()) <= set(head.columns)
-    is_bare = (
-        len(first) + 1 == len(head.columns) > 3 and np.isfinite(as_numbers(pa.array(head.columns))).all()
-    )
+    is_square = len(first) + 1 == len(head.columns) > 3
+    is_bare = is_square and np.isfinite(as_numbers(pa.array(head.columns))).all()
     return "It looks like a square matrix of costs: give --metric matrix." if is_labelled or is_bare else None

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -16,7 +17,9 @@ from fairdask.io.read.formats.base import Head
 from fairdask.io.read.rows import Hemisphere, Recipe
 from fairdask.io.read.samples import sample_columns
 
-_COLUMN_NAMES = ({"ew", "we", "eo", "eastwest", "eorw"}, {"ns", "sn", "northsouth", "nors"})
+_OWN_NAMES = ("ew|we|eo|eorw|eastwest", "ns|nors|northsouth")
+_HEMISPHERE = "(hem|hemi|hemis(ph|f)[a-z]*)[xy12]?"
+_SIDE = f"({_HEMISPHERE}|{'|'.join(_OWN_NAMES)}|h|dir|direction|ref|card|cardinal|side|sign|ind|indicator)"
 # Words of a header that tell its language, and so what O stands for.
 _O_IS_WEST = {"longitud", "longitudine", "nombre", "nom", "nome"}
 _O_IS_EAST = {"langengrad", "laengengrad", "lange", "laenge", "lengtegraad", "naam"}
@@ -41,7 +44,7 @@ def with_hemispheres(recipe: Recipe, head: Head, source: object) -> tuple[Recipe
         if name not in sample or not is_text(sample[name].type):
             return False
         signs = hemisphere_signs(sample[name], axis, 1)[~is_blank(sample[name])]
-        return len(signs) > 0 and np.isfinite(signs).mean() > 0.9
+        return len(signs) > 0 and np.isfinite(signs).mean() > 0.7
 
     # One column of letters beside a coordinate may be a street's direction. One beside each is not.
     if following and holds_sides(following[1], 1):
@@ -80,13 +83,11 @@ def _following(columns: list[str], name: str) -> str:
 
 def _candidates(columns: list[str], names: tuple[str, str], axis: int) -> list[str]:
     """Columns named like `EW`, `hemisphere` or `lon_dir`."""
-
-    def fits(name: str) -> bool:
-        is_general = any(word.startswith("hem") for word in words(name))
-        is_of_axis = any(word in plain(name) for word in DEGREES[axis])
-        return plain(name) in _COLUMN_NAMES[axis] or is_general or is_of_axis
-
-    return [name for name in columns if name not in names and fits(name)][:_MOST_CANDIDATES]
+    axis_word = f"({'|'.join(DEGREES[axis])})"
+    pattern = re.compile(f"{_OWN_NAMES[axis]}|{_HEMISPHERE}|.*{axis_word}{_SIDE}|{_SIDE}{axis_word}")
+    return [name for name in columns if name not in names and pattern.fullmatch(plain(name))][
+        :_MOST_CANDIDATES
+    ]
 
 
 def _is_named_negative(columns: list[str], names: tuple[str, str], axis: int) -> bool:

@@ -93,8 +93,8 @@ def _check_area(
         settled.warnings.append(f"its points lie far outside the area of {name}, but inside it with {swap}")
     else:
         raise InputError(
-            f"The axes of {source} look swapped: {x[0]:.10g}, {y[0]:.10g} lies far outside the area of {name}, "
-            f"and the reverse inside it. Give {swap} to swap them, or {confirm} if they are right."
+            f"The axes of {source} look swapped: {x[0]:.10g}, {y[0]:.10g} lies far outside the area of "
+            f"{name}, and the reverse inside it. Give {swap} to swap them, or {confirm} if they are right."
         )
 
 

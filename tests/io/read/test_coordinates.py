@@ -22,6 +22,8 @@ ONE_PLACE = {
     "lat,a,lon,b\n33.25,S,70.5,W": CHILE,
     "lon_dir,lat,lon\nWest,44.25,72.5": VERMONT,
     "lat,lon,EW\n44.25,-72.5,W": VERMONT,
+    "lat,lon,Hemisphere\n33.25,70.5,SW": CHILE,
+    "lat,lon,isolation\n48.25,11.5,S": MUNICH,
     "lat,lon,predir\n48.25,11.5,W": MUNICH,
     "Latitude (S),Longitude (°W)\n33.25,70.5": CHILE,
     "Latitude,Longitude (W)\n44.25,72.5": VERMONT,

@@ -152,7 +152,7 @@ def test_the_limit_on_a_cell_that_spans_lines(piece_rows, tmp_path):
 def test_the_limit_on_rows_above_the_header(options, tmp_path):
     text = "Title\n" * 99 + "id,lon,lat,note\n" + GOOD
     assert len(read(written(tmp_path, text), **options).points) == 300
-    with pytest.raises(InputError, match="the limit is 99"):
+    with pytest.raises(InputError, match="limit of 99 title rows"):
         read(written(tmp_path, "Title\n" + text), **options)
 
 

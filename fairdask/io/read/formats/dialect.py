@@ -19,12 +19,11 @@ MAX_COLUMNS = 50_000
 _CELL_CHARACTERS = 1000  # Of a longer cell, the start and the last character tell enough.
 _SPARE_CELLS = 100  # A row may end in so many bare separators and still be parsed at full speed.
 _NUMBER = re.compile(r"[-+\u2212]?\d[\d.,]*")
-_ANGLE = (
-    r"""[NSEW]? ?[-+\u2212]?\d{1,3}[.,\u00b0\u00ba :-][-\d.,\u00b0\u00ba'"\u2032\u2033 :]{1,20}+[NSEWO]?"""
-)
+_MARKS = r""".,:\u00b0\u00ba'"\u2032\u2033 -"""
+_ANGLE = rf"[NSEW]? ?[-+\u2212]?\d{{1,3}}[{_MARKS}][\d{_MARKS}]{{1,20}}+[NSEWO]?"
 _VALUE = re.compile(rf"{_NUMBER.pattern}|[(\[]?{_ANGLE}(?:[,; ]*+{_ANGLE})?[)\]]?")
 _PAIR = re.compile(r"(?:^|[(\[])-?\d{1,3}\.\d++[,; ]++-?\d{1,3}\.\d++[)\]]?$")
-_NO_VALUE = re.compile(r"(?i)|null|none|n/?a|nan|\\N|column \d+|(SRID=\d+;)?(MULTI)?LINESTRING\b.*")
+_NO_VALUE = re.compile(r"(?i)null|none|n/?a|nan|\\N|(SRID=\d+;)?(MULTI)?LINESTRING\b.*")
 
 
 @dataclass(frozen=True)
@@ -60,7 +59,8 @@ def _find_top(rows: list[list[str]], options: InputOptions) -> tuple[int, bool] 
         if asked and not "".join(asked).isdigit() and all(matching(name, names) for name in asked):
             return number, True
     # A title may mention coordinates too, but it is narrower than the rows below it.
-    wide = [2 * len(names) > max(map(len, rows[n : n + 3])) for n, names in enumerate(rows)]
+    widths = [len(names) if len(names) <= MAX_COLUMNS else 0 for names in rows]
+    wide = [2 * len(names) > max(widths[n : n + 3]) for n, names in enumerate(rows)]
     for number, names in enumerate(rows):
         if shaped := [at for at, name in enumerate(names) if re.match(GEOMETRY_TEXT, name)]:
             return _top_above(rows, number, shaped[0])
@@ -69,7 +69,7 @@ def _find_top(rows: list[list[str]], options: InputOptions) -> tuple[int, bool] 
     for number, names in enumerate(rows):
         if paired := [at for at, name in enumerate(names) if _PAIR.search(name)]:
             return _top_above(rows, number, paired[0])
-        if wide[number] and not _holds_values(names) and compass_pair(names):
+        if wide[number] and not _count_values(names) and compass_pair(names):
             return number, True
     return None
 
@@ -79,15 +79,17 @@ def _top_above(rows: list[list[str]], number: int, column: int) -> tuple[int, bo
     width = len(rows[number])
     above = [n for n in range(number) if len(rows[n]) >= width > 1]
     above = above or [n for n in range(number) if len(rows[n]) > column][-1:]
-    if above and not _NO_VALUE.fullmatch(rows[above[0]][column]):
-        return above[0], True
-    if above and not _holds_values(rows[above[0]]) and rows[above[0]][column].startswith("column "):
-        return above[0], True
-    return next((n for n in range(number) if n in above or _holds_values(rows[n])), number), False
+    if above:
+        cell = rows[above[0]][column]
+        is_blank = cell == f"column {column + 1}"
+        if not (_count_values(rows[above[0]]) if is_blank else _NO_VALUE.fullmatch(cell)):
+            return above[0], True
+    return next((n for n in range(number) if n in above or _count_values(rows[n])), number), False
 
 
-def _holds_values(cells: Sequence[str]) -> bool:
-    return any(_VALUE.fullmatch(cell) for cell in cells)
+def _count_values(cells: Sequence[str]) -> int:
+    """How many cells are numbers or angles, which a header seldom holds."""
+    return sum(bool(_VALUE.fullmatch(cell)) for cell in cells)
 
 
 def sniff(text: str, options: InputOptions) -> Dialect:
@@ -98,7 +100,7 @@ def sniff(text: str, options: InputOptions) -> Dialect:
     readings = []
     for separator in separators:
         readings.append(_reading(text, separator, options))
-        if min(readings[-1][1]) == 1:
+        if min(readings[-1][1]) == 1:  # None can rank higher.
             break
     return max(readings, key=lambda reading: reading[1])[0]
 
@@ -123,12 +125,17 @@ def _reading(text: str, separator: str, options: InputOptions) -> tuple[Dialect,
     names, asked = tidied[top], [name for name in (options.x, options.y) if name]
     is_named = set(asked) <= set(names) and all(n.isdigit() or not _VALUE.fullmatch(n) for n in names)
     by_number = "".join(asked).isdigit() and not is_named
-    if by_number and not found and _holds_values(names):
-        top, has_header = next(n for n, row in enumerate(tidied) if n == top or _is_short_row(row)), False
+    if by_number and not found and _count_values(names):
+        top, has_header = next(n for n, row in enumerate(tidied) if n == top or _count_values(row) > 1), False
     # A wrong separator cuts a geometry at its commas, or after its SRID.
-    is_cut = not has_header and any(
+    is_miscut = not has_header and any(
         re.search(r"SRID=\d+$", name) or (re.match(GEOMETRY_TEXT, name) and "(" in name and name[-1] != ")")
         for name in names
+    )
+    # And under a wrong separator, a table of two numbers looks like one column of pairs.
+    is_miscut |= any(
+        len(row) == 1 and row[0][-1] not in ")]" and separator not in row[0] and bool(_PAIR.match(row[0]))
+        for row in tidied
     )
     if by_number or not has_header:
         names = [str(number) for number in range(1, max(width, len(names)) + 1)]
@@ -144,9 +151,9 @@ def _reading(text: str, separator: str, options: InputOptions) -> tuple[Dialect,
         is_regular=widths.total() - widths[width] <= 1,
     )
     splits, fits = len(names) > 1, width >= len(names) or not width
-    plausible = bool(found) and not is_cut and (splits or width <= 1)
+    plausible = bool(found) and not is_miscut and (splits or width <= 1)
     last = tidied[-1][:_SPARE_CELLS]
-    share_of_values = sum(bool(_VALUE.fullmatch(cell)) for cell in last) / max(1, len(last))
+    share_of_values = _count_values(last) / max(1, len(last))
     return dialect, (
         plausible,
         splits,
@@ -154,18 +161,14 @@ def _reading(text: str, separator: str, options: InputOptions) -> tuple[Dialect,
         plausible or not dialect.title_rows,
         fits,
         dialect.is_regular and width == len(names),
-        plausible or 0.99 * share_of_values,
+        plausible or share_of_values,
     )
-
-
-def _is_short_row(cells: list[str]) -> bool:
-    return sum(bool(_VALUE.fullmatch(cell)) for cell in cells) > 1
 
 
 def _likely_top(rows: list[list[str]], width: int) -> int:
     """The first row of full width, or a header just above it that lacks a few names."""
     top = next((n for n, row in enumerate(rows) if any(row) and len(row) >= width), 0)
-    if top and 2 * len(rows[top - 1]) > width and _holds_values(rows[top]):
+    if top and 2 * len(rows[top - 1]) > width and _count_values(rows[top]):
         return top - 1
     return top
 

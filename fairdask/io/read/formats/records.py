@@ -112,6 +112,6 @@ def open_quote(record: bytes, source: object) -> InputError:
     line = record[:100].decode(errors="replace").splitlines()[0]
     return InputError(
         f"{source} has a quote that is not closed properly, or not within the limit of "
-        f"{MAX_QUOTED_BYTES >> 20} MiB for a cell that spans lines, in the row that starts {line!r}. Close or "
-        "remove the quote, or take the line breaks out of the cell."
+        f"{MAX_QUOTED_BYTES >> 20} MiB for a cell that spans lines, in the row that starts {line!r}. "
+        "Close or remove the quote, or take the line breaks out of the cell."
     )

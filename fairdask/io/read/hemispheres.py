@@ -26,17 +26,19 @@ _O_IS_EAST = {"langengrad", "laengengrad", "lange", "laenge", "lengtegraad", "na
 _MOST_CANDIDATES = 20
 
 
-def with_hemispheres(recipe: Recipe, head: Head, source: object) -> tuple[Recipe, list[str]]:
-    """The recipe with the hemisphere of each axis, and notes on them."""
+def with_hemispheres(recipe: Recipe, head: Head, cells: pa.Table, source: object) -> tuple[Recipe, list[str]]:
+    """The recipe with the hemisphere of each axis, and notes on them. `cells` is its sample."""
     names = (recipe.x, recipe.y or recipe.x)
     candidates = [_candidates(head.columns, names, axis) if recipe.y else [] for axis in (0, 1)]
     following = [_following(head.columns, name) for name in names]
     following = following if all(following) and not set(following) & set(names) and recipe.y else []
     is_named = [_is_named_negative(head.columns, names, axis) for axis in (0, 1)]
     others = [*candidates[0], *candidates[1], *following]
-    # The region cannot pick a sample from numbers that may lack their signs.
-    filters = replace(recipe, region=None) if others or any(is_named) else recipe
-    sample = sample_columns(head, [*names, *others], filters)
+    sample = {name: recipe.column(cells, name) for name in names}
+    if others or any(is_named):  # The region cannot pick a sample from numbers that may lack their signs.
+        sample = sample_columns(head, [*names, *others], replace(recipe, region=None))
+    elif not _has_letter(sample[recipe.x], "o") and recipe.y:
+        return recipe, []
     if not all(name in sample and _is_flat(sample[name]) for name in names):
         return recipe, []
 
@@ -53,8 +55,8 @@ def with_hemispheres(recipe: Recipe, head: Head, source: object) -> tuple[Recipe
         if holds_sides(following[0], 0):
             candidates = [[name] for name in following]
     found, notes = [], []
-    for axis, cells in enumerate(recipe.cells(pa.table({name: sample[name] for name in names}))):
-        values = as_coordinates(cells, axis, decimal_evidence(cells) or ".", 1)
+    for axis, text in enumerate(recipe.cells(pa.table({name: sample[name] for name in names}))):
+        values = as_coordinates(text, axis, decimal_evidence(text) or ".", 1)
         column = next((name for name in candidates[axis] if holds_sides(name, axis)), None)
         hemisphere = Hemisphere()
         if 2 * np.sum(np.abs(values) > 360) > len(values):
@@ -65,7 +67,7 @@ def with_hemispheres(recipe: Recipe, head: Head, source: object) -> tuple[Recipe
         elif is_named[axis] and _is_unsigned(values, names[axis], source):
             hemisphere = Hemisphere(is_negative=True)
             notes.append(f"{names[axis]!r} is in degrees {('west', 'south')[axis]}, as its name says")
-        if axis == 0 and (sign := _sign_of_o(sample[column] if column else cells, head, names[0], source)):
+        if axis == 0 and (sign := _sign_of_o(sample[column] if column else text, head, names[0], source)):
             hemisphere = hemisphere._replace(sign_of_o=sign)
             notes.append(f"O stands for {'west' if sign < 0 else 'east'}")
         found.append(hemisphere)
@@ -107,18 +109,18 @@ def _is_unsigned(values: np.ndarray, name: str, source: object) -> bool:
     return not n_negative
 
 
+def _has_letter(cells: pa.Array, letters: str) -> bool:
+    pattern = rf"(?i)^\s*[{letters}]\s*(\d|$)|\d[^a-z]*[{letters}]\s*$"
+    return is_text(cells.type) and pc.match_substring_regex(cells, pattern).true_count > 0
+
+
 def _sign_of_o(cells: pa.Array, head: Head, name: str, source: object) -> int:
     """Told by the letter for the other side, or else by the header. 0 if no cell has an O."""
-
-    def has(letters: str) -> bool:
-        pattern = rf"(?i)^\s*[{letters}]\s*(\d|$)|\d[^a-z]*[{letters}]\s*$"
-        return pc.match_substring_regex(cells, pattern).true_count > 0
-
-    if not is_text(cells.type) or not has("o"):
+    if not _has_letter(cells, "o"):
         return 0
     own, header = set(words(name)), {word for column in head.columns for word in words(column)}
     for is_west, is_east in (
-        (has("el"), has("w")),
+        (_has_letter(cells, "el"), _has_letter(cells, "w")),
         (bool(own & NEGATIVE[0]), bool(own & POSITIVE[0])),
         (bool(header & _O_IS_WEST), bool(header & _O_IS_EAST)),
     ):

@@ -41,14 +41,14 @@ def decide(head: Head, request: Request, source: object, constants: dict[str, st
     options = request.options
     recipe, as_asked, choices = choose_coordinates(head, request, source)
     recipe = _other_columns(recipe, head, request, source, constants)
-    if not recipe.has_geometries:
-        recipe, notes = with_hemispheres(recipe, head, source)
-        choices += notes
     declared = normalized(head.crs, str(source)) if head.crs and recipe.x == head.geometry else None
     given = normalized(options.crs) if options.crs else None
     # Whether --crs applies is not known before the sample, so with it the region cannot pick the sample.
     sample = head.sample(replace(recipe, crs=declared or WGS84, region=None if given else recipe.region))
     _check_types(recipe, sample, source)
+    if not recipe.has_geometries:
+        recipe, notes = with_hemispheres(recipe, head, sample, source)
+        sample, choices = head.sample(recipe) if notes else sample, choices + notes
     decision = Decision(recipe, as_asked=as_asked)
     if recipe.has_geometries:
         decision.notes.append(f"{head.format} with geometries in {recipe.x!r}")

@@ -1,14 +1,17 @@
 import gzip
+import json
 import math
 
 import numpy as np
 import pandas as pd
 import pytest
 
+from fairdask.algorithms.finite import graph, matrix
 from fairdask.algorithms.finite.space import serve
 from fairdask.config import Job
 from fairdask.errors import InputError
-from fairdask.io.network import read_network, sheets
+from fairdask.io.network import links, read_network, sheets
+from fairdask.io.read.formats import encodings, lines
 
 COST = [[0, 1.5, 4], [1.5, 0, 2.5], [4, 2.5, 0]]
 NAMES = ["a", "b", "c"]
@@ -75,6 +78,15 @@ def test_named_matrices(read, content, block, monkeypatch):
         pd.DataFrame(COST).to_csv(index=False),
         "0,1,1.5\n1,2,2.5\n0,2,4\n",
         lambda file: np.save(file, np.array(COST, np.float32)),
+        json.dumps(COST),
+        json.dumps({"code": "Ok", "durations": COST, "sources": [{"name": "", "location": [1, 2]}] * 3}),
+        json.dumps(
+            {
+                "sources_to_targets": [
+                    [{"from_index": i, "to_index": j, "time": COST[i][j]} for j in range(3)] for i in range(3)
+                ]
+            }
+        ),
     ],
 )
 def test_numbered_matrices(read, content):
@@ -100,6 +112,19 @@ def test_rows_are_origins_and_gaps_are_unreachable(read):
         "c b 2.5\n  a   b 1.5\n",
         'u,v,key,name,length\na,b,0,"High St, North",1.5\na,b,1,,9\nb,c,0,,2.5\n',
         "Roads, as exported\nsource;target;length;cost\na;b;7;1,5\nb;c;7;2,5\n",
+        "from,to,maxspeed,max_weight,Kosten\na,b,50,7,1.5\nb,c,30,9,2.5\n",
+        "source,target,value\na,b,1.5\nb,c,2.5\n",
+        "u,v,w\na,b,1.5\nb,c,2.5\n",
+        "id_orig,id_dest,distance_m,source\na,b,1.5,driving\nb,c,2.5,driving\n",
+        "Name,OriginID,DestinationID,DestinationRank,Total_Impedance,Shape_Length\n,a,b,1,1.5,9\n,b,c,1,2.5,9\n",
+        json.dumps(
+            {
+                "nodes": [{"id": name} for name in NAMES],
+                "links": [
+                    {"source": a, "target": b, "weight": w} for a, b, w in [("a", "b", 1.5), ("b", "c", 2.5)]
+                ],
+            }
+        ),
         "A,B,Miles\na,b,1.5\nb,c,2.5\n",
     ],
 )
@@ -168,6 +193,12 @@ def test_tables_of_nodes(read):
         (lambda file: np.save(file, np.array([[None]])), {}, "no whole array"),
         ("3 2 1\n1 2 5\n2 3 1\n", {}, "Use --metric graph"),
         ("3 9 1\n1 2 5\n2 3 1\n", {"metric": "graph"}, "9 edges, but has 2"),
+        ("origin,destination,minutes\n1,1.0,0\n1,2.0,3\n2,1.0,3\n2,2.0,0\n", {}, "'1' and '1.0' are spelled"),
+        ("from,to,rank\na,b,1\nb,a,2\n", {}, "no column that is named like a cost, among rank"),
+        ("from,to,slope\na,b,3\n", {"metric": "graph"}, "among slope.*--cost"),
+        ("OriginID,DestinationID,Total_Toll,Shape_Length\n1,2,3,4\n", {}, "among Total_Toll.*--cost"),
+        ("2000000 2 1\n1 2 5\n2 3 1\n", {"metric": "graph"}, "up to 1,000,000 nodes"),
+        (EDGES, {"metric": "graph", "existing": "id\na\n", "site_name": "title"}, "'title'.*columns are id"),
         (EDGES + "c,d,-1\n", {"metric": "graph"}, "Line 4 .* '-1'"),
         (EDGES + "c,,1\n", {"metric": "graph"}, "Line 4 .* lacks the name"),
         (EDGES + "c,d,1,5\n", {"metric": "graph"}, "Line 4 .* 4 cells"),
@@ -200,3 +231,87 @@ def test_cost_picks_among_several_columns(read, metric):
     assert np.max(table_of(read(content, metric, cost="travel_time"))) == 2
     with pytest.raises(InputError, match="minutes"):
         read(content, metric, cost="minutes")
+
+
+@pytest.mark.parametrize(
+    "content", ["u,v,key\na,b,0\n", "from,to,name,maxspeed\na,b,High St,50\n", "A,B,speed_km_h\na,b,50\n"]
+)
+def test_a_column_that_is_not_named_like_a_cost_is_none(read, content):
+    network = read(content, "graph")
+    assert table_of(network) == [[0, 1], [1, 0]]
+    assert "every edge costs 1" in network.warnings[0]
+
+
+def test_cost_names_any_column_or_one_of_several_tables(read):
+    assert table_of(read("from,to,maxspeed\na,b,50\n", "graph", cost="maxspeed"))[0] == [0, 50]
+    content = json.dumps({"durations": [[0, 2], [None, 0]], "distances": [[0, 900], [800, 0]]})
+    with pytest.raises(InputError, match=r"durations, distances.*--cost"):
+        read(content)
+    assert table_of(read(content, cost="distances")) == [[0, 900], [800, 0]]
+    assert table_of(read(content, cost="durations", directed=True)) == [[0, 2], [math.inf, 0]]
+
+
+@pytest.mark.parametrize("long_form", [False, True])
+def test_a_matrix_in_a_workbook(long_form, tmp_path):
+    table = pd.DataFrame(COST, NAMES, NAMES)
+    if long_form:
+        table = table.stack().rename_axis(["origin", "destination"]).rename("minutes")  # With merged origins.
+    with pd.ExcelWriter(tmp_path / "a.xlsx") as book:
+        pd.DataFrame({"About": ["Minutes by car"]}).to_excel(book, sheet_name="About", index=False)
+        table.to_excel(book, sheet_name="Times", startrow=2, startcol=1)
+    network = read_network(Job.of({"inputs": tmp_path / "a.xlsx", "metric": "matrix"}))
+    assert (network.names, table_of(network)) == (NAMES, COST)
+
+
+def test_sites_keep_their_names(read):
+    files = {
+        "existing": "node,SchoolName\nc,Elm\n",
+        "candidates": "id,name,Kind\na,Library,Public\nb,,Hall\n",
+    }
+    assert read(EDGES, "graph", **files).site_names == {0: "Library", 2: "Elm"}
+    assert read(EDGES, "graph", site_name="kind", **files).site_names == {0: "Public", 1: "Hall", 2: "Elm"}
+    assert read(EDGES, "graph", existing="name\na\na\n").existing.tolist() == [0, 0]
+
+
+@pytest.mark.parametrize(
+    ("module", "limit", "metric", "content", "message"),
+    [
+        (matrix, "MAX_NODES", "matrix", "0,1,2\n1,0,2\n2,2,0\n", "2 nodes"),
+        (matrix, "MAX_NODES", "matrix", ",a,b,c\na,0,1,2\nb,1,0,2\nc,2,2,0\n", "2 nodes"),
+        (matrix, "MAX_NODES", "matrix", "a,b,c\n0,1,2\n1,0,2\n2,2,0\n", "2 nodes"),
+        (matrix, "MAX_NODES", "matrix", EDGES + "a,c,4\n", "over 2 nodes"),
+        (matrix, "MAX_NODES", "matrix", lambda file: np.save(file, np.array(COST)), "up to 2 nodes"),
+        (links, "MAX_ROWS", "matrix", EDGES + "\r\n\r\na,c,4", "over 2 pairs"),
+        (graph, "MAX_NODES", "graph", EDGES, "over 2 nodes"),
+        (graph, "MAX_EDGES", "graph", "a,b,1\nb,c,1\nc,a,1\n", "over 2 edges"),
+        (graph, "MAX_EDGES", "graph", "3 3 1\n1 2 5\n2 3 1\n1 3 1\n", "over 2 edges"),
+        (graph, "MAX_EDGES", "graph", pd.DataFrame({"u": NAMES, "v": NAMES}).to_parquet, "over 2 edges"),
+    ],
+    ids=lambda value: str(value)[:12],
+)
+def test_limits_hold_exactly(read, module, limit, metric, content, message, monkeypatch):
+    monkeypatch.setattr(links, "_SLOW_ROWS", 0)
+    monkeypatch.setattr(module, limit, 3)
+    assert len(read(content, metric).names) == 3
+    monkeypatch.setattr(module, limit, 2)
+    with pytest.raises(InputError, match=message):
+        read(content, metric)
+
+
+@pytest.mark.parametrize("before", ["", EDGES, EDGES + "a,b,1\n" * 500], ids=len)
+def test_a_line_over_the_limit_is_refused(read, before, monkeypatch):
+    monkeypatch.setattr(lines, "MAX_LINE_BYTES", 1 << 19)
+    monkeypatch.setattr(encodings, "BLOCK_BYTES", 1 << 18)
+    with pytest.raises(InputError, match="longer than the limit"):
+        read(before + "a," * (1 << 18) + "a\n", "graph")
+
+
+@pytest.mark.parametrize(
+    "content", ["Roads\n" + EDGES, pd.DataFrame({"u": NAMES, "v": NAMES}).to_parquet], ids=["csv", "parquet"]
+)
+def test_the_nodes_of_a_long_list_are_counted_before_it_is_parsed(read, content, monkeypatch):
+    monkeypatch.setattr(links, "_SLOW_ROWS", 0)
+    monkeypatch.setattr(graph, "MAX_NODES", 2)
+    monkeypatch.delattr(sheets.Sheet, "blocks")
+    with pytest.raises(InputError, match="over 2 nodes"):
+        read(content, "graph")

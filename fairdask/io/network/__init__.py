@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import re
-import unicodedata
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
@@ -17,10 +15,12 @@ from fairdask.algorithms.finite.space import Space
 from fairdask.algorithms.jit import Floats, Ints
 from fairdask.config import Job
 from fairdask.errors import InputError
-from fairdask.io.network.links import Links, names_links, one_way_column, read_links, read_or_library
+from fairdask.io.network.headers import names_links, one_way_column
+from fairdask.io.network.links import Links, look_alikes, read_links, read_or_library
 from fairdask.io.network.matrices import Costs, from_links, read_grid, read_npy
-from fairdask.io.network.nodes import names_nodes, read_node_list, read_node_weights
+from fairdask.io.network.nodes import names_nodes, read_node_weights, read_sites
 from fairdask.io.network.sheets import Sheet
+from fairdask.io.read.columns import listed, matching
 from fairdask.io.read.listing import list_sources
 from fairdask.io.read.sources import InputFile, Source, explained
 
@@ -37,6 +37,7 @@ class Network:
     weights: Floats | None = None
     existing: Ints | None = None
     candidates: Ints | None = None
+    site_names: dict[int, str] = field(default_factory=dict)  # By node number.
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
 
@@ -66,54 +67,55 @@ def read_network(job: Job) -> Network:
         if source.start(len(_NPY)) == _NPY and job.metric == "matrix":
             _set_matrix(network, source, read_npy(source), job.directed)
         else:
-            sheet = Sheet(source, job, names_links)
+            sheet = Sheet(source, job, names_links, cost=job.cost or "")
+            names_table = matching(job.cost or "", [sheet.name]) and not matching(job.cost or "", sheet.first)
+            cost = None if names_table else job.cost
             if job.metric == "matrix":
-                _set_matrix(network, source, _read_costs(sheet, job.cost), job.directed)
+                _set_matrix(network, source, _read_costs(sheet, cost), job.directed)
             else:
-                _set_graph(network, sheet, job.directed, job.cost)
+                _set_graph(network, sheet, job.directed, cost)
             network.hear(sheet)
-        if twins := _look_alikes(network.names):
+        if twins := look_alikes(network.names):
             network.warnings.append(
                 f"{twins[0]!r} and {twins[1]!r} are two nodes in {source}. If they are one, spell them alike."
             )
-    for role in ("node_weights", "existing", "candidates"):
-        if path := getattr(job, role):
-            with _opened((path,), job) as source:
-                _add_nodes(network, source, role, job)
+    if job.node_weights:
+        with _opened((job.node_weights,), job) as source:
+            sheet = Sheet(source, job, partial(names_nodes, options=job))
+            network.weights, absent = read_node_weights(sheet, network.names, job)
+        if absent:
+            network.warnings.append(f"{absent:,} node(s) are not in {source}, and weigh 0.")
+        network.hear(sheet)
+    _add_sites(network, job)
     return network
 
 
-def _add_nodes(network: Network, source: Source, role: str, job: Job) -> None:
-    sheet = Sheet(source, job, partial(names_nodes, options=job), spaces=role == "node_weights")
-    if role == "node_weights":
-        network.weights, absent = read_node_weights(sheet, network.names, job)
-        if absent:
-            network.warnings.append(f"{absent:,} node(s) are not in {source}, and weigh 0.")
-    else:
-        setattr(network, role, read_node_list(sheet, network.names, job))
-    network.hear(sheet)
-
-
-def _look_alikes(names: list[str]) -> tuple[str, str] | None:
-    seen: dict[str, str] = {}
-    for name in names:
-        bare = re.sub(r"^0+(?=\d)|\.0*$", "", unicodedata.normalize("NFKC", name).casefold())
-        if seen.setdefault(bare, name) != name:
-            return seen[bare], name
-    return None
+def _add_sites(network: Network, job: Job) -> None:
+    columns = []
+    for role in ("existing", "candidates"):
+        if path := getattr(job, role):
+            with _opened((path,), job) as source:
+                sheet = Sheet(source, job, partial(names_nodes, options=job), spaces=False)
+                nodes, names = read_sites(sheet, network.names, job)
+            setattr(network, role, nodes)
+            network.site_names = names | network.site_names
+            network.hear(sheet)
+            columns += sheet.first
+    if job.site_name and not matching(job.site_name, columns):
+        remedy = f"Their columns are {listed(columns)}" if columns else "Add --existing or --candidates"
+        raise InputError(f"No file of sites has the column {job.site_name!r} (--site-name). {remedy}.")
 
 
 def _read_costs(sheet: Sheet, cost: str | None) -> Costs:
-    if read_or_library(sheet):
+    if read_or_library(sheet, "matrix"):
         raise InputError(f"{sheet.source} is an OR-Library list of edges. Use --metric graph.")
     if not cost and not names_links(sheet.first):
         if sheet.width != 3 or not sheet.first[0]:
             return read_grid(sheet)
         with suppress(InputError):  # Three columns are a tiny grid or else pairs.
-            grid = read_grid(sheet)
-            if not (grid.cost.diagonal() > 0).any():
+            if len(sheet.body) <= 3 and not ((grid := read_grid(sheet)).cost.diagonal() > 0).any():
                 return grid
-    return from_links(sheet.source, read_links(sheet, cost))
+    return from_links(sheet.source, read_links(sheet, cost, "matrix"))
 
 
 def _set_matrix(network: Network, source: Source, costs: Costs, directed: bool) -> None:
@@ -141,14 +143,14 @@ def _set_matrix(network: Network, source: Source, costs: Costs, directed: bool) 
 
 
 def _set_graph(network: Network, sheet: Sheet, directed: bool, cost_column: str | None) -> None:
-    if benchmark := read_or_library(sheet):
+    if benchmark := read_or_library(sheet, "graph"):
         if directed:
             raise InputError(
                 f"{sheet.source} is an OR-Library file, whose edges run both ways. Drop --directed."
             )
         links, network.k = benchmark
     else:
-        links = read_links(sheet, cost_column)
+        links = read_links(sheet, cost_column, "graph")
     network.names = links.names
     if count := np.count_nonzero(blank := np.isnan(links.cost)):
         at = blank.argmax()

@@ -2,25 +2,22 @@
 
 from __future__ import annotations
 
+import re
+import unicodedata
 from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from fairdask.algorithms.finite import graph, matrix
 from fairdask.algorithms.jit import Floats, Ints
 from fairdask.errors import InputError
-from fairdask.io.network.sheets import Block, Sheet, is_figure
-from fairdask.io.read.columns import listed, plain, resolve, words
+from fairdask.io.network.headers import choose_columns
+from fairdask.io.network.sheets import Block, Sheet
 
 MAX_ROWS = 25_000_000
-_ORIGINS = {"origin", "orig", "o", "from", "source", "src", "u", "i", "tail", "start", "input", "init", "1"}
-_DESTINATIONS = {"destination", "dest", "d", "to", "target", "dst", "v", "j", "head", "end", "term", "2"}
-_NODE_WORDS = {"id", "name", "node", "zone", "vertex", "code", "vid"}
-_COSTS = {"cost", "distance", "dist", "length", "len", "time", "duration", "weight"}
-_COSTS |= {"minutes", "seconds", "km", "metres", "meters", "miles", "traveltime"}
-_ONE_WAY = {"oneway", "reversecost"}
-_NO_COSTS = {"", "id", "key", "edgeid", "linkid", "fid", "osmid", "name", *_ONE_WAY}
+_SLOW_ROWS = 500_000  # Of more, the nodes are counted before the rows are parsed.
 
 
 class Links(NamedTuple):
@@ -30,65 +27,30 @@ class Links(NamedTuple):
     cost: Floats  # NaN where the cell is blank.
 
 
-def _named(header: list[str], role: set[str]) -> list[int]:
-    cores = ([word for word in words(name) if word not in _NODE_WORDS] for name in header)
-    return [
-        at
-        for at, core in enumerate(cores)
-        if len(core) == 1 and core[0] in role and not is_figure(header[at])
-        if not core[0].isdigit() or plain(header[at]).startswith("node")
-    ]
-
-
-def _ends(header: list[str]) -> tuple[int, int] | None:
-    origins, destinations = _named(header, _ORIGINS), _named(header, _DESTINATIONS)
-    if bool(origins) != bool(destinations):  # As in name, DestinationName.
-        bare = [at for at, name in enumerate(header) if plain(name) in ("name", "id")]
-        origins, destinations = origins or bare, destinations or bare
-    for suffix in ("", "id"):  # Of from_id and from_name, the ids are the ones sure to be distinct.
-        ends = [[at for at in end if plain(header[at]).endswith(suffix)] for end in (origins, destinations)]
-        if len(ends[0]) == len(ends[1]) == 1:
-            return ends[0][0], ends[1][0]
+def look_alikes(names: list[str]) -> tuple[str, str] | None:
+    """Two names that differ only in case, leading zeros or a decimal point."""
+    seen: dict[str, str] = {}
+    for name in names:
+        bare = re.sub(r"^0+(?=\d)|\.0*$", "", unicodedata.normalize("NFKC", name).casefold())
+        if seen.setdefault(bare, name) != name:
+            return seen[bare], name
     return None
 
 
-def names_links(header: list[str]) -> bool:
-    """Whether a row is the header of a table of pairs, and not data or a row of node names."""
-    if _ends(header) is None or any(map(is_figure, header)):
-        return False
-    return (
-        bool(_costs(header)) or all(len(header[at]) > 1 for at in _ends(header) or ()) or header == ["u", "v"]
-    )
-
-
-def _costs(header: list[str]) -> list[int]:
-    for name in ("totalcost", "cost"):
-        if exact := [at for at, column in enumerate(header) if plain(column) == name]:
-            return exact
-    return [at for at, name in enumerate(header) if _COSTS.intersection(words(name))]
-
-
-def _choose_columns(sheet: Sheet, cost: str | None) -> tuple[bool, list[int]]:
-    """Whether there is a header, and the columns of the origin, the destination and any cost."""
-    header = sheet.first
-    if cost and (pair := _ends(header)):
-        return True, [*pair, header.index(resolve(cost, header, "--cost", sheet.source))]
-    if cost or not names_links(header):
-        if cost or sheet.width != 3:
-            raise InputError(
-                f"{sheet.source} starts with {listed(header, 8)}, and its columns are not clear. "
-                "Give it a header with origin, destination and cost."
-            )
-        return sheet.is_parquet or (len(header) == 3 and not is_figure(header[2])), [0, 1, 2]
-    ends = list(_ends(header) or ())
-    others = [at for at, name in enumerate(header) if at not in ends and plain(name) not in _NO_COSTS]
-    costs = [at for at in _costs(header) if at in others] or others
-    if len(costs) > 1:
+def _check_count(sheet: Sheet, count: int, limit: int, noun: str, metric: str) -> None:
+    if count > limit:
+        remedy = "Give a square matrix or a graph" if noun == "pairs" else "Simplify the network"
         raise InputError(
-            f"{sheet.source} has several columns that may be the cost: "
-            f"{listed(header[at] for at in costs)}. Name the one to use with --cost."
+            f"{sheet.source} has over {limit:,} {noun}, the limit for a {metric}"
+            f"{' in long form' * (noun == 'pairs')}. {remedy}, or give the nodes as points."
         )
-    return True, ends + costs
+
+
+def _count_pairs(sheet: Sheet, with_first: bool, metric: str) -> int:
+    limit, noun = (MAX_ROWS, "pairs") if metric == "matrix" else (graph.MAX_EDGES, "edges")
+    count = sheet.count_rows(limit) + with_first
+    _check_count(sheet, count, limit, noun, metric)
+    return count
 
 
 def node_column(sheet: Sheet, block: Block, index: int) -> pa.Array:
@@ -100,8 +62,11 @@ def node_column(sheet: Sheet, block: Block, index: int) -> pa.Array:
     return names
 
 
-def read_links(sheet: Sheet, cost_column: str | None) -> Links:
-    has_header, columns = _choose_columns(sheet, cost_column)
+def read_links(sheet: Sheet, cost_column: str | None, metric: str) -> Links:
+    has_header, columns = choose_columns(sheet, cost_column, needs_cost=metric == "matrix")
+    max_nodes = matrix.MAX_NODES if metric == "matrix" else graph.MAX_NODES
+    if _count_pairs(sheet, not has_header, metric) > _SLOW_ROWS:
+        _check_count(sheet, sheet.count_distinct(columns[:2], max_nodes), max_nodes, "nodes", metric)
     header, number = sheet.first, dict[str, int]()
     parts: list[list[np.ndarray]] = [[], [], []]
     for block in sheet.blocks(with_first=not has_header, width=len(header) if has_header else 3):
@@ -111,10 +76,7 @@ def read_links(sheet: Sheet, cost_column: str | None) -> Links:
             part.append(np.array(known, np.int32)[coded.indices.to_numpy()])
         unit = np.ones(len(block.lines))
         parts[2].append(sheet.amounts(block.column(columns[2]), block.lines, "cost") if columns[2:] else unit)
-        if sum(map(len, parts[2])) > MAX_ROWS:
-            raise InputError(
-                f"{sheet.source} has over {MAX_ROWS:,} pairs, the limit. Give a square matrix or a graph."
-            )
+        _check_count(sheet, len(number), max_nodes, "nodes", metric)
     if not number:
         raise InputError(f"{sheet.source} has a header and no rows. Give a row for each pair of nodes.")
     used = [repr(header[at]) if has_header else f"column {at + 1}" for at in columns]
@@ -129,28 +91,31 @@ def read_links(sheet: Sheet, cost_column: str | None) -> Links:
     )
 
 
-def one_way_column(sheet: Sheet) -> str | None:
-    return next((name for name in sheet.first if plain(name) in _ONE_WAY), None)
-
-
-def read_or_library(sheet: Sheet) -> tuple[Links, int] | None:
+def read_or_library(sheet: Sheet, metric: str) -> tuple[Links, int] | None:
     """The edges and the k of one of Beasley's p-median files; None for any other file."""
     if sheet.separator != " " or len(sheet.first) != 3 or not all(map(str.isdecimal, sheet.first)):
         return None
     nodes, edges, k = map(int, sheet.first)
-    blocks = list(sheet.blocks(width=3))
-    if (
-        not blocks
-        or not 1 <= k <= nodes
-        or not all(pc.all(pc.ascii_is_decimal(b.cells)).as_py() for b in blocks)
-    ):
+    if not 1 <= k <= nodes or not sheet.body:
         return None
-    table = np.concatenate([block.cells.cast(pa.float64()).to_numpy() for block in blocks]).reshape(-1, 3)
-    if table[:, :2].min() < 1 or table[:, :2].max() > nodes or nodes > 2 * edges:
+    if _count_pairs(sheet, False, metric) == edges and nodes > graph.MAX_NODES:
+        graph.check_size(nodes, edges)
+    parts = []
+    for block in sheet.blocks(width=3):
+        if not pc.all(pc.ascii_is_decimal(block.cells)).as_py():
+            return None
+        parts.append(block.cells.cast(pa.float64()).to_numpy().reshape(-1, 3))
+        if parts[-1][:, :2].min() < 1 or parts[-1][:, :2].max() > nodes:
+            return None
+    table = np.concatenate(parts)
+    if nodes > 2 * edges or (edges != len(table) and edges <= nodes + 1):
+        if not np.isin([nodes, edges], table[:, :2]).any():
+            sheet.warnings.append(
+                f"the first line, '{nodes} {edges} {k}', is read as an edge, though it joins no other; as an "
+                f"OR-Library header it does not fit the {len(table):,} edges below it"
+            )
         return None
     if edges != len(table):
-        if edges <= nodes + 1:
-            return None
         raise InputError(
             f"{sheet.source} starts like an OR-Library file of {edges:,} edges, but has {len(table):,}. "
             "Copy it again, or if it is a plain edge list add the header: origin destination cost."

@@ -4,15 +4,17 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
+from numpy.lib import format as npy
 
 from fairdask.algorithms.finite.matrix import check_size, not_square
 from fairdask.algorithms.jit import Floats
 from fairdask.errors import InputError
-from fairdask.io.network.links import Links
+from fairdask.io.network.links import Links, look_alikes
 from fairdask.io.network.sheets import Sheet, is_figure
 from fairdask.io.read.columns import listed
 from fairdask.io.read.sources import Source
@@ -24,6 +26,10 @@ class Costs(NamedTuple):
 
 
 def read_npy(source: Source) -> Costs:
+    with source.open() as stream, suppress(ValueError):  # The header tells the size before any copy is made.
+        is_first = npy.read_magic(stream) == (1, 0)
+        shape = (npy.read_array_header_1_0 if is_first else npy.read_array_header_2_0)(stream)[0]
+        check_size(min(shape, default=0) if len(shape) == 2 else 0)
     with source.on_disk() as path:
         try:
             stored = np.load(path, mmap_mode="r", allow_pickle=False)
@@ -45,12 +51,16 @@ def from_links(source: Source, links: Links) -> Costs:
     # One triangle lacks one node at each end.
     triangle = np.count_nonzero(origin != destination) == size * (size - 1) // 2
     if min(len(origins), len(destinations)) < size - triangle:
+        if twins := look_alikes(names):
+            raise InputError(
+                f"In {source}, {twins[0]!r} and {twins[1]!r} are spelled differently, so they are two nodes "
+                "and the origins are not the destinations. Spell each node alike in both columns."
+            )
         lone, role = (
             (origins, "an origin") if len(origins) < len(destinations) else (destinations, "a destination")
         )
         example = f"{names[np.setdiff1d(np.arange(size), lone)[0]]} is never {role}"
         raise not_square(source, len(origins), len(destinations), example)
-    check_size(size)
     cost = np.full((size, size), np.nan)
     cost[origin, destination] = given
     kept = cost[origin, destination]
@@ -65,7 +75,7 @@ def from_links(source: Source, links: Links) -> Costs:
 
 def read_grid(sheet: Sheet) -> Costs:
     """Names may stand above the columns, before the rows, in both places or in neither."""
-    check_size(sheet.width - 1)
+    check_size(sheet.width - _may_name_rows(sheet))
     first_column, lines, rest = _read_body(sheet)
     if not lines and not is_figure(sheet.first[0]):
         raise InputError(f"{sheet.source} has a header and no rows. Give a row for each node.")
@@ -93,20 +103,26 @@ def read_grid(sheet: Sheet) -> Costs:
     return Costs(cost, None)
 
 
+def _may_name_rows(sheet: Sheet) -> bool:
+    """Whether, by the first rows, the first column can hold names rather than costs."""
+    top, side = sheet.first, sheet.body[0][0] if sheet.body else ""
+    labels = not is_figure(top[0]) and (not top[0] or side in top[1:])
+    return labels or not is_figure(side) or len(top) < sheet.width
+
+
 def _read_body(sheet: Sheet) -> tuple[list[str], list[int], Floats]:
     """Below the first row: the first column as text, its lines, and the other columns as numbers."""
     width, first_column, lines = sheet.width, list[str](), list[int]()
     rest = np.empty((width, width - 1))
     for block in sheet.blocks():
-        if len(lines) + len(block.lines) <= width:
-            cells = block.cells.filter(np.arange(len(block.cells)) % width > 0)
-            amounts = sheet.amounts(cells, block.lines, "cost").reshape(len(block.lines), width - 1)
-            rest[len(lines) : len(lines) + len(amounts)] = amounts
+        if len(lines) + len(block.lines) > width:
+            named, rows = not is_figure(sheet.first[0]), sheet.count_rows()
+            raise not_square(sheet.source, rows + (not named), width - (named and not sheet.is_parquet))
+        cells = block.cells.filter(np.arange(len(block.cells)) % width > 0)
+        amounts = sheet.amounts(cells, block.lines, "cost").reshape(len(block.lines), width - 1)
+        rest[len(lines) : len(lines) + len(amounts)] = amounts
         first_column += block.column(0).to_pylist()
         lines += block.lines
-    if len(lines) > width:
-        named = not is_figure(sheet.first[0])
-        raise not_square(sheet.source, len(lines) + (not named), width - (named and not sheet.is_parquet))
     return first_column, lines, rest[: len(lines)]
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Sequence
 
 import numpy as np
@@ -11,13 +12,14 @@ from fairdask.config import InputOptions
 from fairdask.errors import InputError
 from fairdask.io.network.links import node_column
 from fairdask.io.network.sheets import Block, Sheet, is_figure
-from fairdask.io.read.columns import first_named, likely_population, listed, matching, resolve
+from fairdask.io.read.columns import first_named, likely_population, listed, matching, resolve, words
 
 _NODE_NAMES = ("node", "nodeid", "id", "osmid", "vertex", "zone", "zoneid", "geoid", "name")
+_SITE_NAMES = ("name", "sitename", "facilityname", "facility", "site", "label", "title", "address")
 
 
 def names_nodes(header: list[str], options: InputOptions) -> bool:
-    if options.id and matching(options.id, header):
+    if any(name and matching(name, header) for name in (options.id, options.site_name)):
         return True
     return first_named(header, _NODE_NAMES) is not None and not any(map(is_figure, header))
 
@@ -41,15 +43,31 @@ def _look_up(sheet: Sheet, block: Block, column: int, number: dict[str, int]) ->
     return nodes
 
 
-def read_node_list(sheet: Sheet, names: Sequence[str], options: InputOptions) -> Ints:
-    """The nodes that a file names, in its order."""
+def _name_column(header: list[str], node: int, asked: str | None) -> int | None:
+    others = [name for at, name in enumerate(header) if at != node]
+    qualified = [name for name in others if "name" in words(name)]
+    found = matching(asked, header) if asked else []
+    name = found[0] if found else first_named(others, _SITE_NAMES)
+    name = name or (qualified[0] if len(qualified) == 1 else None)
+    return header.index(name) if name else None
+
+
+def read_sites(sheet: Sheet, names: Sequence[str], options: InputOptions) -> tuple[Ints, dict[int, str]]:
+    """The nodes that a file lists, in its order, and the names that it gives the sites on them."""
     number = {name: node for node, name in enumerate(names)}
     has_header = sheet.is_parquet or (names_nodes(sheet.first, options) and sheet.first[0] not in number)
     column = _id_column(sheet, options.id if matching(options.id or "", sheet.first) else None) * has_header
-    parts = [_look_up(sheet, block, column, number) for block in sheet.blocks(with_first=not has_header)]
+    named = _name_column(sheet.first, column, options.site_name) if has_header else None
+    parts, site_names = [], dict[int, str]()
+    for block in sheet.blocks(with_first=not has_header):
+        parts.append(_look_up(sheet, block, column, number))
+        cells = [] if named is None else block.column(named).to_pylist()
+        for node, name in zip(parts[-1].tolist(), cells, strict=False):
+            if name:  # An apostrophe keeps a spreadsheet from running text as a formula.
+                site_names.setdefault(node, re.sub(r"^'(?=\s*[=+\-@])", "", name))
     if not parts:
         raise InputError(f"{sheet.source} names no node. Give one on each line.")
-    return np.concatenate(parts)
+    return np.concatenate(parts), site_names
 
 
 def _weight_column(sheet: Sheet, node: int, asked: str | None) -> int:

@@ -15,6 +15,7 @@ from fairdask.errors import InputError
 # Address files pack 5 to 50 times. Small ones may pack better, and do no harm.
 MAX_EXPANSION = 250
 FREE_EXPANSION_BYTES = 256 << 20
+_READ_AHEAD_BYTES = 1 << 17  # More than a decompressor takes in before it gives out.
 _DEFLATE64 = 9
 _ENCRYPTED = 1
 
@@ -38,6 +39,15 @@ class Unpacked(io.BufferedIOBase):
         self._count += len(data)
         check_expansion(self._name, self._packed, self._count)
         return data
+
+
+def check_stream(packed: IO[bytes], unpacked: IO[bytes]) -> None:
+    """Unpack for as long as the stream keeps over the limit, so that it is refused before it is parsed."""
+    count = 0
+    while chunk := unpacked.read(_READ_AHEAD_BYTES):
+        count += len(chunk)
+        if count < MAX_EXPANSION * (packed.tell() - _READ_AHEAD_BYTES):
+            return
 
 
 class _Deflate64(io.RawIOBase):

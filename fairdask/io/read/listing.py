@@ -8,37 +8,37 @@ import posixpath
 import re
 import zipfile
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Sequence
-from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass, field
+from collections.abc import Iterable
+from dataclasses import dataclass, field, replace
 from itertools import zip_longest
-from typing import Any, TypeVar
+from typing import Any
 from urllib.parse import unquote
 
 from fairdask.config import InputOptions
 from fairdask.errors import InputError
 from fairdask.io.read.archives import check_expansion
 from fairdask.io.read.sources import InputFile, Source, explained, split_name
+from fairdask.io.read.waiting import concurrently as concurrently
 from fairdask.io.storage import Location
 
-_T = TypeVar("_T")
-_R = TypeVar("_R")
-
+KNOWN_FORMATS = (
+    "Parquet, CSV, JSON, GeoJSON, Shapefile, GeoPackage, FlatGeobuf, File Geodatabase, KML, GPX or Excel"
+)
 PARQUET_SUFFIXES = (".parquet", ".geoparquet", ".pq", ".parq")
 _DATA_SUFFIXES = {
     *PARQUET_SUFFIXES,
-    *(".csv", ".tsv", ".txt", ".tab", ".psv", ".xlsx", ".xlsm", ".xls", ".ods", ".zip"),
+    *(".csv", ".tsv", ".txt", ".tab", ".psv", ".xlsx", ".xlsm", ".xlsb", ".xls", ".ods", ".zip"),
     *(".geojson", ".json", ".geojsonl", ".geojsons", ".geojsonseq", ".ndjson", ".jsonl", ".ldgeojson"),
-    *(".shp", ".gpkg", ".fgb"),
+    *(".shp", ".gpkg", ".fgb", ".kml", ".kmz", ".gpx"),
     "",  # Hive and Athena write files without a suffix.
 }
 _SHAPEFILE_COMPANIONS = (".shx", ".dbf", ".prj", ".cpg")
 _METADATA_SUFFIXES = {*_SHAPEFILE_COMPANIONS, ".qix", ".sbn", ".sbx", ".xml", ".vrt", ".ini", ".md", ".pdf"}
+_METADATA_SUFFIXES |= {".meta"}  # OpenAddresses has one beside each file.
 _DOCUMENT = re.compile(
     r"(read_?me[^.]*|licen[sc]e|copying|changelog|disclaimer|notice)(\.txt)?", re.IGNORECASE
 )
 _STAMP_KEYS = ("ETag", "etag", "generation", "md5Hash", "LastModified", "Last-Modified", "mtime", "created")
-_THREADS = 16
 
 
 @dataclass
@@ -46,14 +46,6 @@ class Listing:
     sources: list[Source] = field(default_factory=list)
     files: list[InputFile] = field(default_factory=list)
     ignored: list[str] = field(default_factory=list)
-
-
-def concurrently(function: Callable[[_T], _R], items: Sequence[_T]) -> list[_R]:
-    """Map over requests that mostly wait for storage."""
-    if len(items) < 2:
-        return [function(item) for item in items]
-    with ThreadPoolExecutor(_THREADS) as pool:
-        return list(pool.map(function, items))
 
 
 def partition_values(source: Source) -> dict[str, str | None]:
@@ -70,10 +62,7 @@ def list_sources(patterns: Iterable[str], options: InputOptions) -> Listing:
         with explained(location):
             _add(listing, location)
         if len(listing.sources) == before:
-            raise InputError(
-                f"{location} holds no file of a known format. Give Parquet, CSV, GeoJSON, Shapefile, "
-                "GeoPackage, FlatGeobuf, File Geodatabase or Excel files."
-            )
+            raise InputError(f"{location} holds no file of a known format. Give {KNOWN_FORMATS} files.")
     if not listing.sources:
         raise InputError("No input was given. Name a file, a folder or a glob.")
     unique = {(source.location.url, source.member or ""): source for source in listing.sources}
@@ -90,7 +79,7 @@ def _add(listing: Listing, location: Location) -> None:
         size = (entries[name].get("size") or 0) if name in entries else 0
         source = Source(location.at(name), size, companions=companions, found=name not in named)
         listing.files += [_stamped(location.at(n), entries[n]) for n in (name, *companions) if n in entries]
-        if source.suffix == ".zip":
+        if source.suffix in (".zip", ".kmz"):
             with explained(source):
                 _add_members(listing, source)
         else:
@@ -101,8 +90,8 @@ def _entries(location: Location) -> tuple[dict[str, Any], set[str]]:
     """Details of the files that a pattern leads to, and which of them it names outright."""
     fs, path = location.fs, location.path
     is_pattern = glob.has_magic(path.split("?")[0] if location.protocol.startswith("http") else path)
-    if is_pattern and not (location.is_local and os.path.exists(path)):
-        matches = fs.glob(path, detail=True)
+    if is_pattern and (pattern := _as_pattern(location)) != glob.escape(path):
+        matches = fs.glob(pattern, detail=True)
         if not matches:
             raise InputError(f"No file matches {location}. Check the pattern.")
     else:
@@ -117,6 +106,16 @@ def _entries(location: Location) -> tuple[dict[str, Any], set[str]]:
     for folder in matches.keys() - entries.keys():
         entries |= _below(location, folder)
     return entries, named
+
+
+def _as_pattern(location: Location) -> str:
+    """The path, with the part escaped that exists as it is written, such as `data [2024]/`."""
+    parts = location.path.split("/")
+    for count in range(len(parts), 0, -1):
+        start, last = "/".join(parts[:count]), parts[count - 1]
+        if ("[" in last or (location.is_local and glob.has_magic(last))) and location.fs.exists(start):
+            return "/".join([glob.escape(start), *parts[count:]])
+    return location.path
 
 
 def _below(location: Location, folder: str) -> dict[str, Any]:
@@ -168,12 +167,15 @@ def _group(names: Iterable[str], named: set[str], root: str) -> tuple[dict[str, 
 
 def _add_members(listing: Listing, archive: Source) -> None:
     with archive.open() as file, zipfile.ZipFile(file) as opened:
-        sizes = {info.filename: info.file_size for info in opened.infolist() if not info.is_dir()}
-    check_expansion(str(archive), archive.size, sum(sizes.values()))
-    groups, ignored = _group(sizes, set(sizes) if len(sizes) == 1 else set(), "")
+        members = {info.filename: info for info in opened.infolist() if not info.is_dir()}
+    check_expansion(str(archive), archive.size, sum(info.file_size for info in members.values()))
+    groups, ignored = _group(members, set(members) if len(members) == 1 else set(), "")
     listing.ignored += [f"{archive}/{name}" for name in ignored]
     for name, companions in groups.items():
-        listing.sources.append(Source(archive.location, archive.size, name, companions, found=True))
+        size, crc = (members[name].file_size, members[name].CRC) if name in members else (0, 0)  # A folder.
+        listing.sources.append(
+            replace(archive, member=name, companions=companions, found=True, member_size=size, member_crc=crc)
+        )
 
 
 def _stamped(location: Location, info: dict[str, Any]) -> InputFile:

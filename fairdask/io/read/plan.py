@@ -17,13 +17,16 @@ from fairdask.io.read import crs as crs_
 from fairdask.io.read.columns import NoCoordinatesError, listed, matching
 from fairdask.io.read.filters import Region, check_box, parse_where
 from fairdask.io.read.formats import read_head
-from fairdask.io.read.formats.base import Reader
+from fairdask.io.read.formats.base import Page, Reader
+from fairdask.io.read.formats.pages import check_pages
 from fairdask.io.read.formats.parquet import RowGroups, count_rows
 from fairdask.io.read.geometry import POLYGONS, shapes_of
-from fairdask.io.read.listing import PARQUET_SUFFIXES, concurrently, list_sources, partition_values
+from fairdask.io.read.listing import PARQUET_SUFFIXES, list_sources, partition_values
 from fairdask.io.read.recipes import Decision, Request, decide
 from fairdask.io.read.rows import Batch, Recipe, skipped_batch, sort_rows
+from fairdask.io.read.selection import COMPARED_BYTES, identical_files, select_layer, select_usual
 from fairdask.io.read.sources import InputFile, Source, explained, split_name
+from fairdask.io.read.waiting import concurrently
 from fairdask.io.storage import Location
 
 WHOLE_FILES = 1 << 40  # As piece_rows: do not split.
@@ -46,6 +49,7 @@ class PlannedTable:
     columns: list[str]
     decision: Decision
     readers: list[Reader]
+    page: Page | None = None
 
 
 @dataclass
@@ -84,7 +88,11 @@ def read_piece(piece: Piece) -> Iterator[Batch]:
 
 def plan_request(patterns: Sequence[str], request: Request, piece_rows: int) -> InputPlan:
     listing = list_sources(patterns, request.options)
-    sources, request = _select_layer(listing.sources, request)
+    if asked := request.options.layer:
+        (sources, layer), notes = select_layer(listing.sources, asked), list[str]()
+        request = replace(request, options=replace(request.options, layer=layer))
+    else:
+        sources, notes = select_usual(listing.sources, request.polygons)
     wanted = [source for source in sources if _partition_is_wanted(source, request.options)]
     if not wanted:
         raise InputError(
@@ -97,44 +105,29 @@ def plan_request(patterns: Sequence[str], request: Request, piece_rows: int) -> 
     placeless = [s for s, outcome in zip(wanted, outcomes, strict=True) if isinstance(outcome, InputError)]
     if not tables:
         raise next(outcome for outcome in outcomes if isinstance(outcome, InputError))
+    lists = [table.source for table in tables if table.format == "JSON" and table.source.found and not asked]
+    if any(table.source.found and table.format != "JSON" for table in tables):
+        tables = [table for table in tables if table.source not in lists]
+    else:
+        lists = []
     _check_together(tables, request)
 
     plan = InputPlan([], listing.files, _common_crs(tables, request.planar), tables=tables)
-    plan.notes = _sentences({table.source: table.decision.notes for table in tables})
+    plan.notes = _sentences({table.source: table.decision.notes for table in tables}) + notes
     plan.warnings = _sentences({table.source: table.decision.warnings for table in tables})
+    plan.warnings += check_pages([(table.source, table.page) for table in tables if table.page])
+    plan.warnings += [] if request.polygons else _double_counts(tables)
+    if lists:
+        plan.warnings.append(
+            f"Left out, as JSON lists beside other data tend to repeat it: {listed(map(str, lists), 5)}. "
+            "Name the files to read them too."
+        )
     if placeless:
         plan.warnings.append(f"Left out, as they hold no coordinates: {listed(map(str, placeless), 5)}.")
     if listing.ignored:
         plan.notes.append(f"Left out, as their kind is not known: {listed(listing.ignored, 5)}.")
     _add_pieces(plan, sources, set(sources) - set(wanted))
     return plan
-
-
-def _select_layer(sources: list[Source], request: Request) -> tuple[list[Source], Request]:
-    """In an archive or a folder, --layer may name a file."""
-    layer = request.options.layer
-    if layer is None:
-        return sources, request
-
-    def is_named(source: Source) -> bool:
-        spellings = (str(source).casefold(), split_name(str(source))[0].casefold())
-        return source.found and any(name.endswith("/" + layer.casefold()) for name in spellings)
-
-    chosen = list(filter(is_named, sources))
-    layered = (".gpkg", ".gdb", ".xlsx", ".xlsm", ".ods")
-    if chosen and not any(source.suffix in layered and source.suffix not in layer for source in chosen):
-        return chosen, replace(request, options=replace(request.options, layer=None))
-    if containers := [source for source in chosen or sources if source.suffix in layered]:
-        return [source for source in sources if source in containers or not source.found], request
-    if any(source.found for source in sources):
-        raise InputError(
-            f"No layer or file is named {layer!r} (--layer) among {listed(map(_short, sources))}."
-        )
-    return sources, request
-
-
-def _short(source: Source) -> str:
-    return f"{source.location.name}/{source.member}" if source.member else source.location.name
 
 
 def _partition_is_wanted(source: Source, options: InputOptions) -> bool:
@@ -152,7 +145,7 @@ def _plan_table(source: Source, request: Request, piece_rows: int) -> PlannedTab
             head = read_head(source, request.options, polygons=request.polygons)
             decision = decide(head, request, source, partition_values(source))
             readers = head.split(decision.recipe, max(1, piece_rows))
-            return PlannedTable(source, head.format, head.columns, decision, readers)
+            return PlannedTable(source, head.format, head.columns, decision, readers, head.page)
     except NoCoordinatesError as error:
         # Data comes with notes and look-up tables. A loose table without places is more likely a mistake.
         if source.member or (source.found and (source.suffix in (".txt", ".json", "") or not source.size)):
@@ -167,7 +160,7 @@ def _check_together(tables: list[PlannedTable], request: Request) -> None:
     alike, archives = defaultdict(list), defaultdict(list)
     for table in tables:
         if table.source.found:
-            alike[split_name(str(table.source))[0]].append(_short(table.source))
+            alike[split_name(str(table.source))[0]].append(table.source.short)
             archives[table.source.location].append(table)
     for copies in alike.values():
         if len(copies) > 1:
@@ -183,12 +176,39 @@ def _check_together(tables: list[PlannedTable], request: Request) -> None:
             )
 
 
+def _double_counts(tables: list[PlannedTable]) -> list[str]:
+    """Warnings of files that may hold the same places."""
+
+    def has_rows(table: PlannedTable) -> bool:  # Writers of partitions leave many files without any.
+        recipe = table.decision.recipe
+        parts = (part for reader in table.readers for part in reader.read(recipe))
+        with explained(table.source):
+            return table.source.size > COMPARED_BYTES or any(not isinstance(p, int) and len(p) for p in parts)
+
+    planned, warnings = {table.source: table for table in tables}, []
+    groups = [group for group in identical_files(list(planned)) if has_rows(planned[group[0]])]
+    for group in groups[:3]:
+        extent = " in size and in the parts compared" * (group[0].content_size > COMPARED_BYTES)
+        warnings.append(
+            f"{listed(map(str, group), 5)} are identical{extent}, so their rows count {len(group)} times. "
+            "Remove the copies, or name the files to read."
+        )
+    warnings += [f"{len(groups) - 3:,} more file(s) have copies."] * (len(groups) > 3)
+    kinds = {table.decision.has_areas: table.source.short for table in tables if table.source.found}
+    if len(kinds) > 1:
+        warnings.append(
+            f"{kinds[False]} holds points and {kinds[True]} polygons, and both count. If they describe the "
+            "same places, choose the files with --layer."
+        )
+    return warnings
+
+
 def _common_crs(tables: list[PlannedTable], planar: bool) -> str | None:
     if not planar:
         return crs_.WGS84
     systems = {table.decision.recipe.crs: table.source for table in tables}
     if len(systems) > 1:
-        found = listed(f"{crs_.label(crs)} in {_short(source)}" for crs, source in systems.items())
+        found = listed(f"{crs_.label(crs)} in {source.short}" for crs, source in systems.items())
         raise InputError(
             f"--metric planar cannot mix coordinate systems: {found}. Use --metric earth, or give --crs for "
             "files that declare none."
@@ -209,7 +229,7 @@ def _sentences(clauses: dict[Source, list[str]]) -> list[str]:
     files = defaultdict(list)
     for source, said in clauses.items():
         if said:
-            files["; ".join(said)].append(_short(source))
+            files["; ".join(said)].append(source.short)
     return [f"{listed(names, 2)}: {text}." for text, names in files.items()]
 
 

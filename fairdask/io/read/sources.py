@@ -5,6 +5,7 @@ from __future__ import annotations
 import io
 import lzma
 import posixpath
+import re
 import shutil
 import tempfile
 import zipfile
@@ -18,11 +19,16 @@ from typing import IO, Any
 import pyarrow as pa
 
 from fairdask.errors import FairdaskError, InputError
-from fairdask.io.read.archives import Unpacked, open_member
+from fairdask.io.read.archives import Unpacked, check_stream, open_member
 from fairdask.io.storage import Location, redact
 
 COMPRESSED_SUFFIXES = (".gz", ".bz2", ".zst", ".xz")
-_CODECS = {b"\x1f\x8b": "gzip", b"BZh9": "bz2", b"\x28\xb5\x2f\xfd": "zstd", b"\xfd7zXZ\x00": "xz"}
+_CODECS = {
+    "gzip": rb"\x1f\x8b",
+    "bz2": rb"BZh[1-9](1AY&SY|\x17rE8P)",
+    "zstd": rb"\x28\xb5\x2f\xfd|\x50\x2a\x4d\x18",  # pzstd starts with a frame to be skipped.
+    "xz": rb"\xfd7zXZ\x00",
+}
 _REMOTE_READ_BYTES = 1 << 20
 
 
@@ -51,9 +57,19 @@ class Source:
     companions: tuple[str, ...] = ()  # A shapefile's other files, or those in a geodatabase's folder.
     found: bool = False  # In a folder or an archive, rather than named by the user.
     codec: str | None = None
+    member_size: int = 0
+    member_crc: int = 0
 
     def __str__(self) -> str:
         return f"{self.location}/{self.member}" if self.member else str(self.location)
+
+    @property
+    def short(self) -> str:
+        return f"{self.location.name}/{self.member}" if self.member else self.location.name
+
+    @property
+    def content_size(self) -> int:
+        return self.member_size if self.member else self.size
 
     @property
     def suffix(self) -> str:
@@ -71,8 +87,13 @@ class Source:
 
     def with_codec(self) -> Source:
         """Tell compression by the first bytes, since downloads often keep a suffix and lose the packing."""
-        start = self.start(6)
-        return replace(self, codec=next((c for magic, c in _CODECS.items() if start.startswith(magic)), None))
+        start = self.start(10)
+        codec = next((codec for codec, magic in _CODECS.items() if re.match(magic, start)), None)
+        if codec:
+            with self.open() as packed:
+                unpacked: Any = Unpacked(_decompressed(packed, codec), self.size, str(self))
+                check_stream(packed, unpacked)
+        return replace(self, codec=codec)
 
     def start(self, size: int) -> bytes:
         with self.open() as stream:

@@ -1,4 +1,5 @@
 import pickle
+import zipfile
 from dataclasses import dataclass
 
 import geopandas as gpd
@@ -67,6 +68,13 @@ def written(folder, text, name="points.csv"):
     path = folder / name
     path.parent.mkdir(parents=True, exist_ok=True)
     path.write_bytes(text if isinstance(text, bytes) else text.encode())
+    return path
+
+
+def zip_of(path, members):
+    with zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED) as archive:
+        for name, content in members.items():
+            archive.writestr(name, content)
     return path
 
 

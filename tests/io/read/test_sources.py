@@ -1,4 +1,6 @@
+import bz2
 import gzip
+import lzma
 import os
 import shutil
 import struct
@@ -10,23 +12,17 @@ import zlib
 
 import fsspec
 import inflate64
+import pyarrow as pa
 import pytest
 
 from fairdask.config import InputOptions
 from fairdask.errors import InputError
 from fairdask.io.read import archives, plan_input, read_piece
 from fairdask.io.read.formats import encodings
-from tests.io.read.helpers import addresses, as_geo, assert_same, read, written
+from tests.io.read.helpers import addresses, as_geo, assert_same, read, written, zip_of
 from tests.io.read.spellings import EXACT, ROUNDED
 
 pytestmark = pytest.mark.filterwarnings("ignore:Field people of type Integer64")
-
-
-def zip_of(path, members):
-    with zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED) as archive:
-        for name, content in members.items():
-            archive.writestr(name, content)
-    return path
 
 
 def test_member_names_cannot_write_outside_the_scratch_folder(tmp_path, monkeypatch):
@@ -39,15 +35,28 @@ def test_member_names_cannot_write_outside_the_scratch_folder(tmp_path, monkeypa
     assert set(tmp_path.rglob("*")) == before
 
 
-def test_expansion_over_the_limit_is_refused(tmp_path, monkeypatch):
+PACKERS = {
+    "gz": gzip.compress,
+    "bz2": lambda data: bz2.compress(data, 1),
+    "xz": lzma.compress,
+    "zst": lambda data: pa.compress(data, "zstd", asbytes=True),
+}
+
+
+@pytest.mark.parametrize("suffix", PACKERS)
+def test_packed_files_in_several_streams(suffix, tmp_path):
+    text = addresses().to_csv().encode()
+    packed = PACKERS[suffix](text[:999]) + PACKERS[suffix](text[999:])
+    assert_same(read(written(tmp_path, packed, f"a.csv.{suffix}")), addresses())
+
+
+@pytest.mark.parametrize("suffix", [*PACKERS, "zip", "kmz", "xlsx"])
+def test_expansion_over_the_limit_is_refused_in_planning(suffix, tmp_path, monkeypatch):
     monkeypatch.setattr(archives, "FREE_EXPANSION_BYTES", 1 << 20)
-    text = b"lon,lat\n" + b"-72,44\n" * 400_000
-    for path in (
-        zip_of(tmp_path / "a.zip", {"a.csv": text}),
-        written(tmp_path, gzip.compress(text), "a.csv.gz"),
-    ):
-        with pytest.raises(InputError, match="over the limit of 250 times"):
-            read(path)
+    text, path = b"lon,lat\n" + b"-72,44\n" * 200_000, tmp_path / f"a.{suffix}"
+    path.write_bytes(PACKERS[suffix](text)) if suffix in PACKERS else zip_of(path, {"a.csv": text})
+    with pytest.raises(InputError, match="over the limit of 250 times"):
+        plan_input([str(path)], InputOptions(), planar=False, piece_rows=10)
 
 
 def test_a_zipped_table_streams_in_bounded_memory(tmp_path, monkeypatch):

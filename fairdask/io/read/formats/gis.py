@@ -4,26 +4,36 @@ from __future__ import annotations
 
 import struct
 import tempfile
+import threading
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from itertools import pairwise
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
+import shapely
 
 from fairdask.config import InputOptions
 from fairdask.errors import InputError
-from fairdask.io.read.columns import listed, matching
-from fairdask.io.read.formats.base import SAMPLE_ROWS, Head, Reader
+from fairdask.io.read.cells import bare
+from fairdask.io.read.columns import listed
+from fairdask.io.read.formats.base import SAMPLE_ROWS, Head, Reader, choose_layers
 from fairdask.io.read.formats.encodings import BLOCK_BYTES, Encoding, codec_name, utf8_chunks
+from fairdask.io.read.formats.pages import collection_members, page_of
+from fairdask.io.read.geometry import shapes_of
 from fairdask.io.read.rows import Recipe
 from fairdask.io.read.sources import Source, split_name
+from fairdask.io.read.waiting import interruptibly
 
 _BATCH_ROWS = 1 << 16  # Parcels are far larger than points.
 _GEOMETRY = "geometry"
+_ATTRIBUTE = "geometry_"  # Stands for an attribute that is called like the geometry.
+_PARSED_WHOLE = ("GeoJSON", "KML", "GPX")
+_WARNINGS = threading.Lock()  # Python's filters are one for all threads.
 
 
 @contextmanager
@@ -53,8 +63,8 @@ class Features:
 
     def read(self, recipe: Recipe) -> Iterator[pa.Table]:
         with _path(self.source, self.text) as path:
-            position = self.start
-            for table, numbers in self.tables(path, recipe.columns, _BATCH_ROWS):
+            position, size = self.start, _parsed_bytes(path, self.kind)
+            for table, numbers in interruptibly(size, self.tables, path, recipe.columns, _BATCH_ROWS):
                 # A shapefile counts its deleted records when it skips, so there ranges go by number.
                 positions = (
                     numbers if self.kind == "Shapefile" else np.arange(position, position + len(table))
@@ -73,6 +83,11 @@ class Features:
         """Tables with the geometry under one name, and the feature numbers of their rows."""
         from pyogrio.raw import open_arrow
 
+        if columns is not None:
+            # Planning has passed on what GDAL says. Its compiled code warns in the name of its caller.
+            warnings.filterwarnings("ignore", "", RuntimeWarning, f"pyogrio|contextlib|{__name__}")
+            warnings.filterwarnings("ignore", "Measured .M. geometry")
+        columns = columns and [*columns, *[_GEOMETRY] * (_ATTRIBUTE in columns)]
         settings: dict[str, Any] = {"DATE_AS_STRING": "YES"} if self.kind == "GeoJSON" else {}
         with open_arrow(
             path,
@@ -85,54 +100,104 @@ class Features:
             use_pyarrow=True,
             **settings,
         ) as (meta, stream):
-            geometry = meta["geometry_name"] or "wkb_geometry"
             for batch in stream:
-                table = pa.Table.from_batches([batch])
-                names = [{geometry: _GEOMETRY, _GEOMETRY: "geometry_"}.get(n, n) for n in table.column_names]
-                yield table.rename_columns(names), table.column(0).to_numpy()
+                names = [_ATTRIBUTE if name == _GEOMETRY else name for name in batch.schema.names]
+                if meta["geometry_type"]:
+                    names[-1] = _GEOMETRY
+                table = pa.Table.from_batches([batch]).rename_columns(names)
+                # The feature number comes first, and may bear the name of the attribute that it is from.
+                is_repeated = names[0] in meta["fields"] and names[0] in names[1:]
+                yield table.remove_column(0) if is_repeated else table, table.column(0).to_numpy()
+
+
+def _parsed_bytes(path: str, kind: str) -> int:
+    return Path(path).stat().st_size if kind in _PARSED_WHOLE else 0
+
+
+class _Layer(NamedTuple):
+    features: Features
+    sample: pa.Table
+    crs: str | None
+
+
+def _look(
+    file: Features, path: str, asked: str | None, polygons: bool
+) -> Iterator[tuple[list[_Layer], list[str]]]:
+    """The layers to read, and notes on the choice and on what GDAL said."""
+    import pyogrio
+
+    def look(name: str | int) -> _Layer:
+        info = pyogrio.read_info(path, layer=name, encoding=file.code_page, force_feature_count=is_xml)
+        features = replace(file, layer=name, count=info["features"])
+        empty = pa.table({name: pa.array([], pa.binary()) for name in (*info["fields"], _GEOMETRY)})
+        sample = next((table for table, _ in features.tables(path, None, SAMPLE_ROWS)), empty)
+        return _Layer(features, sample, info["crs"])
+
+    is_xml, notes = file.kind in ("KML", "GPX"), []
+    with _WARNINGS, warnings.catch_warnings(record=True) as said:
+        warnings.simplefilter("always")
+        if is_xml or file.kind in ("GeoPackage", "File Geodatabase"):
+            kinds, seen = dict(pyogrio.list_layers(path).tolist()), {}
+            if is_xml:  # These have layers that are empty, or do not declare their geometry.
+                seen = {name: look(name) for name in kinds}
+                filled = {name: _kinds(layer.sample) for name, layer in seen.items() if len(layer.sample)}
+                kinds = filled or dict.fromkeys(list(kinds)[:1])
+            if file.kind == "GPX" and "waypoints" in kinds:
+                asked = asked or "waypoints"
+            names = choose_layers(file.source, kinds, asked, "Polygon" if polygons else "Point")
+            notes += [f"layer {listed(map(repr, names))} is read, of {listed(kinds)}"] * (len(kinds) > 1)
+            layers = [seen.get(name) or look(name) for name in names]
+        else:
+            layers = [look(0)]
+    messages = dict.fromkeys(str(w.message).split(". ")[0] for w in said if w.category is RuntimeWarning)
+    yield layers, notes + [f"GDAL remarks {message!r}" for message in list(messages)[:3]]
+
+
+def _kinds(sample: pa.Table) -> str:
+    shapes = shapes_of(bare(sample[_GEOMETRY]))
+    return " ".join({shape.geom_type for shape in shapes[~shapely.is_missing(shapes)]})
 
 
 def gis_head(
     source: Source, kind: str, options: InputOptions, polygons: bool, text: Encoding | None = None
 ) -> Head:
-    import pyogrio
-
     if kind == "Shapefile" and not any(split_name(name)[1] == ".shx" for name in source.companions):
         raise InputError(
             f"{source} lacks its .shx file. Keep a shapefile's .shp, .shx, .dbf and .prj together."
         )
     code_page = codec_name(options.encoding) if options.encoding and kind == "Shapefile" else None
-    notes = []
     with _path(source, text) as path:
-        layer: str | int = 0
         if kind == "Shapefile":
             _check_lengths(Path(path))
-        if kind in ("GeoPackage", "File Geodatabase"):
-            layers = dict(pyogrio.list_layers(path).tolist())
-            layer = choose_layer(source, layers, options.layer, "Polygon" if polygons else "Point")
-            notes += [f"layer {layer!r} is read, of {listed(layers)}"] if len(layers) > 1 else []
-        whole = Features(source, kind, layer, text, code_page)
-        info = pyogrio.read_info(path, layer=layer, encoding=code_page)
-        sample = next((table for table, _ in whole.tables(path, None, SAMPLE_ROWS)), None)
-        whole = replace(whole, count=info["features"])
+        file = Features(source, kind, 0, text, code_page)
+        ((layers, notes),) = interruptibly(
+            _parsed_bytes(path, kind), _look, file, path, options.layer, polygons
+        )
+        whole, sample, crs = layers[0]
         missed = _count_features(Path(path)) - whole.count if kind == "GeoJSON" else 0
-    if sample is None:
-        sample = pa.table({name: pa.array([], pa.binary()) for name in (*info["fields"], _GEOMETRY)})
+        page = page_of(collection_members(Path(path)), whole.count) if kind == "GeoJSON" else None
+    if any(layer.crs != crs for layer in layers):
+        raise InputError(
+            f"The layers of {source} that match --layer {options.layer} differ in their CRS. Choose one."
+        )
 
     def split(recipe: Recipe, piece_rows: int) -> list[Reader]:
-        if not source.is_on_disk or kind == "GeoJSON":
-            return [whole]
-        cuts = range(piece_rows, whole.count - piece_rows // 2, piece_rows)
-        return [replace(whole, start=a or 0, stop=b) for a, b in pairwise([None, *cuts, None])]
+        readers: list[Reader] = []
+        for whole, _, _ in layers:
+            can_skip = source.is_on_disk and kind not in _PARSED_WHOLE
+            cuts = range(piece_rows, whole.count - piece_rows // 2, piece_rows) if can_skip else ()
+            readers += [replace(whole, start=a or 0, stop=b) for a, b in pairwise([None, *cuts, None])]
+        return readers
 
-    has_geometry = _GEOMETRY in sample.column_names
+    shared = set.intersection(*(set(layer.sample.column_names) for layer in layers)) - {"OGC_FID"}
     return Head(
         format=kind,
-        columns=[name for name in sample.column_names if name != "OGC_FID"],
+        columns=[name for name in sample.column_names if name in shared],
         sample=lambda recipe: sample,
         split=split,
-        geometry=_GEOMETRY if has_geometry else None,
-        crs=info["crs"],
+        geometry=_GEOMETRY if _GEOMETRY in shared else None,
+        crs=crs,
+        page=page,
         notes=notes,
         warnings=[f'about {missed:,} feature(s) are left out; each needs "type": "Feature"'] * (missed > 0),
         text_warning=text.warning if text else None,
@@ -160,20 +225,3 @@ def _check_lengths(shapes: Path) -> None:
         length = header_bytes + rows * row_bytes if is_table else 2 * int.from_bytes(header[24:], "big")
         if (size := path.stat().st_size) < length:
             raise EOFError(f"its {suffix} file has {size:,} of {length:,} bytes")
-
-
-def choose_layer(source: Source, layers: dict[str, str | None], asked: str | None, preferred: str) -> str:
-    if asked:
-        if found := matching(asked, list(layers)):
-            return found[0]
-        raise InputError(f"{source} has no layer {asked!r} (--layer); its layers are {listed(layers)}.")
-    spatial = [name for name, kind in layers.items() if kind]
-    choices = [name for name in spatial if preferred in str(layers[name])] or spatial or list(layers)
-    if len(choices) != 1:
-        remedy = (
-            "Choose one with --layer" if preferred == "Point" else "Save the polygons in a file of their own"
-        )
-        raise InputError(
-            f"{source} has {len(choices)} layers that could be meant: {listed(choices)}. {remedy}."
-        )
-    return choices[0]

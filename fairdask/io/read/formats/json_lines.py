@@ -15,12 +15,13 @@ import pyarrow.compute as pc
 import pyarrow.json as pajson
 
 from fairdask.io.read.cells import bare
+from fairdask.io.read.columns import coordinate_pairs
 from fairdask.io.read.formats.base import SAMPLE_ROWS, Head, Reader
-from fairdask.io.read.formats.encodings import MAX_LINE_BYTES, Encoding, utf8_chunks
-from fairdask.io.read.formats.records import long_line
-from fairdask.io.read.listing import concurrently
+from fairdask.io.read.formats.encodings import Encoding, utf8_chunks
+from fairdask.io.read.formats.lines import within_line_limit
 from fairdask.io.read.rows import FAULT, Recipe
 from fairdask.io.read.sources import Source
+from fairdask.io.read.waiting import concurrently
 
 _GEOMETRY = "geometry"
 _POINT = pa.struct({"coordinates": pa.list_(pa.float64())})
@@ -40,11 +41,15 @@ def is_json_lines(text: str) -> bool:
         return False
     first, *others = map(_record, re.split(r"[\r\n\x1e]+", text, maxsplit=3)[:3])
     if first is not None:
-        return "features" not in first
+        # A file of one line may be one record, or else an object that holds the list of records.
+        is_record = first.get("type") == "Feature" or coordinate_pairs(list(first))
+        holds_more = any(isinstance(value, list | dict) for value in first.values())
+        has_others = re.search(r"[\r\n\x1e]\s*\S", text)
+        return "features" not in first and bool(has_others or is_record or not holds_more)
     return '"features"' not in text and any(other and other.get("type") == "Feature" for other in others)
 
 
-def _cells(record: dict[str, Any]) -> dict[str, Any]:
+def feature_cells(record: dict[str, Any]) -> dict[str, Any]:
     """A feature as a flat record."""
     if record.get("type") != "Feature":
         return record
@@ -64,10 +69,10 @@ class LineRange:
 
     def read(self, recipe: Recipe) -> Iterator[pa.Table]:
         rest = b""
-        for chunk in utf8_chunks(self.source, self.encoding, self.start, self.stop):
+        for chunk in within_line_limit(
+            utf8_chunks(self.source, self.encoding, self.start, self.stop), self.source
+        ):
             block, _, rest = (rest + chunk).replace(b"\r", b"\n").rpartition(b"\n")
-            if len(rest) > MAX_LINE_BYTES:
-                raise long_line(self.source)
             yield from self.parse(block, recipe.columns)
         yield from self.parse(rest, recipe.columns)
 
@@ -111,7 +116,7 @@ class LineRange:
 def _parse_irregular(block: bytes, columns: list[str]) -> pa.Table:
     """The slow way, for a block with a broken line or a property whose type varies."""
     records = [_record(line.decode()) for line in block.split(b"\n") if line.strip()]
-    rows = [_cells(record or {}) for record in records]
+    rows = [feature_cells(record or {}) for record in records]
 
     def text(value: Any) -> str | None:
         return value if value is None or isinstance(value, str) else json.dumps(value)

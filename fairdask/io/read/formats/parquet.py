@@ -28,9 +28,9 @@ _LIST_LEVELS = {"list", "element", "item", "array", "bag", "array_element"}
 
 
 @contextmanager
-def _opened(source: Source, buffer_bytes: int = 8 << 20) -> Iterator[pq.ParquetFile]:
+def open_parquet(source: Source, buffer_bytes: int = 8 << 20) -> Iterator[pq.ParquetFile]:
     if not source.is_plain:
-        with source.on_disk() as path, _opened(Source(Location.of(path), 0)) as file:
+        with source.on_disk() as path, open_parquet(Source(Location.of(path), 0)) as file:
             yield file
         return
     with source.open() as stream:
@@ -45,7 +45,7 @@ def _opened(source: Source, buffer_bytes: int = 8 << 20) -> Iterator[pq.ParquetF
 
 
 def count_rows(source: Source) -> int:
-    with _opened(source) as file:
+    with open_parquet(source) as file:
         return file.metadata.num_rows
 
 
@@ -58,7 +58,7 @@ class RowGroups:
         if not any(wanted for _, _, wanted in self.groups):
             yield sum(rows for _, rows, _ in self.groups)
             return
-        with _opened(self.source) as file:
+        with open_parquet(self.source) as file:
             for wanted, run in groupby(self.groups, key=lambda group: group[2]):
                 numbers, rows, _ = zip(*run, strict=True)
                 if not wanted:
@@ -69,7 +69,7 @@ class RowGroups:
 
 
 def parquet_head(source: Source) -> Head:
-    with _opened(source) as file:
+    with open_parquet(source) as file:
         metadata, schema = file.metadata, file.schema_arrow
     geometry, details = _geometry(metadata, schema, source)
     statistics = _Statistics(metadata, details)
@@ -78,7 +78,7 @@ def parquet_head(source: Source) -> Head:
         wanted = (number for number, rows, wanted in statistics.groups(recipe) if wanted and rows)
         if (first := next(wanted, None)) is None:
             return schema.empty_table()
-        with _opened(source, 1 << 16) as file:
+        with open_parquet(source, 1 << 16) as file:
             batches = file.iter_batches(SAMPLE_ROWS, [first], recipe.columns, use_threads=False)
             return pa.Table.from_batches([next(batches)])
 

@@ -1,86 +1,121 @@
-"""Spreadsheets, whose sheets GDAL reads as cells of text."""
+"""The sheets of Excel and OpenDocument workbooks, as grids."""
 
 from __future__ import annotations
 
+import io
 import re
 import zipfile
+from collections import defaultdict
 from collections.abc import Iterator
-from dataclasses import dataclass
+from xml.etree import ElementTree
 
-import numpy as np
-import pyarrow as pa
-import pyarrow.compute as pc
-
-from fairdask.config import InputOptions
+from fairdask.errors import InputError
 from fairdask.io.read.archives import check_expansion
-from fairdask.io.read.cells import bare, is_blank
-from fairdask.io.read.columns import NoCoordinatesError, listed
-from fairdask.io.read.formats.base import SAMPLE_ROWS, Head
-from fairdask.io.read.formats.dialect import HEADER_ROWS, find_header, tidy_names
-from fairdask.io.read.formats.gis import choose_layer
-from fairdask.io.read.rows import BLANK_ROW, Recipe, with_fault
+from fairdask.io.read.formats.base import named_layers
+from fairdask.io.read.formats.encodings import BLOCK_BYTES
+from fairdask.io.read.formats.grids import Grid, cell_text, text_table
 from fairdask.io.read.sources import Source
+from fairdask.io.read.waiting import interruptibly
 
-_AS_TYPED = {"HEADERS": "DISABLE", "FIELD_TYPES": "STRING"}
+WORKBOOK_SUFFIXES = (".xlsx", ".xlsm", ".xlsb", ".xls", ".ods")
+MAX_CELLS = 100_000_000
+_OLD_EXCEL = b"\xd0\xcf\x11\xe0"
+_TABLE = "{urn:oasis:names:tc:opendocument:xmlns:table:1.0}"
 
-
-def _sheet(path: str, name: str, rows: int | None = None) -> pa.Table:
-    """The cells of a sheet as text, with the digits that the workbook stores."""
-    from pyogrio.raw import read_arrow
-
-    table = read_arrow(path, layer=name, max_features=rows, read_geometry=False, **_AS_TYPED)[1]
-    cells = [pc.utf8_trim_whitespace(column.cast(pa.string())) for column in table.columns]
-    if not all(re.fullmatch(r"Field\d+", name) for name in table.column_names):
-        # In some sheets GDAL takes the first row for names though told not to, so put it back.
-        pairs = zip(table.column_names, cells, strict=True)
-        cells = [pa.chunked_array([[name], *column.chunks], pa.string()) for name, column in pairs]
-    return pa.table(cells, names=list(map(str, range(len(cells)))))
+Merged = tuple[int, int, int]  # First row, last row and first column.
 
 
-@dataclass(frozen=True)
-class Sheet:
-    source: Source
-    name: str
-    header: int
-    names: tuple[str, ...]
-
-    def read(self, recipe: Recipe) -> Iterator[pa.Table]:
-        with self.source.on_disk() as path:
-            yield self.select(_sheet(path, self.name), recipe)
-
-    def select(self, cells: pa.Table, recipe: Recipe) -> pa.Table:
-        body = cells.slice(self.header + 1)
-        blank = np.logical_and.reduce([is_blank(bare(column)) for column in body.columns])
-        table = pa.table({name: body.column(self.names.index(name)) for name in recipe.columns})
-        return with_fault(table, blank, BLANK_ROW).slice(0, len(np.trim_zeros(~blank, "b")))
+def is_workbook(source: Source, start: bytes) -> bool:
+    return start[:4] == _OLD_EXCEL or (start[:4] == b"PK\x03\x04" and source.suffix in WORKBOOK_SUFFIXES)
 
 
-def sheet_head(source: Source, options: InputOptions) -> Head:
-    import pyogrio
+def workbook_grids(source: Source, layer: str | None, rows: int | None) -> dict[str, Grid]:
+    with source.on_disk() as path, open(path, "rb") as file:
+        if file.read(4) == _OLD_EXCEL:
+            size = file.seek(0, io.SEEK_END)
+        else:
+            with zipfile.ZipFile(file) as archive:
+                size = sum(info.file_size for info in archive.infolist())
+                check_expansion(str(source), source.size, size)
+                _check_extents(archive, source)
+        return dict(interruptibly(size, _sheets, path, str(source), layer, rows))
 
-    with source.on_disk() as path:
-        with zipfile.ZipFile(path) as workbook:
-            check_expansion(str(source), source.size, sum(info.file_size for info in workbook.infolist()))
-        names = [name for name, _ in pyogrio.list_layers(path).tolist()]
-        asked = (
-            [choose_layer(source, dict.fromkeys(names), options.layer, "Point")] if options.layer else names
-        )
-        starts = {name: _sheet(path, name, SAMPLE_ROWS) for name in asked}
-    tops = {
-        name: [list(r.values()) for r in t.slice(0, HEADER_ROWS).to_pylist()] for name, t in starts.items()
-    }
-    headers = {name: row for name, top in tops.items() if (row := find_header(top, options)) is not None}
-    headers = headers or {name: 0 for name, top in list(tops.items())[:1] if top}
-    if not headers:
-        raise NoCoordinatesError(f"{source} is empty. Give a table with a header and rows.")
-    name = choose_layer(source, dict.fromkeys(headers), None, "Point")
-    sheet = Sheet(source, name, headers[name], tuple(tidy_names(tops[name][headers[name]])))
-    notes = [f"sheet {name!r} is read, of {listed(names)}"] * (len(names) > 1)
-    notes += [f"{sheet.header} row(s) above the header are skipped"] * (sheet.header > 0)
-    return Head(
-        format="Workbook",
-        columns=list(sheet.names),
-        sample=lambda recipe: sheet.select(starts[name], recipe),
-        split=lambda recipe, piece_rows: [sheet],
-        notes=notes,
-    )
+
+def _sheets(path: str, source: str, layer: str | None, rows: int | None) -> Iterator[tuple[str, Grid]]:
+    from python_calamine import CalamineError, CalamineWorkbook
+
+    try:
+        with open(path, "rb") as file, CalamineWorkbook.from_filelike(file) as book:
+            spans = _opendocument_spans(path)
+            for name in named_layers(source, book.sheet_names, layer):
+                sheet = book.get_sheet_by_name(name)
+                top, left = sheet.start or (0, 0)
+                cells = [[] for _ in range(top)] + sheet.to_python(nrows=rows)
+                merged = spans[name] + [(a[0], b[0], a[1]) for a, b in sheet.merged_cell_ranges or ()]
+                yield name, _grid(cells, [(first, last, column - left) for first, last, column in merged])
+    except BaseException as error:
+        if not isinstance(error, CalamineError) and type(error).__name__ != "PanicException":
+            raise
+        raise InputError(
+            f"{source} is truncated, damaged or protected by a password ({error}). Save it as plain .xlsx "
+            "or CSV."
+        ) from error
+
+
+def _grid(rows: list[list], merged: list[Merged]) -> Grid:
+    """Merged cells are filled downward only, as those that span columns are titles and headings."""
+    filled = []
+    for first, last, column in merged:
+        if first < min(last, len(rows)) and 0 <= column < len(rows[first]) and rows[first][column] != "":
+            filled.append((first, column))
+            for row in rows[first + 1 : last + 1]:
+                row[column] = rows[first][column]
+    cells = text_table(rows, lambda value: cell_text(int(value) if isinstance(value, bool) else value))
+    notes = [f"{len(filled):,} merged cell(s) count for each row that they span"] * bool(filled)
+    return Grid(cells, tuple(filled), tuple(notes))
+
+
+def _opendocument_spans(path: str) -> dict[str, list[Merged]]:
+    """The merged cells of each sheet, which calamine reports for Excel alone."""
+    spans: dict[str, list[Merged]] = defaultdict(list)
+    with open(path, "rb") as file:
+        if file.read(4) == _OLD_EXCEL or "content.xml" not in (archive := zipfile.ZipFile(file)).namelist():
+            return spans
+        row, found = 0, list[Merged]()
+        for _, element in ElementTree.iterparse(archive.open("content.xml")):
+            if element.tag == _TABLE + "table-row":
+                column = 0
+                for cell in element:
+                    if (height := int(cell.get(_TABLE + "number-rows-spanned", 1))) > 1:
+                        found.append((row, row + height - 1, column))
+                    column += int(cell.get(_TABLE + "number-columns-repeated", 1))
+                row += int(element.get(_TABLE + "number-rows-repeated", 1))
+                element.clear()
+            elif element.tag == _TABLE + "table":
+                spans[element.get(_TABLE + "name", "")], row, found = found, 0, []
+    return spans
+
+
+def _check_extents(archive: zipfile.ZipFile, source: Source) -> None:
+    """Calamine allots every cell up to the farthest, and aborts the process if memory runs out."""
+
+    def area(cells: list[tuple[bytes, bytes]]) -> int:
+        letters = max((column.rjust(3, b"@") for column, _ in cells), default=b"")
+        width = sum((letter - ord("@")) * 26**place for place, letter in enumerate(reversed(letters)))
+        return width * max((int(row) for _, row in cells), default=0)
+
+    for name in filter(re.compile(r"xl/worksheets/[^/]+\.xml").fullmatch, archive.namelist()):
+        with archive.open(name) as sheet:
+            declared = re.findall(rb'dimension ref="\w+:([A-Z]+)(\d+)"', sheet.read(1 << 12))
+        if declared and area(declared) <= MAX_CELLS:
+            continue
+        with archive.open(name) as sheet:  # The declared extent takes in cells that are only formatted.
+            corners: list[tuple[bytes, bytes]] = []
+            while chunk := sheet.read(BLOCK_BYTES):
+                cells = re.findall(rb' r="([A-Z]+)(\d+)"[^>/]*><(?!/)', chunk)
+                corners += [(column, cells[-1][1]) for column in {column for column, _ in cells}]
+                if area(corners) > MAX_CELLS:
+                    raise InputError(
+                        f"{source} has a sheet that spans {area(corners):,} cells, over the limit of "
+                        f"{MAX_CELLS:,}. Delete any stray cells far from the table, or save it as CSV."
+                    )

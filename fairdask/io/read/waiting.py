@@ -1,0 +1,89 @@
+"""Wait for slow reads in ways that Ctrl-C and SIGTERM can end."""
+
+from __future__ import annotations
+
+import os
+import pickle
+import subprocess
+import sys
+import threading
+import weakref
+from collections import deque
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
+from typing import Any, TypeVar
+
+from fairdask.errors import FairdaskError
+
+_T = TypeVar("_T")
+_R = TypeVar("_R")
+
+IN_PROCESS_BYTES = 24 << 20  # What GDAL and calamine parse in a second or two.
+_THREADS = 16
+_CHILD = (
+    "import pickle, sys; sys.path[:] = pickle.load(sys.stdin.buffer); "
+    f"from {__name__} import _serve; _serve()"
+)
+
+
+def concurrently(function: Callable[[_T], _R], items: Sequence[_T]) -> list[_R]:
+    """Map over requests that mostly wait for storage. Unlike an executor's, the threads hold up no exit."""
+    if len(items) < 2:
+        return [function(item) for item in items]
+    pending, results, errors = deque(enumerate(items)), dict[int, _R](), dict[int, BaseException]()
+
+    def work() -> None:
+        with suppress(IndexError):  # None is left.
+            while not errors:
+                number, item = pending.popleft()
+                try:
+                    results[number] = function(item)
+                except BaseException as error:
+                    errors[number] = error
+
+    threads = [threading.Thread(target=work, daemon=True) for _ in items[:_THREADS]]
+    try:
+        for thread in threads:
+            thread.start()
+        for thread in threads:
+            thread.join()
+    finally:
+        pending.clear()
+    if errors:
+        raise errors[min(errors)]
+    return [results[number] for number in range(len(items))]
+
+
+def interruptibly(size: int, parse: Callable[..., Iterator[_R]], *arguments: object) -> Iterator[_R]:
+    """Run a parser that takes `size` bytes in one C call, and so sees no signal; if many, in a child."""
+    if size <= IN_PROCESS_BYTES:
+        yield from parse(*arguments)
+        return
+    command, pipe = [sys.executable, "-P", "-c", _CHILD], subprocess.PIPE
+    with subprocess.Popen(command, stdin=pipe, stdout=pipe, process_group=0) as child:
+        assert child.stdin and child.stdout
+        kill = weakref.finalize(child, child.kill)  # Also at exit, where a thread is left waiting.
+        try:
+            child.stdin.write(pickle.dumps(sys.path) + pickle.dumps((parse, arguments)))
+            child.stdin.close()
+            while child.stdout.peek(1):  # type: ignore[attr-defined]
+                if isinstance(item := pickle.load(child.stdout), Exception):
+                    raise item
+                yield item
+            if code := child.wait():
+                raise FairdaskError(f"A file's parser ended with code {code}. It may need more memory.")
+        finally:
+            kill()
+
+
+def _serve() -> None:
+    parse, arguments = pickle.load(sys.stdin.buffer)
+    with suppress(BrokenPipeError), os.fdopen(os.dup(1), "wb") as pipe:
+        os.dup2(2, 1)  # What a library prints must not mix with the results.
+        item: Any
+        try:
+            for item in parse(*arguments):
+                pickle.dump(item, pipe)
+                pipe.flush()
+        except Exception as error:
+            pickle.dump(error, pipe)

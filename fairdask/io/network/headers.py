@@ -6,6 +6,7 @@ from fairdask.errors import InputError
 from fairdask.io.network.sheets import Sheet, is_figure
 from fairdask.io.read.columns import listed, plain, resolve, words
 
+_MAX_COLUMNS = 2000  # A wider row belongs to a square matrix, and is slow to search.
 _ORIGINS = {"origin", "orig", "o", "from", "source", "src", "u", "i", "tail", "start", "input", "init", "1"}
 _DESTINATIONS = {"destination", "dest", "d", "to", "target", "dst", "v", "j", "head", "end", "term", "2"}
 _NODE_WORDS = {"id", "name", "node", "zone", "vertex", "code", "vid", "index"}
@@ -18,7 +19,8 @@ _RARER_COSTS |= {"costs", "distances", "durations", "times", "weights", "kosten"
 _RARER_COSTS |= {"lange", "dauer", "zeit", "fahrzeit", "minuten", "cout", "duree", "temps", "longueur"}
 _RARER_COSTS |= {"costo", "coste", "custo", "distancia", "distanza", "tiempo", "tempo", "minutos", "afstand"}
 _COST_SYMBOLS = {"value", "w", "c", "d", "t", "m", "dij", "cij", "wij", "tij"}
-_QUALIFIERS = {"max", "per", "departure", "arrival", "stamp"}  # As in max_weight: no cost of a trip.
+# With one of these, as in max_weight or time_limit, a column is not taken for the cost unasked.
+_QUALIFIERS = {"max", "per", "departure", "arrival", "stamp", "limit", "rank", "type", "id"}
 _ONE_WAY = {"oneway", "reversecost"}
 _ATTRIBUTES = {"id", "key", "edgeid", "linkid", "fid", "osmid", "objectid", "name", "rank", "limit", "speed"}
 _ATTRIBUTES |= {"maxspeed", "mph", "kph", "kmh", "lanes", "capacity", "width", "class", "type", "year", "ref"}
@@ -49,7 +51,7 @@ def _ends(header: list[str]) -> tuple[int, int] | None:
 
 def names_links(header: list[str]) -> bool:
     """Whether a row is the header of a table of pairs, and not data or a row of node names."""
-    if (ends := _ends(header)) is None or any(map(is_figure, header)):
+    if len(header) > _MAX_COLUMNS or any(map(is_figure, header)) or (ends := _ends(header)) is None:
         return False
     is_wordy = any(_COSTS.intersection(words(name)) or _is_attribute(name) for name in header if name)
     return is_wordy or all(len(header[at]) > 1 for at in ends) or header == ["u", "v"]
@@ -57,7 +59,8 @@ def names_links(header: list[str]) -> bool:
 
 def _is_attribute(name: str) -> bool:
     """Whether a column is known to be no cost."""
-    return plain(name) in ("", *_ONE_WAY) or bool(_ATTRIBUTES.intersection(words(name)))
+    parts = set(words(name))
+    return plain(name) in ("", *_ONE_WAY) or bool(parts & _ATTRIBUTES and not parts & {"time", "cost"})
 
 
 def _costs(header: list[str], others: list[int]) -> list[int]:
@@ -81,7 +84,7 @@ def choose_columns(sheet: Sheet, cost: str | None, *, needs_cost: bool) -> tuple
     has_words = sheet.is_parquet or (len(header) == 3 and not is_figure(header[2]))
     if cost and (ends or (has_words and header[2:] == [cost])):
         return True, [*(ends or (0, 1)), header.index(resolve(cost, header, "--cost", sheet.source))]
-    if cost or not ends or not names_links(header):
+    if cost or not ends or any(map(is_figure, header)):
         if cost or sheet.width != 3:
             raise InputError(
                 f"{sheet.source} starts with {listed(header, 8)}, and its columns are not clear. "

@@ -108,8 +108,10 @@ def read_or_library(sheet: Sheet, metric: str) -> tuple[Links, int] | None:
         if parts[-1][:, :2].min() < 1 or parts[-1][:, :2].max() > nodes:
             return None
     table = np.concatenate(parts)
-    if nodes > 2 * edges or (edges != len(table) and edges <= nodes + 1):
-        if not np.isin([nodes, edges], table[:, :2]).any():
+    is_apart = not np.isin([nodes, edges], table[:, :2]).any()  # As an edge, the first line joins no other.
+    fits = nodes <= 2 * edges and (edges == len(table) or edges > nodes + 1)
+    if not fits and not (is_apart and nodes > graph.MAX_NODES):
+        if is_apart:
             sheet.warnings.append(
                 f"the first line, '{nodes} {edges} {k}', is read as an edge, though it joins no other; as an "
                 f"OR-Library header it does not fit the {len(table):,} edges below it"

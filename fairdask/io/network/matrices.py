@@ -25,11 +25,17 @@ class Costs(NamedTuple):
     names: list[str] | None
 
 
-def read_npy(source: Source) -> Costs:
-    with source.open() as stream, suppress(ValueError):  # The header tells the size before any copy is made.
+def _npy_shape(source: Source) -> tuple[int, ...]:
+    """What the header says, before any copy or mapping is made. Empty if it is damaged."""
+    with source.open() as stream, suppress(ValueError):
         is_first = npy.read_magic(stream) == (1, 0)
-        shape = (npy.read_array_header_1_0 if is_first else npy.read_array_header_2_0)(stream)[0]
-        check_size(min(shape, default=0) if len(shape) == 2 else 0)
+        return (npy.read_array_header_1_0 if is_first else npy.read_array_header_2_0)(stream)[0]
+    return ()
+
+
+def read_npy(source: Source) -> Costs:
+    if len(shape := _npy_shape(source)) == 2:
+        check_size(min(shape))
     with source.on_disk() as path:
         try:
             stored = np.load(path, mmap_mode="r", allow_pickle=False)
@@ -41,7 +47,6 @@ def read_npy(source: Source) -> Costs:
             )
         if stored.shape[0] != stored.shape[1]:
             raise not_square(source, *stored.shape)
-        check_size(len(stored))
         return Costs(np.array(stored, np.float64, order="C"), None)
 
 

@@ -39,6 +39,7 @@ from fairdask.io.read.sources import Source
 _BLOCK_CELLS = 1 << 20
 _HEAD_BYTES = 1 << 20
 _HEAD_ROWS = 30
+_HEAD_CELLS = 1 << 19
 _SEPARATORS = "\t;|, "  # A later one can be a decimal mark or part of a name, so an earlier wins a tie.
 _NO_VALUE = pa.array(["", "na", "n/a", "#n/a", "nan", "null", "none", "-", "\\n"])
 _INFINITE = pa.array(["inf", "+inf", "infinity", "\u221e"])
@@ -119,8 +120,9 @@ class Sheet:
         if options.separator or re.match('\ufeff?"?sep=', text, re.I):
             self.separator = sniff(text, options).separator
         else:
+            finds = is_header if cost is not None else None  # One word makes a header of nodes.
             separators = _SEPARATORS if spaces else _SEPARATORS.strip(" ")
-            self.separator = max(separators, key=lambda separator: _regularity(text, separator))
+            self.separator = max(separators, key=lambda separator: _fit(text, separator, finds))
         self._find_top(is_header)
 
     def _open_grid(
@@ -144,7 +146,12 @@ class Sheet:
         self._find_top(is_header)
 
     def _find_top(self, is_header: Callable[[list[str]], bool]) -> None:
-        head = [[cell.strip() for cell in cells] for _, cells in islice(self._rows(), _HEAD_ROWS)]
+        head, numbers = list[list[str]](), []
+        for line, cells in islice(self._rows(), _HEAD_ROWS):
+            head.append([cell.strip() for cell in cells])
+            numbers.append(line)
+            if len(head) > 1 and sum(map(len, head)) > _HEAD_CELLS:
+                break
         if not head:
             raise InputError(f"{self.source} is empty. Give a table with rows.")
         is_list = max(map(_filled, head)) == 1
@@ -155,7 +162,7 @@ class Sheet:
         if top:
             self.notes.append(f"{top} line(s) above the table are skipped")
         self._top, self.first = top, head[top][: _filled(head[top])]
-        self.first_line = next(islice(self._rows(), top, None))[0]
+        self.first_line = numbers[top]
         self.width, self.body = max(map(_filled, head[top:])), head[top + 1 :]
 
     def _open_parquet(self) -> None:
@@ -318,11 +325,13 @@ def _parse(lines: Iterator[str], separator: str, source: object) -> Iterator[Row
         raise InputError(f"Line {line + 1:,} of {source} is not valid CSV ({error}). Correct it.") from None
 
 
-def _regularity(text: str, separator: str) -> int:
-    """How many of the first rows the separator cuts into the usual number of cells."""
+def _fit(text: str, separator: str, is_header: Callable[[list[str]], bool] | None) -> tuple[bool, int]:
+    """Whether the separator yields a header, and how regularly it cuts the first rows."""
     rows: list[Row] = []
     with suppress(InputError):  # The rows so far must do; reading proper names the fault.
         rows.extend(islice(_parse(_lines(iter([text])), separator, ""), _HEAD_ROWS))
     widths = Counter(len(cells) for _, cells in rows if len(cells) > 1)
     # A triangle of a matrix has no usual number, and one title with a comma makes no table.
-    return 0 if 2 * widths.total() <= len(rows) else 2 * widths.total() + (len(widths) == 1)
+    regularity = 0 if 2 * widths.total() <= len(rows) else 2 * widths.total() + (len(widths) == 1)
+    headers = (cells for _, cells in rows if widths[len(cells)] > 1 and is_header and is_header(cells))
+    return any(headers), regularity

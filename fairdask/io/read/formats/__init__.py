@@ -15,7 +15,7 @@ from fairdask.io.read.formats.gis import gis_head
 from fairdask.io.read.formats.grids import grid_head
 from fairdask.io.read.formats.json_lines import is_json_lines, json_lines_head
 from fairdask.io.read.formats.json_lists import json_grids
-from fairdask.io.read.formats.lines import check_first_lines
+from fairdask.io.read.formats.lines import check_first_lines, has_several_lines
 from fairdask.io.read.formats.parquet import parquet_head
 from fairdask.io.read.formats.workbooks import is_workbook, workbook_grids
 from fairdask.io.read.listing import KNOWN_FORMATS, PARQUET_SUFFIXES
@@ -81,6 +81,9 @@ def _textual_head(source: Source, options: InputOptions, polygons: bool) -> Head
     if not is_whole and not is_collection and max(text.count("\n"), text.count("\r")) < 3:
         start = source.start(MAX_LINE_BYTES + 1)
         is_whole, text = len(start) <= MAX_LINE_BYTES, encoding.decode(start).lstrip(_PADDING)
+        # One line may be a whole document, which has no such limit.
+        if text.startswith("{") and not _COLLECTION.search(text[:_HEAD_BYTES]) and has_several_lines(source):
+            check_first_lines(source)
     if not is_json(text):
         return text_head(source, start, is_whole, options)
     if is_json_lines(text):

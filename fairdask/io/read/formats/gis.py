@@ -34,6 +34,16 @@ _GEOMETRY = "geometry"
 _ATTRIBUTE = "geometry_"  # Stands for an attribute that is called like the geometry.
 _PARSED_WHOLE = ("GeoJSON", "KML", "GPX")
 _WARNINGS = threading.Lock()  # Python's filters are one for all threads.
+_THREAD = threading.local()
+
+
+def _route_warnings() -> None:
+    """pyogrio takes over GDAL's warnings only in the thread that imports it; others would print them."""
+    from pyogrio import core
+
+    if not hasattr(_THREAD, "routed"):
+        _THREAD.routed = True
+        getattr(core, "_register_error_handler", lambda: None)()
 
 
 @contextmanager
@@ -83,6 +93,7 @@ class Features:
         """Tables with the geometry under one name, and the feature numbers of their rows."""
         from pyogrio.raw import open_arrow
 
+        _route_warnings()
         if columns is not None:
             # Planning has passed on what GDAL says. Its compiled code warns in the name of its caller.
             warnings.filterwarnings("ignore", "", RuntimeWarning, f"pyogrio|contextlib|{__name__}")
@@ -133,6 +144,7 @@ def _look(
         sample = next((table for table, _ in features.tables(path, None, SAMPLE_ROWS)), empty)
         return _Layer(features, sample, info["crs"])
 
+    _route_warnings()
     is_xml, notes = file.kind in ("KML", "GPX"), []
     with _WARNINGS, warnings.catch_warnings(record=True) as said:
         warnings.simplefilter("always")
@@ -150,7 +162,8 @@ def _look(
         else:
             layers = [look(0)]
     messages = dict.fromkeys(str(w.message).split(". ")[0] for w in said if w.category is RuntimeWarning)
-    yield layers, notes + [f"GDAL remarks {message!r}" for message in list(messages)[:3]]
+    remarks = [f"GDAL remarks {message!r}" for message in messages if "DATE_AS_STRING" not in message]
+    yield layers, notes + remarks[:3]
 
 
 def _kinds(sample: pa.Table) -> str:

@@ -11,11 +11,10 @@ from typing import Any
 from fairdask.errors import InputError
 from fairdask.io.read.columns import NoCoordinatesError
 from fairdask.io.read.formats.base import named_layers
-from fairdask.io.read.formats.encodings import MAX_LINE_BYTES, Encoding, utf8_chunks
+from fairdask.io.read.formats.encodings import Encoding, utf8_chunks
 from fairdask.io.read.formats.grids import Grid, text_table
 from fairdask.io.read.formats.json_lines import feature_cells
 from fairdask.io.read.formats.pages import page_of
-from fairdask.io.read.formats.records import long_line
 from fairdask.io.read.sources import Source
 from fairdask.io.read.waiting import interruptibly
 
@@ -41,8 +40,6 @@ def _grids(data: bytes, source: str, layer: str | None, rows: int | None) -> Ite
     try:
         document = json.loads(data.decode("utf-8-sig"), strict=False)
     except (json.JSONDecodeError, RecursionError) as error:
-        if "Extra data" in str(error) and data.find(b"\n") > MAX_LINE_BYTES:
-            raise long_line(source) from error
         # Beside data, such a file is more likely a note in a dialect of JSON.
         refusal = InputError if b'"lat' in data[:4096].lower() else NoCoordinatesError
         raise refusal(f"{source} is truncated or not valid JSON ({error}). Export it again.") from error
@@ -56,7 +53,7 @@ def _grids(data: bytes, source: str, layer: str | None, rows: int | None) -> Ite
         items, members = lists[name]
         if all(isinstance(row, list) and row and isinstance(row[0], dict) for row in items):
             items = list(chain.from_iterable(items))  # A matrix of records, as Valhalla gives.
-        page, notes = page_of(members, len(items)), []
+        page, notes = page_of(members, len(items)), list[str]()
         if all(isinstance(row, list) for row in items):
             yield name, Grid(text_table(items[:rows]), page=page)
             continue
@@ -64,7 +61,7 @@ def _grids(data: bytes, source: str, layer: str | None, rows: int | None) -> Ite
             items, notes = _osm_places(items)
         records = [_flat(feature_cells(item), _DEPTH) if isinstance(item, dict) else {} for item in items]
         names = list(dict.fromkeys(chain.from_iterable(records)))
-        cells = [names, *([record.get(key) for key in names] for record in records[:rows])]
+        cells: list[list[Any]] = [names, *([record.get(key) for key in names] for record in records[:rows])]
         yield name, Grid(text_table(cells), notes=tuple(notes), page=page)
 
 
@@ -109,7 +106,7 @@ def _osm_places(elements: list[Record]) -> tuple[list[Record], list[str]]:
     for key, element in objects.items():
         if key[0] != "count" and (element.get("tags") or key not in parts):
             found = corners(element)
-            own = {axis: fmean(c[axis] for c in found) if found else None for axis in ("lon", "lat")}
+            own: Record = {axis: fmean(c[axis] for c in found) if found else None for axis in ("lon", "lat")}
             own |= {"id": element.get("id"), "type": key[0]}
             places.append(own | element.get("tags", {}) | own)
     notes = ["a way or relation counts as one point at its middle"] * any(p["type"] != "node" for p in places)

@@ -45,3 +45,8 @@ def check_first_lines(source: Source) -> None:
     with source.open() as stream:
         chunks = (stream.read(_CHUNK_BYTES) for _ in range(2 * MAX_LINE_BYTES // _CHUNK_BYTES + 2))
         count_lines(within_line_limit(chunks, source), _FIRST_LINES)
+
+
+def has_several_lines(source: Source) -> bool:
+    with source.open() as stream:
+        return count_lines(iter(lambda: stream.read(_CHUNK_BYTES), b""), 1) > 1

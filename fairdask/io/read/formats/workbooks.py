@@ -50,7 +50,7 @@ def _sheets(path: str, source: str, layer: str | None, rows: int | None) -> Iter
             for name in named_layers(source, book.sheet_names, layer):
                 sheet = book.get_sheet_by_name(name)
                 top, left = sheet.start or (0, 0)
-                cells = [[] for _ in range(top)] + sheet.to_python(nrows=rows)
+                cells: list[list] = [[] for _ in range(top)] + sheet.to_python(nrows=rows)
                 merged = spans[name] + [(a[0], b[0], a[1]) for a, b in sheet.merged_cell_ranges or ()]
                 yield name, _grid(cells, [(first, last, column - left) for first, last, column in merged])
     except BaseException as error:

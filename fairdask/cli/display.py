@@ -15,7 +15,17 @@ from rich.table import Table
 from fairdask.config import Job
 from fairdask.io.storage import redact
 from fairdask.pipeline.progress import Progress, ShowShare, log
-from fairdask.report.wording import headline, length, number, ratio_down, ratio_up, title, unit_of
+from fairdask.report.wording import (
+    allowed_sites,
+    headline,
+    length,
+    number,
+    ratio_down,
+    ratio_up,
+    title,
+    unit_of,
+    unreached_note,
+)
 
 Summary = dict[str, Any]
 
@@ -59,13 +69,13 @@ def showing_progress(quiet: bool) -> Iterator[Progress]:
         yield _Bars(bars)
 
 
-def _table(first: str, records: Sequence[Summary], summary: Summary) -> Table:
+def _print_table(console: Console, first: str, records: Sequence[Summary], summary: Summary) -> None:
     unit = unit_of(summary)
     cells = {
         first: (first, str),
         "alpha": ("alpha", lambda value: ratio_up(value, 3)),
         "lower_bound": ("proven bound", lambda value: "" if value is None else ratio_down(value, 3)),
-        "mean_squared_distance": ("mean squared", number),
+        "mean_squared_distance": ("mean squared (m2)" if unit else "mean squared", number),
         "mean_distance": ("mean trip", lambda value: length(value, unit)),
         "max_distance": ("longest trip", lambda value: length(value, unit)),
         "load_std": ("load deviation", number),
@@ -78,14 +88,18 @@ def _table(first: str, records: Sequence[Summary], summary: Summary) -> Table:
         table.add_column(cells[key][0], justify="left" if key == first else "right")
     for record in records:
         table.add_row(*(cells[key][1](record[key]) for key in shown))
-    return table
+    console.print(table)
+    if any(record.get("lower_bound") is not None for record in records):
+        console.print(f"The bound holds for {allowed_sites(summary)}.", soft_wrap=True)
+    if note := unreached_note(records):
+        console.print(note, soft_wrap=True)
 
 
 def print_results(job: Job, summaries: Sequence[Summary]) -> None:
     console = Console(markup=False, highlight=False, emoji=False, width=None if sys.stdout.isatty() else 120)
     summary, out = summaries[0], redact(job.out or "").rstrip("/")
     if len(summaries) > 1:
-        console.print(_table("k", summaries, summary))
+        _print_table(console, "k", summaries, summary)
         console.print(f"\nResults: {out}/k=*/ and {out}/sweep.csv", soft_wrap=True)
         return
     console.print(f"\n{title(summary)}", style="bold")
@@ -99,7 +113,7 @@ def print_results(job: Job, summaries: Sequence[Summary]) -> None:
     console.print("\n".join(lines), soft_wrap=True)
     if records := summary.get("comparison"):
         console.print()
-        console.print(_table("method", records, summary))
+        _print_table(console, "method", records, summary)
         for record in filter(lambda record: record.get("note"), records):
             console.print(f"{record['method']}: {record['note']}", soft_wrap=True)
     report = f"\nReport:  {out}/report.html" if "report.html" in summary["files"] else ""

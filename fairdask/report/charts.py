@@ -60,7 +60,7 @@ def distance_chart(tally: Tally, unit: Unit) -> Chart:
 
 
 def load_chart(load: np.ndarray) -> Chart:
-    step = round_step(load.max() / 24)
+    step = round_step((load.max() or 1) / 24)
     bar_each = step <= 1 and np.all(load == np.round(load))
     step = 1 if bar_each else step
     counts = np.bincount((load / step).astype(int))

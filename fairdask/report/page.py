@@ -82,6 +82,7 @@ def _environment() -> Environment:
         real=float,
         unbroken=lambda text: re.sub(r"(?<=\d) (?=(k?m|mi|ft)\b)", "\N{NO-BREAK SPACE}", text),
     )
+    environment.tests["infinite"] = lambda value: math.isinf(float(value or 0))
     return environment
 
 

@@ -134,4 +134,4 @@ def _footnote(sheet: Sheet, scene: Scene, summary: Summary, remark: str = "") ->
 def _site_key(existing: np.ndarray) -> list[tuple[Image.Image, str]]:
     if existing.any():
         return [(dot(16, False), "New site"), (dot(16, True), "Existing site")]
-    return [(dot(16, False), "Site. Each patch of one color goes to the site within it.")]
+    return [(dot(16, False), f"Site. {wording.AREA_CAPTION}")]

@@ -60,6 +60,10 @@ class Box(NamedTuple):
     def size(self) -> float:
         return max(self.width, self.height)
 
+    @property
+    def diagonal(self) -> float:
+        return math.hypot(self.width, self.height)
+
     def grown(self, margin: float) -> Box:
         return Box(self.left - margin, self.top - margin, self.right + margin, self.bottom + margin)
 

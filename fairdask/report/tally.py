@@ -146,7 +146,7 @@ def _distance_bins(distance: np.ndarray, weight: np.ndarray) -> tuple[np.ndarray
 
 def _worst_rows(ratio: np.ndarray, distance: np.ndarray, center: np.ndarray) -> list[int]:
     """One row for each of the centers that serve worst: the ten worst rows outright are often one street."""
-    worst = np.full(center.max() + 1, -1.0)
+    worst = np.full(center.max() + 2, -1.0)  # The last is for center -1: no center in reach.
     np.maximum.at(worst, center, ratio)
     rows = np.flatnonzero(ratio == worst[center])
     rows = rows[np.lexsort((-distance[rows], center[rows], -ratio[rows]))]

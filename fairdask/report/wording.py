@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from decimal import ROUND_CEILING, ROUND_FLOOR, Context, Decimal
 from typing import Any, Literal
 
@@ -12,6 +12,7 @@ Unit = Literal["km", "mi", ""]  # The empty unit is the input's own.
 
 METRES_PER_MILE = 1609.344
 METRES_PER_FOOT = 0.3048
+AREA_CAPTION = "Each service area has one color, and colors repeat."
 
 
 def headline(summary: Summary, *, miles: bool = False) -> list[str]:
@@ -19,14 +20,13 @@ def headline(summary: Summary, *, miles: bool = False) -> list[str]:
     unit = unit_of(summary, miles=miles)
     sentences = [
         _fairness(summary),
-        _bound_within_limit(summary, unit),
+        _trip_limit(summary, unit),
         _sites(summary),
         _before(summary, unit),
         _changes(summary),
-        f"The average trip is {length(summary['mean_distance'], unit)} "
-        f"and the longest is {length(summary['max_distance'], unit)}.",
+        _trips(summary, unit),
         _load(summary),
-        "The time limit ended the search early; more time may find a fairer layout."
+        "The time limit ended the search or the proof early; more time may improve either."
         if summary.get("stopped_early")
         else None,
     ]
@@ -49,7 +49,8 @@ def unit_of(summary: Summary, *, miles: bool = False) -> Unit:
 
 
 def is_weighted(summary: Summary) -> bool:
-    return bool(option(summary, "weight")) or summary["total_weight"] != summary["n_points"]
+    has_weights = option(summary, "weight") or option(summary, "node_weights")
+    return bool(has_weights) or summary["total_weight"] != summary["n_points"]
 
 
 def row_noun(summary: Summary) -> str:
@@ -62,6 +63,22 @@ def row_noun(summary: Summary) -> str:
 def load_noun(summary: Summary) -> str:
     """What a load counts: the rows, or the weight column by its name."""
     return str(option(summary, "weight") or "weight") if is_weighted(summary) else plural(row_noun(summary))
+
+
+def allowed_sites(summary: Summary, count: int | None = None) -> str:
+    """The sites that a lower bound covers, such as "100 sites at these addresses". Others may do better."""
+    kept = _n_kept(summary)
+    noun = "new site" if kept else "site"
+    where = f"at these {plural(row_noun(summary))}" + (" with weight" if is_weighted(summary) else "")
+    where = "among these candidates" if option(summary, "candidates") else where
+    sites = plural(noun) if count is None else counted(count - kept, noun)
+    return f"{sites} {where}" + (f" (keeping the {kept:,} existing)" if kept else "")
+
+
+def unreached_note(layouts: Iterable[Summary]) -> str:
+    """For a table of layouts, if one of them leaves somebody with no site in reach."""
+    unreached = any(math.isinf(float(layout["max_distance"])) for layout in layouts)
+    return "Where the longest trip is infinite, the averages leave out those who reach no site." * unreached
 
 
 def plural(noun: str) -> str:
@@ -94,14 +111,8 @@ def number(value: float | str) -> str:
 
 def length(value: float | str, unit: Unit) -> str:
     """A distance given in metres, or in the input's own unit."""
-    value = float(value)
-    if not unit or math.isinf(value):
-        return number(value)
-    if unit == "km":
-        return f"{number(value)} m" if value < 999.5 else f"{number(value / 1000)} km"
-    if value < METRES_PER_MILE / 10:
-        return f"{number(value / METRES_PER_FOOT)} ft"
-    return f"{number(value / METRES_PER_MILE)} mi"
+    amount, name = _in_unit(float(value), unit)
+    return f"{number(amount)} {name}".strip()
 
 
 def percent(share: float | str) -> str:
@@ -121,8 +132,22 @@ def _rounded(value: float, places: int, rounding: str) -> str:
     return f"{Decimal(repr(value)).quantize(Decimal(10) ** -places, context=exact):,}"
 
 
+def _in_unit(value: float, unit: Unit) -> tuple[float, str]:
+    if not unit or math.isinf(value):
+        return value, ""
+    if unit == "km":
+        return (value, "m") if value < 999.5 else (value / 1000, "km")
+    if value < METRES_PER_MILE / 10:
+        return value / METRES_PER_FOOT, "ft"
+    return value / METRES_PER_MILE, "mi"
+
+
 def _served(summary: Summary) -> str:
     return counted(summary["n_points"], row_noun(summary))
+
+
+def _weightless_aside(summary: Summary) -> str:
+    return f" ({plural(row_noun(summary))} of weight 0 aside)" if is_weighted(summary) else ""
 
 
 def _n_kept(summary: Summary) -> int:
@@ -130,39 +155,47 @@ def _n_kept(summary: Summary) -> int:
     return 0 if summary["method"] == "given" else summary.get("n_existing") or 0
 
 
-def _rivals(summary: Summary) -> str:
-    """The layouts that the lower bound speaks of."""
-    kept = _n_kept(summary)
-    choice = counted(max(summary["k"] - kept, 0), "new site") if kept else counted(summary["k"], "site")
-    return f"choice of {choice}" + (" among the candidates" if option(summary, "candidates") else "")
+def _worst_ratio(summary: Summary) -> str:
+    if math.isfinite(float(summary["alpha"])):
+        # With an infinite radius, a node that reaches no site has a ratio of 1.
+        who = "Nobody who can reach a site" if summary.get("n_unreached") else "Nobody"
+        times = ratio_up(summary["alpha"])
+        return f"{who} travels more than {times} times their neighborhood radius{_weightless_aside(summary)}"
+    causes = {
+        "cannot reach any site": math.isinf(float(summary["max_distance"])),
+        "has a neighborhood radius of 0 and no site on it": not float(summary.get("min_radius") or 0),
+    }
+    cause = " or ".join(text for text, is_possible in causes.items() if is_possible)
+    return f"The worst ratio is infinite: some {row_noun(summary)} {cause}"
 
 
 def _fairness(summary: Summary) -> str:
-    bound = summary.get("lower_bound")
-    if math.isinf(float(summary["alpha"])):
-        claim = "The worst ratio is infinite: some place with a neighborhood radius of 0 has no site on it"
-        if math.isinf(float(summary["max_distance"])):
-            claim = "The worst ratio is infinite: some place cannot reach any site"
-    else:
-        claim = f"Nobody travels more than {ratio_up(summary['alpha'])} times their neighborhood radius"
-    if summary.get("optimal") or (bound is not None and float(bound) >= float(summary["alpha"])):
-        limited = option(summary, "max_distance") and float(bound or 0) < float(summary["alpha"])
-        return f"{claim}, and no {_rivals(summary)} does better{' within the trip limit' if limited else ''}."
-    if bound is not None and float(bound) >= 0.01:
-        return f"{claim}, and no {_rivals(summary)} can get below {ratio_down(bound)}."
-    return f"{claim}."
+    claim, bound = _worst_ratio(summary), float(summary.get("lower_bound") or 0)
+    rivals = f"no choice of {allowed_sites(summary, summary['k'])}"
+    if _n_kept(summary) >= summary["k"]:
+        return f"{claim}."
+    if bound and bound >= float(summary["alpha"]):
+        return f"{claim}, and {rivals} does better."
+    if summary.get("optimal"):
+        within = " within the trip limit" if option(summary, "max_distance") else ""
+        return f"{claim}. The exact solver reports, with no certificate, that {rivals} does better{within}."
+    return f"{claim}, and {rivals} can get below {ratio_down(bound)}." if bound >= 0.01 else f"{claim}."
 
 
-def _bound_within_limit(summary: Summary, unit: Unit) -> str | None:
-    limit, bound = option(summary, "max_distance"), summary.get("lower_bound_within_limit")
+def _trip_limit(summary: Summary, unit: Unit) -> str | None:
+    limit, bound = option(summary, "max_distance"), float(summary.get("lower_bound_within_limit") or 0)
     if limit is None:
         return None
+    amount = _in_unit(limit, unit)[0]
+    is_exact = math.isclose(float(number(amount).replace(",", "")), amount)
+    the_limit = f"the limit of {'' if is_exact else 'about '}{length(limit, unit)}"
     if float(summary["max_distance"]) > limit:
-        return f"Some trips are longer than the limit of {length(limit, unit)}."
-    kept = f"Every trip is within the limit of {length(limit, unit)}"
-    if bound is None or float(bound) < 0.01 or summary.get("optimal"):
-        return f"{kept}."
-    return f"{kept}; no layout that keeps to it can get below {ratio_down(bound)}."
+        return f"Some trips are longer than {the_limit}."
+    claim = f"Every trip is within {the_limit}{_weightless_aside(summary)}"
+    if bound < 0.01 or _n_kept(summary) >= summary["k"]:
+        return f"{claim}."
+    rivals = f"no choice of {allowed_sites(summary, summary['k'])}"
+    return f"{claim}; within it, {rivals} can get the worst ratio below {ratio_down(bound)}."
 
 
 def _sites(summary: Summary) -> str:
@@ -173,33 +206,52 @@ def _sites(summary: Summary) -> str:
     sentence = f"{sites} {'serves' if total == 1 else 'serve'} {_served(summary)}"
     if is_weighted(summary):
         sentence += f" (total {load_noun(summary)} {number(summary['total_weight'])})"
+    if unreached := summary.get("n_unreached"):
+        sentence += f", except for {unreached:,}{' with weight' * is_weighted(summary)} that can reach none"
     if total < summary["k"] and summary["method"] != "given":
         sentence += f"; up to {summary['k']:,} were allowed"
     return sentence + "."
 
 
+def _average_trip(layout: Summary) -> str:
+    return "average trip" + (" of those who reach a site" if layout.get("n_unreached") else "")
+
+
 def _before(summary: Summary, unit: Unit) -> str | None:
     if not (before := summary.get("before")):
         return None
+    trip = f"{_average_trip(before)} {length(before['mean_distance'], unit)}"
     return (
         f"With the {counted(before['n_centers'], 'existing site')} alone, the worst ratio was "
-        f"{ratio_up(before['alpha'])} and the average trip {length(before['mean_distance'], unit)}."
+        f"{ratio_up(before['alpha'])} and the {trip}."
     )
 
 
 def _changes(summary: Summary) -> str | None:
     if not (changes := summary.get("changes")):
         return None
+    kept = counted(changes["centers_kept"], "chosen site" if _n_kept(summary) else "site")
+    sentence = f"Since the previous result, {kept} stayed and {changes['centers_moved']:,} moved or opened"
+    if (unchanged := changes.get("alpha_if_unchanged")) is None:
+        return f"{sentence}."
+    return f"{sentence}; left as they were, the worst ratio would now be {ratio_up(unchanged)}."
+
+
+def _trips(summary: Summary, unit: Unit) -> str:
+    average = f"The {_average_trip(summary)} is {length(summary['mean_distance'], unit)}"
+    if summary.get("n_unreached"):
+        return f"{average}."
     return (
-        f"Since the previous result, {counted(changes['centers_kept'], 'site')} stayed and "
-        f"{changes['centers_moved']:,} moved; left as they were, the worst ratio would now be "
-        f"{ratio_up(changes['alpha_if_unchanged'])}."
+        f"{average} and the longest is {length(summary['max_distance'], unit)}{_weightless_aside(summary)}."
     )
 
 
 def _load(summary: Summary) -> str | None:
     if summary["n_centers"] < 2:
         return None
+    deviation = f"a standard deviation of {number(summary['load_std'])}"
+    if summary.get("n_unreached"):  # The summary lacks the weight that is served, and so the mean load.
+        return f"The loads of the sites have {deviation}."
     mean, noun = number(summary["total_weight"] / summary["n_centers"]), load_noun(summary)
     load = f"a load of {mean}" if is_weighted(summary) else f"{mean} {noun}"
-    return f"A site serves {load} on average, with a standard deviation of {number(summary['load_std'])}."
+    return f"A site serves {load} on average, with {deviation}."

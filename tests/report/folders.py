@@ -1,10 +1,15 @@
 """Result folders of synthetic points, worked out by brute force, as docs/outputs.md lays them out."""
 
+import html
+import re
+
 import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 from pyproj import Transformer
 from scipy.spatial.distance import cdist
+
+from fairdask.io.result import strict
 
 
 def town(n=1500, middle=(-72.6, 44.2), spread=0.1, seed=0):
@@ -18,9 +23,11 @@ def in_space(x, y):
     return np.column_stack(Transformer.from_crs(4979, 4978, always_xy=True).transform(x, y, np.zeros(len(x))))
 
 
-def assign(x, y, weight, sites, metric):
+def assign(x, y, weight, sites, metric, component):
     points = in_space(x, y) if metric == "earth" else np.column_stack([x, y])
     distances = cdist(points, points)
+    if component is not None:
+        distances[component[:, None] != component] = np.inf
     order = np.argsort(distances, axis=1)
     enough = np.argmax(len(sites) * np.cumsum(weight[order], axis=1) >= weight.sum(), axis=1)
     rows = np.arange(len(x))
@@ -28,7 +35,14 @@ def assign(x, y, weight, sites, metric):
     with np.errstate(all="ignore"):
         ratio = np.nan_to_num(distance / radius, nan=1.0, posinf=np.inf)
     center = distances[:, sites].argmin(axis=1).astype(np.int32)
+    center[np.isinf(distance)] = -1
     return {"radius": radius, "center": center, "distance": distance, "ratio": ratio}
+
+
+def text_of(folder):
+    """What the page says, without its markup and scripts."""
+    body = (folder / "report.html").read_bytes().decode().split("<body")[1].split("<script")[0]
+    return " ".join(html.unescape(re.sub("<[^>]*>", " ", body)).split())
 
 
 def write_table(file, columns):
@@ -37,12 +51,26 @@ def write_table(file, columns):
 
 
 def write_result(
-    folder, x, y, sites, *, weight=None, metric="earth", names=None, ids=None, n_existing=0, parts=3, **extra
+    folder,
+    x,
+    y,
+    sites,
+    *,
+    weight=None,
+    metric="earth",
+    names=None,
+    ids=None,
+    n_existing=0,
+    parts=3,
+    component=None,
+    **extra,
 ):
-    """Write the tables, and return the summary and the rows."""
+    """Write the tables, and return the summary and the rows. No path joins rows of different `component`."""
     x, y, sites = np.asarray(x, float), np.asarray(y, float), np.asarray(sites)
     weight = np.ones(len(x)) if weight is None else np.asarray(weight, float)
-    rows = {"row": np.arange(len(x)), "x": x, "y": y, "weight": weight} | assign(x, y, weight, sites, metric)
+    rows = {"row": np.arange(len(x)), "x": x, "y": y, "weight": weight} | assign(
+        x, y, weight, sites, metric, component
+    )
     if ids is not None:
         rows["id"] = np.array(ids)
     hidden = ("x", "y") if metric in ("matrix", "graph") else ()
@@ -50,8 +78,9 @@ def write_result(
         columns = {name: column[own] for name, column in rows.items() if name not in hidden}
         write_table(folder / "assignments" / f"part-{part:05d}.parquet", columns)
 
-    k, distance, counts = len(sites), rows["distance"], weight > 0
-    load = np.bincount(rows["center"], weight, k)
+    k, distance, counts, reached = len(sites), rows["distance"], weight > 0, rows["center"] >= 0
+    center, trip, served = rows["center"][reached], distance[reached], weight[reached]
+    load = np.bincount(center, served, k)
     centers = {
         "center": np.arange(k),
         "x": x[sites],
@@ -61,12 +90,11 @@ def write_result(
         "row": sites,
         "id": pa.array([None] * k if ids is None else [ids[site] for site in sites], pa.string()),
         "name": pa.array(names or [None] * k, pa.string()),
-        "mean_distance": np.bincount(rows["center"], weight * distance, k) / np.maximum(load, 1e-300),
+        "mean_distance": np.bincount(center, served * trip, k) / np.maximum(load, 1e-300),
         "max_distance": [distance[counts & (rows["center"] == i)].max(initial=0) for i in range(k)],
     }
     write_table(folder / "centers.parquet", {name: centers[name] for name in centers if name not in hidden})
 
-    alpha = float(rows["ratio"][counts].max())
     summary = {
         "command": "run",
         "k": k,
@@ -78,14 +106,16 @@ def write_result(
         "extent": None if hidden else [x.min(), y.min(), x.max(), y.max()],
         "n_centers": k,
         "n_existing": n_existing,
-        "alpha": "inf" if np.isinf(alpha) else alpha,
+        "alpha": float(rows["ratio"][counts].max()),
         "lower_bound": None,
-        "mean_distance": float(np.average(distance, weights=weight)),
-        "mean_squared_distance": float(np.average(distance**2, weights=weight)),
+        "mean_distance": float(np.average(trip, weights=served)),
+        "mean_squared_distance": float(np.average(trip**2, weights=served)),
         "max_distance": float(distance[counts].max()),
         "load_std": float(load.std()),
         "min_radius": float(rows["radius"][counts].min()),
         "max_radius": float(rows["radius"][counts].max()),
         "options": {},
     }
-    return summary | extra, rows
+    if hidden:
+        summary["n_unreached"] = int((counts & ~reached).sum())
+    return strict(summary) | extra, rows

@@ -69,7 +69,7 @@ def test_strays_do_not_widen_the_frame(folder):
     assert scene.frame.size == pytest.approx(clean.frame.size, rel=0.05)
     draw_report(folder, summary)
     assert "The frame ignores 3 addresses" in page_of(folder)
-    assert "The longest trip starts far from all the rest" in page_of(folder)
+    assert "The longest trip starts outside the map's frame" in page_of(folder)
 
 
 def test_a_remote_row_of_great_weight_is_no_stray(folder):

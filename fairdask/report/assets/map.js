@@ -168,7 +168,7 @@ function describe({ latlng, containerPoint }) {
   const facts = {
     [`Load (${data.loadNoun})`]: `about ${number(Number(shownCells.weight[cell].toPrecision(2)))}`,
     "Worst ratio": ratio >= 600 ? "600 or more" : ratio.toFixed(2),
-    "Mostly served by": centers.label[shownCells.center[cell]],
+    "Its sites include": centers.label[shownCells.center[cell]],
   };
   const side = Math.sqrt(SPANS[shownCells.level[cell]]) * (scene.plane.side / STEPS);
   map.openPopup(card(`This square, ${length(side)} wide`, facts), latlng);

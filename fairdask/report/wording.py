@@ -237,7 +237,9 @@ def _changes(summary: Summary) -> str | None:
     return f"{sentence}; left as they were, the worst ratio would now be {ratio_up(unchanged)}."
 
 
-def _trips(summary: Summary, unit: Unit) -> str:
+def _trips(summary: Summary, unit: Unit) -> str | None:
+    if summary.get("n_unreached") and not summary["mean_distance"]:  # Perhaps there is no trip to average.
+        return None
     average = f"The {_average_trip(summary)} is {length(summary['mean_distance'], unit)}"
     if summary.get("n_unreached"):
         return f"{average}."

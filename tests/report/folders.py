@@ -10,6 +10,7 @@ from pyproj import Transformer
 from scipy.spatial.distance import cdist
 
 from fairdask.io.result import strict
+from fairdask.io.tables import write_csv
 
 
 def town(n=1500, middle=(-72.6, 44.2), spread=0.1, seed=0):
@@ -108,8 +109,8 @@ def write_result(
         "n_existing": n_existing,
         "alpha": float(rows["ratio"][counts].max()),
         "lower_bound": None,
-        "mean_distance": float(np.average(trip, weights=served)),
-        "mean_squared_distance": float(np.average(trip**2, weights=served)),
+        "mean_distance": float(served @ trip / (served.sum() or 1)),
+        "mean_squared_distance": float(served @ trip**2 / (served.sum() or 1)),
         "max_distance": float(distance[counts].max()),
         "load_std": float(load.std()),
         "min_radius": float(rows["radius"][counts].min()),
@@ -119,3 +120,14 @@ def write_result(
     if hidden:
         summary["n_unreached"] = int((counts & ~reached).sum())
     return strict(summary) | extra, rows
+
+
+def write_comparison(folder, summary, places, **changed):
+    """Set the summary's layout beside one other. `places` has the columns that locate the centers of both."""
+    names = ("alpha", "mean_squared_distance", "mean_distance", "max_distance", "load_std", "n_centers")
+    refined = {name: summary[name] for name in names} | {"method": "refined", "seconds": 1.5, "note": None}
+    other = refined | {"method": "k-means", "alpha": "inf", "note": "fitted on a sample"} | changed
+    (folder / "comparison.json").write_json([refined, other])
+    methods = np.repeat(["refined", "k-means"], summary["n_centers"])
+    write_table(folder / "layouts.parquet", {"method": methods} | places)
+    write_csv(folder / "curve.csv", [{"alpha": 1.0, "n_centers": 9}, {"alpha": 2.0, "n_centers": 3}])

@@ -17,7 +17,7 @@ from fairdask.io.storage import Location
 from fairdask.io.tables import write_csv
 from fairdask.report import draw_report
 from fairdask.report.scene import AREA_COLORS, DENSITY_COLORS, RATIO_BREAKS, RATIO_COLORS
-from tests.report.folders import town, write_result
+from tests.report.folders import town, write_comparison, write_result
 
 FLAGS = [
     "--disable-gpu",
@@ -250,7 +250,11 @@ def test_printing_lists_every_center_and_leaves_the_view_as_it_was(visit, tmp_pa
     assert dot(page, 0) == pytest.approx(before, abs=2)
 
 
-def test_a_network_has_a_working_page(visit, tmp_path):
-    folder, ids = Location.of(tmp_path), [f"n{i}" for i in range(40)]
-    draw_report(folder, write_result(folder, *town(40), range(3), metric="matrix", ids=ids)[0])
-    assert visit(folder).locator("#centers td:nth-child(2)").all_inner_texts() == ids[:3]
+def test_a_network_has_a_working_page(visit, folder):
+    ids, names = [f"n{i}" for i in range(40)], [None, "Depot", None]
+    summary, _ = write_result(folder, *town(40), range(3), metric="matrix", ids=ids, names=names)
+    write_comparison(folder, summary, {"row": range(6), "id": ids[:6]})
+    draw_report(folder, summary)
+    page = visit(folder)
+    assert page.locator("#centers td:nth-child(2)").all_inner_texts() == ["n0", "Depot", "n2"]
+    assert page.locator("#comparison img").evaluate("image => image.naturalWidth") > 0

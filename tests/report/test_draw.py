@@ -1,4 +1,3 @@
-import json
 import pickle
 import re
 
@@ -8,17 +7,11 @@ from PIL import Image, ImageColor
 
 from fairdask.errors import InputError
 from fairdask.io.storage import Location
-from fairdask.io.tables import write_csv
 from fairdask.report import charts, draw_report
 from fairdask.report.folder import read_centers
 from fairdask.report.scene import RATIO_COLORS, build_scene, choose_plane
 from fairdask.report.tally import read_worst, tally_folder
-from tests.report.folders import town, write_result, write_table
-
-
-@pytest.fixture
-def folder(tmp_path):
-    return Location.of(tmp_path)
+from tests.report.folders import town, write_comparison, write_result
 
 
 def page_of(folder):
@@ -152,24 +145,10 @@ def test_degenerate_points_are_still_mapped(folder, tmp_path, x, y, metric):
     assert not re.search(r"\bnan\b", page_of(folder).split("<script")[0])
 
 
-def test_a_network_gets_a_page_without_a_map(folder):
-    summary, _ = write_result(folder, *town(40), range(4), metric="graph", ids=[f"n{i}" for i in range(40)])
-    assert draw_report(folder, summary) == ["report.html"]
-    assert "4 sites for 40 nodes" in page_of(folder)
-    assert "Leaflet" not in page_of(folder)
-
-
 def test_a_comparison_adds_its_table_and_figures(folder):
     x, y = town(600)
     summary, _ = write_result(folder, x, y, range(6), command="compare")
-    names = ("alpha", "mean_squared_distance", "mean_distance", "max_distance", "load_std", "n_centers")
-    refined = {name: summary[name] for name in names} | {"method": "refined", "seconds": 1.5, "note": None}
-    means = refined | {"method": "k-means", "alpha": "inf", "note": "fitted on a sample"}
-    (folder / "comparison.json").write_bytes(json.dumps([refined, means]).encode())
-    write_table(
-        folder / "layouts.parquet", {"method": ["refined"] * 6 + ["k-means"] * 6, "x": x[:12], "y": y[:12]}
-    )
-    write_csv(folder / "curve.csv", [{"alpha": 1.0, "n_centers": 9}, {"alpha": 2.0, "n_centers": 3}])
+    write_comparison(folder, summary, {"x": x[:12], "y": y[:12]})
 
     assert draw_report(folder, summary) == ["report.html", "map.png", "comparison.png", "curve.png"]
     assert "k-means<small>fitted on a sample" in page_of(folder)

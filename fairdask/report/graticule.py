@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import numpy as np
 
-from fairdask.report.plane import Plane
+from fairdask.report.plane import STEPS, Plane
 
 _NARROWEST = 1.2e6  # Metres. In a smaller frame north is up everywhere, near enough.
-_REACH = np.radians(100)  # Lines stop this far from the middle of an azimuthal map.
+_REACH = 9.76e6  # Metres on Lambert's map, or 100 degrees of arc. Lines stop this far from its middle.
 
 
 def graticule_step(plane: Plane, frame_size: float) -> int:
@@ -30,15 +30,10 @@ def graticule(plane: Plane, step: int) -> list[np.ndarray]:
     lines += [(longitudes, np.full(len(longitudes), float(y))) for y in range(step - 90, 90, step)]
     pieces = []
     for x, y in lines:
-        near = np.flatnonzero((plane.kind == "world") | (_angle_from_middle(plane, x, y) < _REACH))
-        for run in np.split(near, np.flatnonzero(np.diff(near) > 1) + 1):
-            if len(run) > 1:
-                pieces.append(np.column_stack(plane.project(x[run], y[run])))
+        points = np.column_stack(plane.project(x, y))
+        from_middle = np.hypot(*(points - STEPS / 2).T) * plane.step
+        near = np.flatnonzero((plane.kind == "hammer") | (from_middle < _REACH))
+        pieces += [
+            points[run] for run in np.split(near, np.flatnonzero(np.diff(near) > 1) + 1) if len(run) > 1
+        ]
     return pieces
-
-
-def _angle_from_middle(plane: Plane, x: np.ndarray, y: np.ndarray) -> np.ndarray:
-    lon, lat, middle = np.radians(x - plane.x), np.radians(y), np.radians(plane.y)
-    return np.arccos(
-        np.clip(np.sin(middle) * np.sin(lat) + np.cos(middle) * np.cos(lat) * np.cos(lon), -1, 1)
-    )

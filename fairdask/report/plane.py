@@ -1,11 +1,13 @@
-"""The square on which a result is mapped. `assets/plane.js` holds the same formulas for the browser."""
+"""The square on which a result is mapped. `assets/plane.js` projects alike in the browser."""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
+from pyproj import Transformer
 
 DEPTH = 26  # Halvings of the square: under a metre on the earth, and a cell's code still fits a double.
 STEPS = 2**DEPTH
@@ -16,8 +18,8 @@ EARTH_RADIUS = 6_371_007.2  # Of the sphere with the area of the WGS 84 ellipsoi
 class Plane:
     """An equal-area projection onto a square of `STEPS` by `STEPS`, with (x, y) at its middle.
 
-    `kind` is "azimuthal" (Lambert's: no seam at the antimeridian or the poles), "world" (Hammer's) or
-    "planar". `side` is in metres, or in the input's units.
+    `kind` is "planar", or PROJ's "laea" (Lambert's: no seam at the antimeridian or the poles) or "hammer"
+    (for the world). `side` is in metres, or in the input's units.
     """
 
     kind: str
@@ -33,9 +35,9 @@ class Plane:
         mean = load @ directions
         far = directions @ mean <= np.cos(np.radians(70)) * np.linalg.norm(mean)
         if load[far].sum() > 0.1 * load.sum():
-            return cls("world", 0.0, 0.0, 6 * EARTH_RADIUS)
+            return cls("hammer", 0.0, 0.0, 6 * EARTH_RADIUS)
         middle = np.degrees([np.arctan2(mean[1], mean[0]), np.arctan2(mean[2], np.hypot(*mean[:2]))])
-        return cls("azimuthal", float(middle[0]), float(middle[1]), 4 * EARTH_RADIUS)
+        return cls("laea", float(middle[0]), float(middle[1]), 4 * EARTH_RADIUS)
 
     @classmethod
     def flat(cls, x: np.ndarray, y: np.ndarray, extent: Sequence[float]) -> Plane:
@@ -50,25 +52,14 @@ class Plane:
         return self.side / STEPS
 
     def project(self, x: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Steps from the left edge and from the top edge of the square."""
-        if self.kind == "planar":
-            east, north = (x - self.x) / self.step, (y - self.y) / self.step
-        else:
-            east, north = self._azimuthal(x, y)
-        across = np.add(STEPS / 2, east, dtype=np.float64)
-        down = np.subtract(STEPS / 2, north, dtype=np.float64)
-        return np.clip(across, 0, STEPS - 1), np.clip(down, 0, STEPS - 1)
+        """Steps from the left edge and from the top edge of the square. The antipode goes to a corner."""
+        offsets = (x - self.x, y - self.y) if self.kind == "planar" else _transformer(self).transform(x, y)
+        east, north = np.reshape(offsets, (2, -1)) / self.step
+        return np.clip(STEPS / 2 + east, 0, STEPS - 1), np.clip(STEPS / 2 - north, 0, STEPS - 1)
 
-    def _azimuthal(self, x: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        # Offsets from the middle keep their precision as float32, whose sines are several times faster.
-        stretch = 2 if self.kind == "world" else 1
-        lon = x - self.x
-        lon -= 360 * np.rint(lon / 360)
-        lon = (lon * (np.pi / 180 / stretch)).astype(np.float32)
-        lat = ((y - self.y) * (np.pi / 180)).astype(np.float32)
-        sin0, cos0 = float(np.sin(np.radians(self.y))), float(np.cos(np.radians(self.y)))
-        sin_offset, cos_offset = np.sin(lat), np.cos(lat)
-        cos_lat = cos0 * cos_offset - sin0 * sin_offset
-        bend = 2 * np.sin(lon / 2) ** 2 * cos_lat
-        scale = EARTH_RADIUS / self.step * np.sqrt(2 / np.maximum(1 + cos_offset - cos0 * bend, 1e-6))
-        return stretch * scale * cos_lat * np.sin(lon), scale * (sin_offset + sin0 * bend)
+
+@lru_cache(maxsize=4)
+def _transformer(plane: Plane) -> Transformer:
+    return Transformer.from_pipeline(
+        f"+proj={plane.kind} +lon_0={plane.x} +lat_0={plane.y} +R={EARTH_RADIUS}"
+    )

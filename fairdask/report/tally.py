@@ -22,7 +22,6 @@ N_WORST = 10
 RATIO_BINS_PER_UNIT = 20
 N_RATIO_BINS = 5 * RATIO_BINS_PER_UNIT + 1  # The last holds every ratio above 5.
 _DISTANCE_SHIFT = 42  # A double's exponent and first 10 bits: bins that are 0.1% wide at any scale.
-_BLOCK = 16_384  # Rows projected at a time, so that the many temporaries stay in the cache.
 _CELLS_IN_ALL = 1_500_000
 _CELLS_PER_FILE = 100_000
 
@@ -109,8 +108,7 @@ def tally_file(file: Location, *, plane: Plane | None, n_points: int) -> Tally:
         for i in _worst_rows(ratio, distance, center)
     ]
     if plane:
-        blocks = (slice(start, start + _BLOCK) for start in range(0, len(weight), _BLOCK))
-        code = np.concatenate([encode(*plane.project(columns["x"][at], columns["y"][at])) for at in blocks])
+        code = encode(*plane.project(columns["x"], columns["y"]))
         budget = min(_CELLS_PER_FILE, 1 + _CELLS_IN_ALL * len(table) // n_points)
         tally.grids = [grid_rows(code, weight, ratio, center, budget=budget, crowd=crowd_size(n_points))]
     return tally

@@ -5,6 +5,7 @@ import math
 import os
 import re
 import shutil
+from dataclasses import asdict
 from types import SimpleNamespace
 
 import numpy as np
@@ -16,6 +17,7 @@ from pyproj import Geod
 from fairdask.io.storage import Location
 from fairdask.io.tables import write_csv
 from fairdask.report import draw_report
+from fairdask.report.plane import Plane
 from fairdask.report.scene import AREA_COLORS, DENSITY_COLORS, RATIO_BREAKS, RATIO_COLORS
 from tests.report.folders import town, write_comparison, write_result
 
@@ -226,6 +228,23 @@ def test_streets_line_up_with_the_layers(visit, tmp_path, middle):
         place = [box["x"] + column % 1 * box["width"], box["y"] + row % 1 * box["height"]]
         assert dot(page, center) == pytest.approx(place, abs=2)
         assert ground_color(page, place) == colors[center]
+
+
+def test_the_page_projects_as_pyproj_does(visit, result):
+    page, rng = visit(result.folder), np.random.default_rng(0)
+    x, y = rng.uniform(-180, 180, 100), rng.uniform(-89, 89, 100)
+    planes = [
+        Plane.on_earth(np.array([lon]), np.array([lat]), np.ones(1)) for lon, lat in ((179, 52), (0, -90))
+    ]
+    planes += [Plane.on_earth(x, y, np.ones(100)), Plane.flat(x, y, [0, 0, 1, 1])]
+    assert [plane.kind for plane in planes] == ["laea", "laea", "hammer", "planar"]
+    script = "([plane, way, points]) => points.map((point) => projection(plane)[way](...point))"
+    for plane in planes:
+        places, steps = np.column_stack([x, y]), np.column_stack(plane.project(x, y))
+        forward = np.array(page.evaluate(script, [asdict(plane), "forward", places.tolist()]))
+        inverse = np.array(page.evaluate(script, [asdict(plane), "inverse", steps.tolist()]))
+        assert forward == pytest.approx(steps, abs=0.01)
+        assert (inverse + 180) % 360 - 180 == pytest.approx(places, abs=1e-6)
 
 
 def test_a_phone_shows_the_verdict_and_the_map_with_nothing_off_to_the_side(visit, result):

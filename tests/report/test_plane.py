@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
-from pyproj import Proj
+from pyproj import Geod
+from shapely import Polygon
 
 from fairdask.report.plane import EARTH_RADIUS, STEPS, Plane
 from tests.report.folders import town
@@ -8,24 +9,23 @@ from tests.report.folders import town
 
 @pytest.mark.parametrize("middle", [(-72.6, 44.2), (-19, 65), (179.99, 52), (10, 89), (147, -42)])
 @pytest.mark.parametrize("spread", [0.001, 0.2])
-def test_a_region_is_projected_as_proj_does(middle, spread):
+def test_a_region_keeps_its_distances_and_bearings_from_the_middle(middle, spread):
     x, y = town(200, middle, spread)
     plane = Plane.on_earth(x, y, np.ones(200))
-    east, north = Proj(proj="laea", lon_0=plane.x, lat_0=plane.y, R=EARTH_RADIUS)(x, y)
+    bearing, _, metres = Geod(a=EARTH_RADIUS, f=0).inv(np.full(200, plane.x), np.full(200, plane.y), x, y)
     across, down = plane.project(x, y)
-    assert (across - STEPS / 2) * plane.step == pytest.approx(east, abs=0.2)
-    assert (STEPS / 2 - down) * plane.step == pytest.approx(north, abs=0.2)
-    assert np.ptp(east) < 2e5
+    assert (across - STEPS / 2) * plane.step == pytest.approx(metres * np.sin(np.radians(bearing)), abs=0.5)
+    assert (STEPS / 2 - down) * plane.step == pytest.approx(metres * np.cos(np.radians(bearing)), abs=0.5)
+    assert metres.max() < 1e5
 
 
-def test_centers_all_over_the_earth_get_a_world_map():
+def test_centers_all_over_the_earth_get_a_world_map_of_equal_area():
     rng = np.random.default_rng(0)
-    x, y = rng.uniform(-180, 180, 200), rng.uniform(-60, 70, 200)
-    plane = Plane.on_earth(x, y, np.ones(200))
-    east, north = Proj(proj="hammer", R=EARTH_RADIUS)(x, y)
-    across, down = plane.project(x, y)
-    assert (across - STEPS / 2) * plane.step == pytest.approx(east, abs=20)
-    assert (STEPS / 2 - down) * plane.step == pytest.approx(north, abs=20)
+    plane = Plane.on_earth(rng.uniform(-180, 180, 200), rng.uniform(-60, 70, 200), np.ones(200))
+    x, y = np.array([178.0, 179, 179, 178]), np.array([60.0, 60, 61, 61])
+    area = Polygon(np.column_stack(plane.project(x, y))).area * plane.step**2
+    assert plane.kind == "hammer"
+    assert area == pytest.approx(Geod(a=EARTH_RADIUS, f=0).polygon_area_perimeter(x, y)[0], rel=0.001)
 
 
 def test_a_stray_at_the_antipode_stays_on_the_square():

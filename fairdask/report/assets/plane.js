@@ -15,7 +15,7 @@ function projection({ kind, x: x0, y: y0, side }) {
       inverse: (across, down) => [x0 + (across - half) * step, y0 + (half - down) * step],
     };
   }
-  const stretch = kind === "world" ? 2 : 1;
+  const stretch = kind === "hammer" ? 2 : 1;
   const radius = EARTH_RADIUS / step;
   const [sin0, cos0] = [Math.sin(y0 * RADIANS), Math.cos(y0 * RADIANS)];
   return {

@@ -1,12 +1,11 @@
-"""Surfaces for the pictures. They use Pillow, as Matplotlib takes longer to load than a map takes to draw."""
+"""Surfaces for the pictures, drawn with Pillow."""
 
 from __future__ import annotations
 
 import io
 from collections.abc import Sequence
 from functools import cache
-from importlib.util import find_spec
-from pathlib import Path
+from importlib.resources import files
 
 import numpy as np
 from PIL import Image, ImageColor, ImageDraw, ImageFilter, ImageFont
@@ -16,16 +15,10 @@ from fairdask.report.cells import Cells, coarsen
 from fairdask.report.charts import display_unit, round_step
 from fairdask.report.graticule import graticule, graticule_step
 from fairdask.report.plane import DEPTH
-from fairdask.report.scene import (
-    HALO,
-    INK,
-    PAPER,
-    Box,
-    Scene,
-)
+from fairdask.report.scene import HALO, INK, PAPER, Box, Scene
 
 MUTED = "#55626f"
-_RULE = "#d9dee3"
+RULE = "#d9dee3"
 MARGIN = 40
 
 
@@ -103,7 +96,7 @@ class Panel:
         draw.rectangle((8, base - 18, end + 16 + font(17).getlength(label), base + 8), PAPER)
         draw.line([(16, base - 8), (16, base), (end, base), (end, base - 8)], INK, 2)
         draw.text((end + 10, base + 1), label, INK, font(17), "ls")
-        draw.rectangle((0, 0, self.size[0] - 1, self.size[1] - 1), outline=_RULE)
+        draw.rectangle((0, 0, self.size[0] - 1, self.size[1] - 1), outline=RULE)
         return image
 
 
@@ -158,8 +151,6 @@ def dot(size: int, existing: bool) -> Image.Image:
 
 @cache
 def font(size: int, bold: bool = False) -> ImageFont.FreeTypeFont:
-    """Matplotlib's DejaVu Sans, found without importing Matplotlib."""
-    spec = find_spec("matplotlib")
-    assert spec and spec.origin
-    name = "DejaVuSans-Bold.ttf" if bold else "DejaVuSans.ttf"
-    return ImageFont.truetype(Path(spec.origin).parent / "mpl-data" / "fonts" / "ttf" / name, size)
+    """Roboto, since Pillow's own font lacks accented letters."""
+    name = f"data/fonts/roboto/Roboto-{'Bold' if bold else 'Regular'}.ttf"
+    return ImageFont.truetype(str(files("xstatic.pkg.roboto_fontface") / name), size)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from fairdask.io.storage import Location
+from fairdask.report.curve import curve_picture
 from fairdask.report.folder import read_centers, read_comparison, read_groups
 from fairdask.report.page import render_page
 from fairdask.report.picture import comparison_picture, map_picture
@@ -24,8 +25,6 @@ def draw_files(folder: Location, summary: Summary, map_parts: MapParts) -> dict[
     if scene and comparison and comparison.layouts:
         pictures["comparison.png"] = comparison_picture(scene, comparison, comparison.layouts, summary)
     if comparison and comparison.curve:
-        from fairdask.report.curve import curve_picture  # Matplotlib is slow to load.
-
         pictures["curve.png"] = curve_picture(comparison.curve, summary["k"])
     page = render_page(summary, centers, tally, scene, read_groups(folder), comparison, pictures)
     return {"report.html": page.encode(errors="replace"), **pictures}

@@ -1,3 +1,4 @@
+import io
 import pickle
 import re
 
@@ -8,8 +9,10 @@ from PIL import Image, ImageColor
 from fairdask.errors import InputError
 from fairdask.io.storage import Location
 from fairdask.report import charts, draw_report
+from fairdask.report.canvas import font
+from fairdask.report.curve import curve_picture
 from fairdask.report.folder import read_centers
-from fairdask.report.scene import RATIO_COLORS, build_scene, choose_plane
+from fairdask.report.scene import INK, RATIO_COLORS, build_scene, choose_plane
 from fairdask.report.tally import read_worst, tally_folder
 from tests.report.folders import town, write_comparison, write_result
 
@@ -153,6 +156,25 @@ def test_a_comparison_adds_its_table_and_figures(folder):
     assert draw_report(folder, summary) == ["report.html", "map.png", "comparison.png", "curve.png"]
     assert "k-means<small>fitted on a sample" in page_of(folder)
     assert page_of(folder).count('src="data:image/png') == 2
+
+
+@pytest.mark.parametrize("counts", [(1, 1), (3, 1), (9000, 800)])
+def test_the_curve_falls_with_the_counts_and_meets_the_line_of_k(counts):
+    picture = np.array(Image.open(io.BytesIO(curve_picture([(1.0, counts[0]), (2.0, counts[1])], counts[1]))))
+    rows, columns = np.nonzero((picture == ImageColor.getrgb("#2c6aa0")).all(axis=2))
+    line_of_k = (picture == ImageColor.getrgb("#b84a0e")).all(axis=2).sum(axis=1).argmax()
+    axis = (picture == ImageColor.getrgb(INK)).all(axis=2).sum(axis=1).argmax()
+    first, last = rows[columns.argmin()], rows[columns.argmax()]
+    if counts[0] == counts[1]:
+        assert abs(first - last) <= 2
+    else:
+        assert abs(last - line_of_k) <= 6
+        assert (axis - first) / (axis - line_of_k) == pytest.approx(counts[0] / counts[1], rel=0.05)
+
+
+def test_the_font_has_the_letters_of_europe():
+    missing = bytes(font(17).getmask("\uffff"))
+    assert [letter for letter in "ðáłğжλ\N{EN DASH}" if bytes(font(17).getmask(letter)) == missing] == []
 
 
 @pytest.mark.parametrize("lost", ["assignments", "centers.parquet"])

@@ -9,11 +9,10 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-import pyarrow as pa
-import pyarrow.parquet as pq
 
 from fairdask.errors import InputError
 from fairdask.io.storage import Location
+from fairdask.io.tables import read_table
 from fairdask.report.wording import Summary
 
 Columns = dict[str, np.ndarray]
@@ -70,12 +69,6 @@ def read_comparison(folder: Location, summary: Summary) -> Comparison | None:
     layouts = folder / "layouts.parquet"
     curve = [(float(row["alpha"]), int(row["n_centers"])) for row in _read_csv(folder / "curve.csv")]
     return Comparison(methods, _read_parquet(layouts) if layouts.exists() else None, sorted(curve))
-
-
-def read_table(file: Location, columns: list[str] | None = None) -> pa.Table:
-    """Not that of `io.tables`, which loads Numba: that would double the time of a redraw."""
-    with file.open() as source:
-        return pq.ParquetFile(source, pre_buffer=not file.is_local).read(columns, use_threads=False)
 
 
 def _read_parquet(file: Location) -> Columns:

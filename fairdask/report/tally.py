@@ -8,12 +8,11 @@ from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
-import pyarrow.parquet as pq
 
 from fairdask.errors import InputError
 from fairdask.io.storage import Location
+from fairdask.io.tables import open_table, read_table
 from fairdask.report.cells import Cells, encode, grid_rows, merge
-from fairdask.report.folder import read_table
 from fairdask.report.plane import Plane
 
 MapParts = Callable[[Callable[[Location], Any], Sequence[Location]], Iterable[Any]]
@@ -116,8 +115,7 @@ def tally_file(file: Location, *, plane: Plane | None, n_points: int) -> Tally:
 
 def read_worst(worst: Worst) -> dict[str, Any]:
     """The whole row, from the one row group that holds it."""
-    with worst.file.open() as source:
-        file = pq.ParquetFile(source)
+    with open_table(worst.file) as file:
         stops = np.cumsum([file.metadata.row_group(i).num_rows for i in range(file.num_row_groups)])
         group = int(np.searchsorted(stops, worst.position, side="right"))
         names = [name for name in ("row", "id", "x", "y", "radius") if name in file.schema_arrow.names]

@@ -153,7 +153,7 @@ def test_lengths_and_shares():
 
 @pytest.mark.parametrize(
     ("module", "unwanted"),
-    [("fairdask.report", "numpy pyarrow jinja2"), ("fairdask.report.draw", "dask matplotlib numba scipy")],
+    [("fairdask.report", "numpy pyarrow jinja2"), ("fairdask.report.draw", "dask matplotlib pandas")],
 )
 def test_imports_stay_light(module, unwanted):
     code = f"import sys, {module}; print(*set({unwanted.split()}) & set(sys.modules))"

@@ -12,9 +12,8 @@ from PIL import Image, ImageColor, ImageDraw, ImageFilter, ImageFont
 
 from fairdask.report import wording
 from fairdask.report.cells import Cells, coarsen
-from fairdask.report.charts import display_unit, round_step
-from fairdask.report.graticule import graticule, graticule_step
-from fairdask.report.plane import DEPTH
+from fairdask.report.charts import round_step
+from fairdask.report.plane import DEPTH, graticule, graticule_step
 from fairdask.report.scene import HALO, INK, PAPER, Box, Scene
 
 MUTED = "#55626f"
@@ -45,9 +44,8 @@ class Panel:
             np.unique((start + (np.arange(n) + 0.5) * self.steps_per_pixel) // side, return_inverse=True)
             for start, n in zip((self.left, self.top), self.size, strict=True)
         )
-        index = self.cells.at(*np.meshgrid(columns * side, rows * side)).astype(np.int32)[row_of][
-            :, column_of
-        ]
+        index = self.cells.at(*np.meshgrid(columns * side, rows * side)).astype(np.int32)
+        index = index[row_of][:, column_of]
         # Each cell spreads a pixel into empty ground, or a lone one would be too small to show its color.
         for lines in (index, index.T):
             np.copyto(lines[1:], lines[:-1].copy(), where=lines[1:] < 0)
@@ -81,14 +79,12 @@ class Panel:
 
     def outline(self, image: Image.Image, box: Box) -> None:
         corners = (np.reshape(box, (2, 2)) - (self.left, self.top)) / self.steps_per_pixel - [[0], [1]]
-        ImageDraw.Draw(image).rectangle(
-            np.sort(corners.round(), axis=0).ravel().tolist(), outline=INK, width=2
-        )
+        ImageDraw.Draw(image).rectangle(np.sort(corners.round(), axis=0).ravel().tolist(), None, INK, 2)
 
     def finish(self, image: Image.Image, unit: wording.Unit) -> Image.Image:
         """Add the scale bar and the border."""
         per_pixel = self.steps_per_pixel * self.scene.plane.step
-        name, size = display_unit(per_pixel * self.size[0] / 10, unit)
+        name, size = wording.display_unit(per_pixel * self.size[0] / 10, unit)
         length = round_step(per_pixel * self.size[0] / 10 / size)
         end, base = 16 + length * size / per_pixel, self.size[1] - 16
         draw = ImageDraw.Draw(image)
@@ -125,10 +121,8 @@ class Sheet:
             left += symbol.width + 24 + round(font(17).getlength(label))
 
     def png(self) -> bytes:
-        buffer = io.BytesIO()
-        self.image.crop((0, 0, self.image.width, self.top + MARGIN - 12)).save(
-            buffer, "png", compress_level=3
-        )
+        buffer, filled = io.BytesIO(), (0, 0, self.image.width, self.top + MARGIN - 12)
+        self.image.crop(filled).save(buffer, "png", compress_level=3)
         return buffer.getvalue()
 
 

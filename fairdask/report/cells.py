@@ -58,9 +58,7 @@ def grid_rows(
     """The finest even grid of at most `budget` cells, split further where a cell has over `crowd` rows."""
     code, order, finest = _sorted(code)
     change = code[1:] ^ code[:-1]  # Neighbors lie in different cells if this is a cell's span or more.
-    base = (
-        bisect_left(range(finest + 1), budget, key=lambda at: int(np.count_nonzero(change >= span(at)))) - 1
-    )
+    base = bisect_left(range(finest + 1), budget, key=lambda at: int((change >= span(at)).sum())) - 1
     starts, level = _leaves(code, np.arange(len(code) + 1), None, base, finest, crowd)
     rows = np.diff(starts, append=len(code))
     return Cells(

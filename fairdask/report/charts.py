@@ -11,7 +11,7 @@ import numpy as np
 
 from fairdask.report.scene import RATIO_BREAKS, RATIO_COLORS
 from fairdask.report.tally import N_RATIO_BINS, RATIO_BINS_PER_UNIT, Tally
-from fairdask.report.wording import METRES_PER_FOOT, METRES_PER_MILE, Unit, percent
+from fairdask.report.wording import Unit, display_unit, percent
 
 _BAR_COLOR = "#5d7f9e"
 _OVERFLOW_COLOR = "#2d465c"
@@ -72,15 +72,6 @@ def load_chart(load: np.ndarray) -> Chart:
     return chart._replace(bars=bars, ticks=ticks)
 
 
-def display_unit(distance: float, unit: Unit) -> tuple[str, float]:
-    """The name and size of the unit that suits a distance."""
-    if unit == "km":
-        return ("km", 1000.0) if distance >= 1000 else ("m", 1.0)
-    if unit == "mi":
-        return ("mi", METRES_PER_MILE) if distance >= METRES_PER_MILE / 2 else ("ft", METRES_PER_FOOT)
-    return "", 1.0
-
-
 def short(value: float) -> str:
     """A round number in few characters."""
     for size, suffix in ((1e15, None), (1e9, "bn"), (1e6, "M"), (1e4, "k")):
@@ -111,8 +102,7 @@ def _chart(values: np.ndarray, step: float, colors: list[str], unit: str, *, ove
     stride = next(n for n in (1, 2, 5, 10, 20) if last / n <= 6)
     ticks = [(edge / len(values), short(edge * step)) for edge in range(0, last + 1, stride)]
     if overflow:
-        ticks = [tick for tick in ticks if tick[0] < 0.82] + [
-            (1 - 0.5 / len(values), f"{short(last * step)}+")
-        ]
+        ticks = [tick for tick in ticks if tick[0] < 0.82]
+        ticks.append((1 - 0.5 / len(values), f"{short(last * step)}+"))
     levels = [(level / n_levels, show(level * rise)) for level in range(1, n_levels + 1)]
     return Chart(bars, ticks, levels, unit)

@@ -17,7 +17,7 @@ def draw_files(folder: Location, summary: Summary, map_parts: MapParts) -> dict[
     plane = choose_plane(summary, centers)
     tally = tally_folder(folder, plane, summary["n_points"], map_parts)
     scene = build_scene(plane, tally.cells(), centers) if plane else None
-    comparison = read_comparison(folder, summary)
+    comparison = read_comparison(folder)
 
     pictures = {}
     if scene:

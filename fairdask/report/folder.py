@@ -13,7 +13,6 @@ import numpy as np
 from fairdask.errors import InputError
 from fairdask.io.storage import Location
 from fairdask.io.tables import read_table
-from fairdask.report.wording import Summary
 
 Columns = dict[str, np.ndarray]
 
@@ -60,12 +59,10 @@ def read_groups(folder: Location) -> list[dict[str, Any]]:
     return sorted(groups, key=lambda group: -(group["worst_ratio"] or 0))
 
 
-def read_comparison(folder: Location, summary: Summary) -> Comparison | None:
-    methods = summary.get("comparison")
-    if not methods and (folder / "comparison.json").exists():
-        methods = (folder / "comparison.json").read_json()
-    if not methods:
+def read_comparison(folder: Location) -> Comparison | None:
+    if not (folder / "comparison.json").exists():
         return None
+    methods = (folder / "comparison.json").read_json()
     layouts = folder / "layouts.parquet"
     curve = [(float(row["alpha"]), int(row["n_centers"])) for row in _read_csv(folder / "curve.csv")]
     return Comparison(methods, _read_parquet(layouts) if layouts.exists() else None, sorted(curve))

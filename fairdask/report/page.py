@@ -17,8 +17,8 @@ from markupsafe import Markup
 from fairdask.report import charts, wording
 from fairdask.report.cells import Cells, span
 from fairdask.report.folder import Columns, Comparison, method_name
-from fairdask.report.graticule import graticule, graticule_step
 from fairdask.report.picture import marked_existing, outside_note, ratio_classes
+from fairdask.report.plane import graticule, graticule_step
 from fairdask.report.scene import AREA_COLORS, DENSITY_COLORS, HALO, RATIO_BREAKS, RATIO_COLORS, Scene
 from fairdask.report.tally import RATIO_BINS_PER_UNIT, Tally, read_worst
 from fairdask.report.wording import Summary, Unit
@@ -100,12 +100,8 @@ def _center_columns(centers: Columns) -> dict[str, list[Any]]:
     columns = {name: centers[name].tolist() for name in ("label", "load")}
     columns["existing"] = marked_existing(centers).astype(int).tolist()
     for name in ("mean_distance", "max_distance"):
-        columns[name] = [_strict(float(f"{value:.7g}")) for value in centers[name]]
+        columns[name] = [float(f"{value:.7g}") for value in centers[name]]
     return columns
-
-
-def _strict(value: float) -> float | str:
-    return "Infinity" if math.isinf(value) else value
 
 
 def _map_data(

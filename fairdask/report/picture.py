@@ -11,15 +11,7 @@ from fairdask.report import wording
 from fairdask.report.canvas import MARGIN, MUTED, Panel, Sheet, dot, font, swatch
 from fairdask.report.charts import class_labels
 from fairdask.report.folder import Columns, Comparison, method_name
-from fairdask.report.scene import (
-    AREA_COLORS,
-    DENSITY_COLORS,
-    INK,
-    PAPER,
-    RATIO_BREAKS,
-    RATIO_COLORS,
-    Scene,
-)
+from fairdask.report.scene import AREA_COLORS, DENSITY_COLORS, INK, PAPER, RATIO_BREAKS, RATIO_COLORS, Scene
 from fairdask.report.wording import Summary
 
 _GAP = 20
@@ -112,9 +104,8 @@ def ratio_classes(summary: Summary) -> list[tuple[str, str]]:
     """The color and range of each class of ratio up to the worst."""
     alpha = float(summary["alpha"])
     limits = [limit for limit in RATIO_BREAKS if limit < alpha]
-    labels = (
-        class_labels([*limits, float(wording.ratio_up(alpha))])[:-1] if alpha < 999 else class_labels(limits)
-    )
+    top = [float(wording.ratio_up(alpha))] if alpha < 999 else []
+    labels = class_labels(limits + top)[: len(limits) + 1]
     return list(zip(RATIO_COLORS, labels, strict=False))
 
 

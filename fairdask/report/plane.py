@@ -12,6 +12,8 @@ from pyproj import Transformer
 DEPTH = 26  # Halvings of the square: under a metre on the earth, and a cell's code still fits a double.
 STEPS = 2**DEPTH
 EARTH_RADIUS = 6_371_007.2  # Of the sphere with the area of the WGS 84 ellipsoid.
+_NARROWEST = 1.2e6  # Metres. In a smaller frame north is up everywhere, near enough.
+_REACH = 9.76e6  # Metres on Lambert's map, or 100 degrees of arc. Lines stop this far from its middle.
 
 
 @dataclass(frozen=True)
@@ -56,6 +58,35 @@ class Plane:
         offsets = (x - self.x, y - self.y) if self.kind == "planar" else _transformer(self).transform(x, y)
         east, north = np.reshape(offsets, (2, -1)) / self.step
         return np.clip(STEPS / 2 + east, 0, STEPS - 1), np.clip(STEPS / 2 - north, 0, STEPS - 1)
+
+
+def graticule_step(plane: Plane, frame_size: float) -> int:
+    """Degrees between the meridians and parallels that show north on a wide map, or 0 for none."""
+    metres = frame_size * plane.step
+    if plane.kind == "planar" or metres < _NARROWEST:
+        return 0
+    return 5 if metres < 4e6 else 10 if metres < 1.2e7 else 30
+
+
+def graticule(plane: Plane, step: int) -> list[np.ndarray]:
+    """Each line as rows of steps across and down."""
+    if not step:
+        return []
+    edge = 180 - 1e-6  # Just inside the seam of a world map, so that both of its edges are drawn.
+    longitudes, latitudes = np.clip(np.arange(-180, 181, 2), -edge, edge), np.arange(-90.0, 91, 2)
+    lines = [
+        (np.full(len(latitudes), x), latitudes) for x in np.clip(np.arange(-180, 181, step), -edge, edge)
+    ]
+    lines += [(longitudes, np.full(len(longitudes), float(y))) for y in range(step - 90, 90, step)]
+    pieces = []
+    for x, y in lines:
+        points = np.column_stack(plane.project(x, y))
+        from_middle = np.hypot(*(points - STEPS / 2).T) * plane.step
+        near = np.flatnonzero((plane.kind == "hammer") | (from_middle < _REACH))
+        pieces += [
+            points[run] for run in np.split(near, np.flatnonzero(np.diff(near) > 1) + 1) if len(run) > 1
+        ]
+    return pieces
 
 
 @lru_cache(maxsize=4)

@@ -19,15 +19,8 @@ from fairdask.report.wording import Summary
 RATIO_BREAKS = (0.5, 0.75, 1.0, 1.25, 1.5, 2.0)
 RATIO_COLORS = ("#c6dff1", "#98c3e3", "#639fcf", "#f5a142", "#dd621c", "#a62c10", "#57100b")
 DENSITY_COLORS = ("#e6e09a", "#b9d99a", "#84c6a8", "#4aa9b3", "#2f83b0", "#2c5a9c", "#27306f")
-AREA_COLORS = (
-    "#77aadd",
-    "#ee8866",
-    "#eedd88",
-    "#44bb99",
-    "#ffaabb",
-    "#99ddff",
-    "#bbcc33",
-)  # Paul Tol's light.
+# From Paul Tol's light scheme.
+AREA_COLORS = ("#77aadd", "#ee8866", "#eedd88", "#44bb99", "#ffaabb", "#99ddff", "#bbcc33")
 INK = "#17222e"
 PAPER = "#ffffff"
 HALO = "#ecebe6"  # Around the cells: it joins scattered ones into the shape of the land.

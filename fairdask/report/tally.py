@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
+from fnmatch import fnmatch
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -40,9 +41,7 @@ class Tally:
     """What the report needs of the rows of positive weight."""
 
     ratio_weights: np.ndarray = field(default_factory=lambda: np.zeros(N_RATIO_BINS))  # Bins are (a, b].
-    distances: np.ndarray = field(
-        default_factory=lambda: np.zeros(0)
-    )  # Sorted, each rounded down to its bin.
+    distances: np.ndarray = field(default_factory=lambda: np.zeros(0))  # The bins' lower edges, sorted.
     distance_weights: np.ndarray = field(default_factory=lambda: np.zeros(0))
     worst: list[Worst] = field(default_factory=list)
     grids: list[Cells] = field(default_factory=list)
@@ -52,9 +51,8 @@ class Tally:
         self.distances, bins = np.unique(np.r_[self.distances, other.distances], return_inverse=True)
         self.distance_weights = np.bincount(bins, np.r_[self.distance_weights, other.distance_weights])
         by_center: dict[int, Worst] = {}
-        for worst in sorted(
-            self.worst + other.worst, key=lambda row: (-row.ratio, row.center, -row.distance)
-        ):
+        rows = self.worst + other.worst
+        for worst in sorted(rows, key=lambda row: (-row.ratio, row.center, -row.distance)):
             by_center.setdefault(worst.center, worst)
         self.worst = list(by_center.values())[:N_WORST]
         self.grids += other.grids
@@ -75,7 +73,7 @@ def crowd_size(n_points: int) -> int:
 
 def tally_folder(folder: Location, plane: Plane | None, n_points: int, map_parts: MapParts) -> Tally:
     assignments = folder / "assignments"
-    files = [assignments / name for name in assignments.files() if _is_part(name)]
+    files = [assignments / name for name in assignments.files() if fnmatch(name, "part-*.parquet")]
     total = Tally()
     for tally in map_parts(partial(tally_file, plane=plane, n_points=n_points), files):
         total.add(tally)
@@ -91,12 +89,10 @@ def tally_file(file: Location, *, plane: Plane | None, n_points: int) -> Tally:
         return Tally()
     # Not `to_numpy`, which imports pandas: that takes longer than the tally of a state.
     columns = {name: np.concatenate([np.from_dlpack(part) for part in table[name].chunks]) for name in names}
-    counted = columns["weight"] > 0
-    if not counted.any():
+    positions = np.flatnonzero(columns["weight"] > 0)
+    if not len(positions):
         return Tally()
-    positions: Sequence[int] | np.ndarray = range(len(table))
-    if not counted.all():
-        positions = np.flatnonzero(counted)
+    if len(positions) < len(table):
         columns = {name: column[positions] for name, column in columns.items()}
     weight, distance, ratio = (np.asarray(columns[name], float) for name in ("weight", "distance", "ratio"))
     center = np.asarray(columns["center"], np.intp)
@@ -122,10 +118,6 @@ def read_worst(worst: Worst) -> dict[str, Any]:
         table = file.read_row_group(group, names)
     row = table.slice(worst.position - stops[group] + len(table), 1).to_pylist()[0]
     return row | {"ratio": worst.ratio, "distance": worst.distance, "center": worst.center}
-
-
-def _is_part(name: str) -> bool:
-    return name.startswith("part-") and name.endswith(".parquet")
 
 
 def _ratio_bins(ratio: np.ndarray, weight: np.ndarray) -> np.ndarray:

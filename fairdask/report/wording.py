@@ -35,7 +35,7 @@ def headline(summary: Summary, *, miles: bool = False) -> list[str]:
 
 def title(summary: Summary) -> str:
     """What was asked, such as "100 sites for 346,469 addresses"."""
-    return f"{counted(summary['n_centers'], 'site')} for {_served(summary)}"
+    return f"{counted(summary['n_centers'], 'site')} for {counted(summary['n_points'], row_noun(summary))}"
 
 
 def option(summary: Summary, name: str) -> Any:
@@ -111,8 +111,17 @@ def number(value: float | str) -> str:
 
 def length(value: float | str, unit: Unit) -> str:
     """A distance given in metres, or in the input's own unit."""
-    amount, name = _in_unit(float(value), unit)
-    return f"{number(amount)} {name}".strip()
+    name, size = display_unit(float(value), unit)
+    return f"{number(float(value) / size)} {name}".strip()
+
+
+def display_unit(distance: float, unit: Unit) -> tuple[str, float]:
+    """The name and size of the unit that suits a distance."""
+    if not unit or math.isinf(distance):
+        return "", 1.0
+    if unit == "km":
+        return ("m", 1.0) if distance < 999.5 else ("km", 1000.0)
+    return ("ft", METRES_PER_FOOT) if distance < METRES_PER_MILE / 10 else ("mi", METRES_PER_MILE)
 
 
 def percent(share: float | str) -> str:
@@ -130,20 +139,6 @@ def _rounded(value: float, places: int, rounding: str) -> str:
         return "infinite"
     exact = Context(prec=400, rounding=rounding)  # Room for the largest float.
     return f"{Decimal(repr(value)).quantize(Decimal(10) ** -places, context=exact):,}"
-
-
-def _in_unit(value: float, unit: Unit) -> tuple[float, str]:
-    if not unit or math.isinf(value):
-        return value, ""
-    if unit == "km":
-        return (value, "m") if value < 999.5 else (value / 1000, "km")
-    if value < METRES_PER_MILE / 10:
-        return value / METRES_PER_FOOT, "ft"
-    return value / METRES_PER_MILE, "mi"
-
-
-def _served(summary: Summary) -> str:
-    return counted(summary["n_points"], row_noun(summary))
 
 
 def _weightless_aside(summary: Summary) -> str:
@@ -186,7 +181,7 @@ def _trip_limit(summary: Summary, unit: Unit) -> str | None:
     limit, bound = option(summary, "max_distance"), float(summary.get("lower_bound_within_limit") or 0)
     if limit is None:
         return None
-    amount = _in_unit(limit, unit)[0]
+    amount = limit / display_unit(limit, unit)[1]
     is_exact = math.isclose(float(number(amount).replace(",", "")), amount)
     the_limit = f"the limit of {'' if is_exact else 'about '}{length(limit, unit)}"
     if float(summary["max_distance"]) > limit:
@@ -203,7 +198,9 @@ def _sites(summary: Summary) -> str:
     sites = counted(total, "given site" if summary["method"] == "given" else "site")
     if kept:
         sites += f" ({kept:,} existing + {total - kept:,} new)"
-    sentence = f"{sites} {'serves' if total == 1 else 'serve'} {_served(summary)}"
+    sentence = (
+        f"{sites} {'serves' if total == 1 else 'serve'} {counted(summary['n_points'], row_noun(summary))}"
+    )
     if is_weighted(summary):
         sentence += f" (total {load_noun(summary)} {number(summary['total_weight'])})"
     if unreached := summary.get("n_unreached"):

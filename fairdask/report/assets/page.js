@@ -12,13 +12,11 @@ function element(tag, content = [], properties = {}) {
 
 // These two match `number` and `length` in wording.py.
 function number(value) {
-  if (value === Infinity) return "infinite";
   return value.toLocaleString("en-US", value >= 100 ? { maximumFractionDigits: 0 } : { maximumSignificantDigits: 3 });
 }
 
-function length(text) {
-  const value = Number(text);
-  if (!unit() || value === Infinity) return number(value);
+function length(value) {
+  if (!unit()) return number(value);
   if (unit() === "km") return value < 999.5 ? `${number(value)} m` : `${number(value / 1000)} km`;
   return value < 160.9344 ? `${number(value / 0.3048)} ft` : `${number(value / 1609.344)} mi`;
 }
@@ -69,8 +67,8 @@ function centerTable(table, more) {
     label: [(i) => centers.label[i], name],
     existing: [(i) => centers.existing[i], (i) => (centers.existing[i] ? "Existing" : "New")],
     load: [(i) => centers.load[i], (i) => load(centers.load[i])],
-    mean_distance: [(i) => Number(centers.mean_distance[i]), (i) => length(centers.mean_distance[i])],
-    max_distance: [(i) => Number(centers.max_distance[i]), (i) => length(centers.max_distance[i])],
+    mean_distance: [(i) => centers.mean_distance[i], (i) => length(centers.mean_distance[i])],
+    max_distance: [(i) => centers.max_distance[i], (i) => length(centers.max_distance[i])],
   };
   const headings = [...table.tHead.rows[0].cells];
   const order = [...centers.load.keys()];

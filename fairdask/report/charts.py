@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fairdask.report.row_statistics import N_RATIO_BINS, RATIO_BINS_PER_UNIT, RowStatistics
 from fairdask.report.scene import RATIO_BREAKS, RATIO_COLORS
-from fairdask.report.tally import N_RATIO_BINS, RATIO_BINS_PER_UNIT, Tally
 from fairdask.report.wording import Unit, display_unit, percent
 
 _BAR_COLOR = "#5d7f9e"
@@ -26,7 +26,7 @@ class Bar(NamedTuple):
 class Chart(NamedTuple):
     bars: list[Bar]
     ticks: list[tuple[float, str]]  # Each at a share of the width.
-    levels: list[tuple[float, str]]  # Each at a share of the height.
+    gridlines: list[tuple[float, str]]  # Each at a share of the height.
     unit: str
 
 
@@ -36,25 +36,25 @@ def round_step(least: float) -> float:
     return next(power * factor for factor in (1, 2, 5, 10) if power * factor >= least * (1 - 1e-12))
 
 
-def ratio_chart(tally: Tally) -> Chart:
-    used = max(int(np.flatnonzero(tally.ratio_weights)[-1]) + 1, RATIO_BINS_PER_UNIT)
+def ratio_chart(statistics: RowStatistics) -> Chart:
+    used = max(int(np.flatnonzero(statistics.ratio_weights)[-1]) + 1, RATIO_BINS_PER_UNIT)
     joined = 1 if used <= 32 else 2 if used <= 60 else 5
-    weights = np.add.reduceat(tally.ratio_weights[:used], np.arange(0, used, joined))
+    weights = np.add.reduceat(statistics.ratio_weights[:used], np.arange(0, used, joined))
     step = joined / RATIO_BINS_PER_UNIT
     classes = np.searchsorted(RATIO_BREAKS, (np.arange(len(weights)) + 0.25) * step)
     colors = [RATIO_COLORS[index] for index in classes]
     return _chart(weights / weights.sum(), step, colors, "", overflow=used == N_RATIO_BINS)
 
 
-def distance_chart(tally: Tally, unit: Unit) -> Chart:
-    """Bars up to the trip that 99% stay within, and one more for the rest, so that strays squash nothing."""
-    finite = tally.distances[np.isfinite(tally.distances)]
-    top = min(tally.distance_at(0.99), finite.max(initial=0)) or finite.max(initial=0) or 1.0
+def distance_chart(statistics: RowStatistics, unit: Unit) -> Chart:
+    """Bars up to the 99th percentile of the trips, and one more for the outliers."""
+    finite = statistics.distances[np.isfinite(statistics.distances)]
+    top = min(statistics.distance_at(0.99), finite.max(initial=0)) or finite.max(initial=0) or 1.0
     name, size = display_unit(top, unit)
     step = round_step(top / size / 30)
     n_bars = math.floor(top / size / step) + 1
-    bins = np.minimum(tally.distances / size / step, n_bars).astype(int)
-    weights = np.bincount(bins, tally.distance_weights)
+    bins = np.minimum(statistics.distances / size / step, n_bars).astype(int)
+    weights = np.bincount(bins, statistics.distance_weights)
     colors = [_BAR_COLOR] * n_bars + [_OVERFLOW_COLOR]
     return _chart(weights / weights.sum(), step, colors, name, overflow=len(weights) > n_bars)
 
@@ -90,12 +90,12 @@ def _chart(values: np.ndarray, step: float, colors: list[str], unit: str, *, ove
     counts = values.dtype.kind == "i"
     show = (lambda value: f"{value:,.0f}") if counts else percent
     rise = max(round_step(values.max() / 4), 1 if counts else 0)
-    n_levels = math.ceil(values.max() / rise)
+    n_gridlines = math.ceil(values.max() / rise)
     spans = [f"{short(a)} to {short(b)}" for a, b in pairwise(step * np.arange(len(values) + 1))]
     if overflow:
         spans[-1] = f"over {short(step * (len(values) - 1))}"
     bars = [
-        Bar(value / (rise * n_levels), color, f"{f'{span} {unit}'.strip()}: {show(value)}")
+        Bar(value / (rise * n_gridlines), color, f"{f'{span} {unit}'.strip()}: {show(value)}")
         for value, color, span in zip(values.tolist(), colors, spans, strict=False)
     ]
     last = len(values) - overflow
@@ -104,5 +104,5 @@ def _chart(values: np.ndarray, step: float, colors: list[str], unit: str, *, ove
     if overflow:
         ticks = [tick for tick in ticks if tick[0] < 0.82]
         ticks.append((1 - 0.5 / len(values), f"{short(last * step)}+"))
-    levels = [(level / n_levels, show(level * rise)) for level in range(1, n_levels + 1)]
-    return Chart(bars, ticks, levels, unit)
+    gridlines = [(gridline / n_gridlines, show(gridline * rise)) for gridline in range(1, n_gridlines + 1)]
+    return Chart(bars, ticks, gridlines, unit)

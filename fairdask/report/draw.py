@@ -4,19 +4,19 @@ from __future__ import annotations
 
 from fairdask.io.storage import Location
 from fairdask.report.curve import curve_picture
-from fairdask.report.folder import read_centers, read_comparison, read_groups
 from fairdask.report.page import render_page
 from fairdask.report.picture import comparison_picture, map_picture
-from fairdask.report.scene import build_scene, choose_plane
-from fairdask.report.tally import MapParts, tally_folder
+from fairdask.report.row_statistics import MapParts, scan_assignments
+from fairdask.report.scene import build_scene, choose_projection
+from fairdask.report.small_tables import read_centers, read_comparison, read_groups
 from fairdask.report.wording import Summary
 
 
 def draw_files(folder: Location, summary: Summary, map_parts: MapParts) -> dict[str, bytes]:
     centers = read_centers(folder)
-    plane = choose_plane(summary, centers)
-    tally = tally_folder(folder, plane, summary["n_points"], map_parts)
-    scene = build_scene(plane, tally.cells(), centers) if plane else None
+    projection = choose_projection(summary, centers)
+    statistics = scan_assignments(folder, projection, summary["n_points"], map_parts)
+    scene = build_scene(projection, statistics.grids, centers) if projection else None
     comparison = read_comparison(folder)
 
     pictures = {}
@@ -26,5 +26,5 @@ def draw_files(folder: Location, summary: Summary, map_parts: MapParts) -> dict[
         pictures["comparison.png"] = comparison_picture(scene, comparison, comparison.layouts, summary)
     if comparison and comparison.curve:
         pictures["curve.png"] = curve_picture(comparison.curve, summary["k"])
-    page = render_page(summary, centers, tally, scene, read_groups(folder), comparison, pictures)
+    page = render_page(summary, centers, statistics, scene, read_groups(folder), comparison, pictures)
     return {"report.html": page.encode(errors="replace"), **pictures}

@@ -15,12 +15,12 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
 
 from fairdask.report import charts, wording
-from fairdask.report.cells import Cells, span
-from fairdask.report.folder import Columns, Comparison, method_name
+from fairdask.report.map_projection import graticule, graticule_step
 from fairdask.report.picture import marked_existing, outside_note, ratio_classes
-from fairdask.report.plane import graticule, graticule_step
-from fairdask.report.scene import AREA_COLORS, DENSITY_COLORS, HALO, RATIO_BREAKS, RATIO_COLORS, Scene
-from fairdask.report.tally import RATIO_BINS_PER_UNIT, Tally, read_worst
+from fairdask.report.quadtree import Cells, span
+from fairdask.report.row_statistics import RATIO_BINS_PER_UNIT, RowStatistics, read_worst
+from fairdask.report.scene import AREA_COLORS, BUFFER, DENSITY_COLORS, RATIO_BREAKS, RATIO_COLORS, Scene
+from fairdask.report.small_tables import Columns, Comparison, method_name
 from fairdask.report.wording import Summary, Unit
 
 _MOST_GROUPS = 500
@@ -30,18 +30,18 @@ _UNIT_AREAS = {"km": 1e6, "mi": wording.METRES_PER_MILE**2, "": 1.0}
 def render_page(
     summary: Summary,
     centers: Columns,
-    tally: Tally,
+    statistics: RowStatistics,
     scene: Scene | None,
     groups: list[dict[str, Any]],
     comparison: Comparison | None,
     pictures: dict[str, bytes],
 ) -> str:
     units: list[Unit] = ["km", "mi"] if wording.unit_of(summary) else [""]
-    worst = [read_worst(row) for row in tally.worst]
+    worst = [read_worst(row) for row in statistics.worst]
     data = {
         "centers": _center_columns(centers),
         "unitAreas": _UNIT_AREAS,
-        "loadNoun": wording.load_noun(summary),
+        "weightNoun": wording.weight_noun(summary),
         "map": _map_data(scene, centers, worst, units) if scene else None,
     }
     template = _environment().get_template("report.html")
@@ -49,8 +49,8 @@ def render_page(
         summary=summary,
         units=units,
         data=data,
-        tally=tally,
-        share_within=tally.ratio_weights[:RATIO_BINS_PER_UNIT].sum() / tally.ratio_weights.sum(),
+        statistics=statistics,
+        share_within=statistics.ratio_weights[:RATIO_BINS_PER_UNIT].sum() / statistics.ratio_weights.sum(),
         centers=centers,
         tells_existing=marked_existing(centers).any(),
         scene=scene,
@@ -107,17 +107,17 @@ def _center_columns(centers: Columns) -> dict[str, list[Any]]:
 def _map_data(
     scene: Scene, centers: Columns, worst: list[dict[str, Any]], units: list[Unit]
 ) -> dict[str, Any]:
-    step = graticule_step(scene.plane, scene.frame.size)
+    step = graticule_step(scene.projection, scene.frame.size)
     return {
-        "plane": asdict(scene.plane),
+        "projection": asdict(scene.projection),
         "frame": scene.frame,
         "whole": scene.whole,
         "spacing": scene.spacing,
-        "halo": HALO,
-        "spokes": [line.tolist() for line in scene.spokes(centers)],
+        "buffer": BUFFER,
+        "spider_lines": [line.tolist() for line in scene.spider_lines()],
         "graticule": {
             "step": step,
-            "lines": [line.astype(int).tolist() for line in graticule(scene.plane, step)],
+            "lines": [line.astype(int).tolist() for line in graticule(scene.projection, step)],
         },
         "x": centers["x"].tolist(),
         "y": centers["y"].tolist(),
@@ -133,7 +133,7 @@ def _map_data(
 
 
 def _pack(cells: Cells) -> dict[str, Any]:
-    """The cells as columns of small integers, which `assets/cells.js` reads back."""
+    """The cells as columns of small integers, which `assets/quadtree.js` reads back."""
     size = span(cells.level)
     previous_end = np.r_[0, (cells.code + size)[:-1]]
     lightest = float(cells.weight.min())

@@ -8,58 +8,51 @@ import numpy as np
 from PIL import Image
 
 from fairdask.report import wording
-from fairdask.report.canvas import MARGIN, MUTED, Panel, Sheet, dot, font, swatch
+from fairdask.report.canvas import MARGIN, MUTED, Canvas, Panel, dot, font, swatch
 from fairdask.report.charts import class_labels
-from fairdask.report.folder import Columns, Comparison, method_name
-from fairdask.report.scene import AREA_COLORS, DENSITY_COLORS, INK, PAPER, RATIO_BREAKS, RATIO_COLORS, Scene
+from fairdask.report.scene import AREA_COLORS, DARK, DENSITY_COLORS, RATIO_BREAKS, RATIO_COLORS, WHITE, Scene
+from fairdask.report.small_tables import Columns, Comparison, method_name
 from fairdask.report.wording import Summary
 
 _GAP = 20
 
 
 def map_picture(scene: Scene, centers: Columns, summary: Summary) -> bytes:
-    """Service areas beside ratios, or above them if the frame is wide. Crowded sites get a close-up."""
+    """Service areas beside ratios, or above them if the frame is wide. Dense sites get an inset."""
     aspect = scene.frame.height / scene.frame.width
     stacked = aspect < 0.5
     width = 1400 if stacked else 800
-    panels = [Panel(scene, (width, int(np.clip(width * aspect + 40, 300, 1100))), scene.spokes(centers))]
-    if not stacked and (crowd := scene.close_up(centers)):
-        panels.append(Panel(replace(scene, frame=crowd), (width, 380)))
-    sheet = Sheet(width if stacked else 2 * width + _GAP)
-    sheet.write(wording.title(summary), 38, bold=True)
-    sheet.write(wording.headline(summary)[0], 23)
+    panels = [Panel(scene, (width, int(np.clip(width * aspect + 40, 300, 1100))), scene.spider_lines())]
+    if not stacked and (inset := scene.inset()):
+        panels.append(Panel(replace(scene, frame=inset), (width, 380)))
+    canvas = Canvas(width if stacked else 2 * width + _GAP)
+    canvas.write(wording.title(summary), 38, bold=True)
+    canvas.write(wording.headline(summary)[0], 23)
 
     existing = marked_existing(centers)
-    ratio_key = [(swatch(color), label) for color, label in ratio_classes(summary)]
+    ratio_legend = [(swatch(color), label) for color, label in ratio_classes(summary)]
+    areas = [panel.paint(scene.area_colors[panel.cells.center], AREA_COLORS) for panel in panels]
+    ratios = [panel.paint(np.searchsorted(RATIO_BREAKS, panel.cells.ratio), RATIO_COLORS) for panel in panels]
     layers = [
-        ("Service areas", _paint_areas, _site_key(existing)),
-        ("Worst ratio of trip to neighborhood radius", _paint_ratios, ratio_key),
+        ("Service areas", areas, _site_legend(existing)),
+        ("Worst ratio of trip to neighborhood radius", ratios, ratio_legend),
     ]
-    first_top = sheet.top
-    for place, (heading, paint, key) in enumerate(layers):
+    first_top = canvas.top
+    for place, (heading, images, legend) in enumerate(layers):
         left = MARGIN + (0 if stacked else place * (width + _GAP))
-        top = 18 + (sheet.top if stacked else first_top)
-        sheet.draw.text((left, top), heading, INK, font(20, bold=True))
+        top = 18 + (canvas.top if stacked else first_top)
+        canvas.draw.text((left, top), heading, DARK, font(20, bold=True))
         top += 34
-        for panel in panels:
-            image = paint(panel)
+        for panel, image in zip(panels, images, strict=True):
             panel.mark(image, centers["x"], centers["y"], existing)
             if len(panels) > 1:
                 panel.outline(image, panels[1].bounds)
-            sheet.image.paste(panel.finish(image, wording.unit_of(summary)), (left, top))
+            canvas.image.paste(panel.finish(image, wording.unit_of(summary)), (left, top))
             top += image.height + 12
-        sheet.key(left, key, top)
-        sheet.top = top + 38
-    _footnote(sheet, scene, summary, "The lower maps enlarge the outlined area." if len(panels) > 1 else "")
-    return sheet.png()
-
-
-def _paint_areas(panel: Panel) -> Image.Image:
-    return panel.paint(panel.scene.area_colors[panel.cells.center], AREA_COLORS)
-
-
-def _paint_ratios(panel: Panel) -> Image.Image:
-    return panel.paint(np.searchsorted(RATIO_BREAKS, panel.cells.ratio), RATIO_COLORS)
+        canvas.legend(left, legend, top)
+        canvas.top = top + 38
+    _footnote(canvas, scene, summary, "The lower maps enlarge the outlined area." if len(panels) > 1 else "")
+    return canvas.png()
 
 
 def comparison_picture(scene: Scene, comparison: Comparison, layouts: Columns, summary: Summary) -> bytes:
@@ -69,29 +62,29 @@ def comparison_picture(scene: Scene, comparison: Comparison, layouts: Columns, s
     columns = min(len(methods), 2 if aspect < 0.7 else 3)
     width = (1640 - _GAP * (columns - 1)) // max(columns, 2)
     panel = Panel(scene, (width, int(np.clip(width * aspect + 40, 240, 760))))
-    sheet = Sheet(1640)
-    sheet.write(f"The methods side by side, for k = {summary['k']:,}", 38, bold=True)
-    sheet.write(f"Dots are sites. Darker ground has more {wording.load_noun(summary)} to its area.", 23)
+    canvas = Canvas(1640)
+    canvas.write(f"The methods side by side, for k = {summary['k']:,}", 38, bold=True)
+    canvas.write(f"Dots are sites. Darker squares are denser in {wording.weight_noun(summary)}.", 23)
 
-    density = panel.cells.weight / (panel.cells.side * scene.plane.step) ** 2
-    ground = panel.paint(np.searchsorted(scene.density_breaks(1), density), DENSITY_COLORS)
-    ground = Image.blend(ground, Image.new("RGB", ground.size, PAPER), 0.4)
-    unit, first_top = wording.unit_of(summary), sheet.top + 18
+    density = panel.cells.weight / (panel.cells.side * scene.projection.step) ** 2
+    raster = panel.paint(np.searchsorted(scene.density_breaks(1), density), DENSITY_COLORS)
+    raster = Image.blend(raster, Image.new("RGB", raster.size, WHITE), 0.4)
+    unit, first_top = wording.unit_of(summary), canvas.top + 18
     for place, record in enumerate(methods):
         left = MARGIN + place % columns * (width + _GAP)
-        top = first_top + place // columns * (ground.height + 84)
-        image, own = ground.copy(), layouts["method"] == record["method"]
+        top = first_top + place // columns * (raster.height + 84)
+        image, own = raster.copy(), layouts["method"] == record["method"]
         panel.mark(image, layouts["x"][own], layouts["y"][own], np.zeros(own.sum(), bool))
         figures = (
             f"Worst ratio {wording.ratio_up(record['alpha'])}, average trip "
             f"{wording.length(record['mean_distance'], unit)}, {wording.counted(own.sum(), 'site')}"
         )
-        sheet.draw.text((left, top), method_name(record["method"]), INK, font(22, bold=True))
-        sheet.draw.text((left, top + 30), figures, MUTED, font(18))
-        sheet.image.paste(panel.finish(image, unit), (left, top + 60))
-        sheet.top = top + 76 + image.height
-    _footnote(sheet, scene, summary)
-    return sheet.png()
+        canvas.draw.text((left, top), method_name(record["method"]), DARK, font(22, bold=True))
+        canvas.draw.text((left, top + 30), figures, MUTED, font(18))
+        canvas.image.paste(panel.finish(image, unit), (left, top + 60))
+        canvas.top = top + 76 + image.height
+    _footnote(canvas, scene, summary)
+    return canvas.png()
 
 
 def marked_existing(centers: Columns) -> np.ndarray:
@@ -116,13 +109,13 @@ def outside_note(scene: Scene, summary: Summary) -> str:
     return f"The frame ignores {' and '.join(parts)} far from the rest."
 
 
-def _footnote(sheet: Sheet, scene: Scene, summary: Summary, remark: str = "") -> None:
+def _footnote(canvas: Canvas, scene: Scene, summary: Summary, remark: str = "") -> None:
     credit = f"Data: {summary['credit']}" if summary.get("credit") else ""
     if note := f"{remark} {outside_note(scene, summary)} {credit}".strip():
-        sheet.write(note, 17, MUTED)
+        canvas.write(note, 17, MUTED)
 
 
-def _site_key(existing: np.ndarray) -> list[tuple[Image.Image, str]]:
+def _site_legend(existing: np.ndarray) -> list[tuple[Image.Image, str]]:
     if existing.any():
         return [(dot(16, False), "New site"), (dot(16, True), "Existing site")]
     return [(dot(16, False), f"Site. {wording.AREA_CAPTION}")]

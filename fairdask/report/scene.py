@@ -9,10 +9,10 @@ from typing import NamedTuple
 import numpy as np
 import shapely
 
-from fairdask.report.cells import Cells, coarsen, prune
-from fairdask.report.folder import Columns
-from fairdask.report.plane import DEPTH, STEPS, Plane
-from fairdask.report.tally import crowd_size
+from fairdask.report.map_projection import DEPTH, STEPS, Projection
+from fairdask.report.quadtree import Cells, coarsen, merge, prune
+from fairdask.report.row_statistics import max_leaf_rows
+from fairdask.report.small_tables import Columns
 from fairdask.report.wording import Summary
 
 # Blue against orange, and ramps that darken steadily, stay apart under the common kinds of color blindness.
@@ -21,16 +21,16 @@ RATIO_COLORS = ("#c6dff1", "#98c3e3", "#639fcf", "#f5a142", "#dd621c", "#a62c10"
 DENSITY_COLORS = ("#e6e09a", "#b9d99a", "#84c6a8", "#4aa9b3", "#2f83b0", "#2c5a9c", "#27306f")
 # From Paul Tol's light scheme.
 AREA_COLORS = ("#77aadd", "#ee8866", "#eedd88", "#44bb99", "#ffaabb", "#99ddff", "#bbcc33")
-INK = "#17222e"
-PAPER = "#ffffff"
-HALO = "#ecebe6"  # Around the cells: it joins scattered ones into the shape of the land.
+DARK = "#17222e"
+WHITE = "#ffffff"
+BUFFER = "#ecebe6"  # Around the cells: it joins scattered ones into the shape of the land.
 
 _NARROWEST_FRAME = 64  # Metres.
-_MOST_SPOKES = 50
+_MOST_SPIDER_LINES = 50
 
 
 class Box(NamedTuple):
-    """A rectangle of the plane, in steps."""
+    """A rectangle of the projection's square, in steps."""
 
     left: float
     top: float
@@ -66,9 +66,10 @@ class Box(NamedTuple):
 
 @dataclass(frozen=True)
 class Scene:
-    plane: Plane
+    projection: Projection
     cells: Cells
-    frame: Box  # The opening view, which leaves out strays.
+    sites: np.ndarray  # The centers, as rows of steps across and down.
+    frame: Box  # The opening view, which leaves out outliers.
     whole: Box
     rows_outside: int
     centers_outside: int
@@ -79,10 +80,9 @@ class Scene:
         """The finest level whose cells are at least this many steps wide."""
         return min(DEPTH, DEPTH - math.ceil(math.log2(side)))
 
-    def close_up(self, centers: Columns) -> Box | None:
+    def inset(self) -> Box | None:
         """The smallest box around a third of the centers, if the whole frame is too large to part them."""
-        sites = np.column_stack(self.plane.project(centers["x"], centers["y"]))
-        sites = sites[:: 1 + len(sites) // 1000]
+        sites = self.sites[:: 1 + len(self.sites) // 1000]
         if (count := len(sites) // 3) < 4:
             return None
         gaps = np.abs(sites[:, None] - sites).max(axis=2)
@@ -90,71 +90,72 @@ class Scene:
         box = Box.around(*sites[np.argsort(gaps[middle])[: count + 1]].T)
         return box.grown(0.12 * box.size) if self.frame.size / 2000 < box.size < self.frame.size / 6 else None
 
-    def spokes(self, centers: Columns) -> list[np.ndarray]:
+    def spider_lines(self) -> list[np.ndarray]:
         """A line from each cell to its center, where cells are too few to form areas."""
-        if len(self.cells.code) > _MOST_SPOKES:
+        if len(self.cells.code) > _MOST_SPIDER_LINES:
             return []
         middles = np.column_stack(self.cells.corners()) + self.cells.side[:, None] / 2
-        sites = np.column_stack(self.plane.project(centers["x"], centers["y"]))
-        return list(np.stack([middles, sites[self.cells.center]], axis=1))
+        return list(np.stack([middles, self.sites[self.cells.center]], axis=1))
 
     def density_breaks(self, area_unit: float) -> list[float]:
-        """Round limits between the density colors, as weight per `area_unit` of squared plane units."""
+        """Round limits between the density colors, as weight per `area_unit` of squared map units."""
         cells = coarsen(self.cells, self.level_for(self.frame.size / 400))
-        density = cells.weight / ((cells.side * self.plane.step) ** 2 / area_unit)
+        density = cells.weight / ((cells.side * self.projection.step) ** 2 / area_unit)
         low, high = np.log10(np.quantile(density, [0.1, 0.995]))
         n_breaks = len(DENSITY_COLORS) - 1
         mantissas = (1, 2, 5) if high - low <= 2.2 else (1, 3) if high - low <= 4 else (1,)
         first = round((low + high) / 2 * len(mantissas) - (n_breaks - 1) / 2)
-        rungs = (divmod(rung, len(mantissas)) for rung in range(first, first + n_breaks))
-        return [mantissas[index] * 10.0**power for power, index in rungs]
+        exponents = (divmod(step, len(mantissas)) for step in range(first, first + n_breaks))
+        return [mantissas[index] * 10.0**power for power, index in exponents]
 
 
-def choose_plane(summary: Summary, centers: Columns) -> Plane | None:
+def choose_projection(summary: Summary, centers: Columns) -> Projection | None:
     """None for a network, whose nodes have no place."""
     if summary["metric"] in ("matrix", "graph"):
         return None
     if summary["metric"] == "planar":
-        return Plane.flat(centers["x"], centers["y"], summary["extent"])
-    return Plane.on_earth(centers["x"], centers["y"], centers["load"])
+        return Projection.flat(centers["x"], centers["y"], summary["extent"])
+    return Projection.on_earth(centers["x"], centers["y"], centers["load"])
 
 
-def build_scene(plane: Plane, cells: Cells, centers: Columns) -> Scene:
+def build_scene(projection: Projection, grids: list[Cells], centers: Columns) -> Scene:
+    cells = merge(grids)
     left, top = cells.corners()
     across, down = left + cells.side / 2, top + cells.side / 2
-    sites = plane.project(centers["x"], centers["y"])
+    sites = np.column_stack(projection.project(centers["x"], centers["y"]))
     n_rows = int(cells.rows.sum())
 
-    # What lies just past the core is the edge of the data, and belongs in the frame. Few rows fray more.
+    # What lies just past the core is the edge of the data, and belongs in the frame. Few rows scatter more.
     core = _core(across, down, cells)
     near = core.grown(core.size * min(max(30 / math.sqrt(n_rows), 0.2), 1))
-    busy = centers["load"] >= 0.01 * centers["load"].sum()
-    framed = np.r_[near.holds(across, down), near.holds(*sites) | busy]
-    everything = np.r_[across, sites[0]], np.r_[down, sites[1]]
-    frame = _widened(Box.around(everything[0][framed], everything[1][framed]), plane)
+    heavy = centers["load"] >= 0.01 * centers["load"].sum()
+    framed = np.r_[near.holds(across, down), near.holds(*sites.T) | heavy]
+    everything = np.r_[across, sites[:, 0]], np.r_[down, sites[:, 1]]
+    frame = _widened(Box.around(everything[0][framed], everything[1][framed]), projection)
 
     cells_across = min(max(1.9 * math.sqrt(n_rows), 40), 700)
     base = min(DEPTH, DEPTH - round(math.log2(frame.size / cells_across)))
     frame = frame.grown(max(1.5 * 2.0 ** (DEPTH - base), 0.02 * frame.size))
     whole = Box.around(np.r_[everything[0], frame[::2]], np.r_[everything[1], frame[1::2]])
-    neighbors = _neighbors(np.column_stack(sites))
+    neighbors = _neighbors(sites)
     return Scene(
-        plane,
-        prune(cells, base, min(DEPTH, base + 7), crowd_size(n_rows)),
+        projection,
+        prune(cells, base, min(DEPTH, base + 7), max_leaf_rows(n_rows)),
+        sites,
         frame,
         whole.grown(0.03 * whole.size),
         rows_outside=int(cells.rows[~frame.holds(across, down)].sum()),
-        centers_outside=int((~frame.holds(*sites)).sum()),
-        spacing=_spacing(np.column_stack(sites), neighbors),
+        centers_outside=int((~frame.holds(*sites.T)).sum()),
+        spacing=_spacing(sites, neighbors),
         area_colors=_color_areas(neighbors),
     )
 
 
-def _widened(frame: Box, plane: Plane) -> Box:
-    """Give rows that lie on one spot some ground around them."""
-    if plane.kind == "planar":
+def _widened(frame: Box, projection: Projection) -> Box:
+    """Give rows that lie on one spot some space around them."""
+    if projection.kind == "planar":
         return frame.grown(STEPS / 16) if frame.size < 4 else frame
-    return frame.grown(max(0, _NARROWEST_FRAME / plane.step - frame.size) / 2)
+    return frame.grown(max(0, _NARROWEST_FRAME / projection.step - frame.size) / 2)
 
 
 def _core(across: np.ndarray, down: np.ndarray, cells: Cells) -> Box:

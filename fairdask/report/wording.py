@@ -60,8 +60,8 @@ def row_noun(summary: Summary) -> str:
     return "place" if is_weighted(summary) or summary["metric"] == "planar" else "address"
 
 
-def load_noun(summary: Summary) -> str:
-    """What a load counts: the rows, or the weight column by its name."""
+def weight_noun(summary: Summary) -> str:
+    """What the weights count: the rows, or the weight column by its name."""
     return str(option(summary, "weight") or "weight") if is_weighted(summary) else plural(row_noun(summary))
 
 
@@ -164,17 +164,22 @@ def _worst_ratio(summary: Summary) -> str:
     return f"The worst ratio is infinite: some {row_noun(summary)} {cause}"
 
 
+def _no_choice(summary: Summary) -> str:
+    return f"no choice of {allowed_sites(summary, summary['k'])}"
+
+
 def _fairness(summary: Summary) -> str:
     claim, bound = _worst_ratio(summary), float(summary.get("lower_bound") or 0)
-    rivals = f"no choice of {allowed_sites(summary, summary['k'])}"
     if _n_kept(summary) >= summary["k"]:
         return f"{claim}."
     if bound and bound >= float(summary["alpha"]):
-        return f"{claim}, and {rivals} does better."
+        return f"{claim}, and {_no_choice(summary)} does better."
     if summary.get("optimal"):
-        within = " within the trip limit" if option(summary, "max_distance") else ""
-        return f"{claim}. The exact solver reports, with no certificate, that {rivals} does better{within}."
-    return f"{claim}, and {rivals} can get below {ratio_down(bound)}." if bound >= 0.01 else f"{claim}."
+        claim += f". The exact solver reports, with no certificate, that {_no_choice(summary)} does better"
+        return claim + (" within the trip limit." if option(summary, "max_distance") else ".")
+    if bound >= 0.01:
+        claim += f", and {_no_choice(summary)} can get below {ratio_down(bound)}"
+    return f"{claim}."
 
 
 def _trip_limit(summary: Summary, unit: Unit) -> str | None:
@@ -189,8 +194,7 @@ def _trip_limit(summary: Summary, unit: Unit) -> str | None:
     claim = f"Every trip is within {the_limit}{_weightless_aside(summary)}"
     if bound < 0.01 or _n_kept(summary) >= summary["k"]:
         return f"{claim}."
-    rivals = f"no choice of {allowed_sites(summary, summary['k'])}"
-    return f"{claim}; within it, {rivals} can get the worst ratio below {ratio_down(bound)}."
+    return f"{claim}; within it, {_no_choice(summary)} can get the worst ratio below {ratio_down(bound)}."
 
 
 def _sites(summary: Summary) -> str:
@@ -202,7 +206,7 @@ def _sites(summary: Summary) -> str:
         f"{sites} {'serves' if total == 1 else 'serve'} {counted(summary['n_points'], row_noun(summary))}"
     )
     if is_weighted(summary):
-        sentence += f" (total {load_noun(summary)} {number(summary['total_weight'])})"
+        sentence += f" (total {weight_noun(summary)} {number(summary['total_weight'])})"
     if unreached := summary.get("n_unreached"):
         sentence += f", except for {unreached:,}{' with weight' * is_weighted(summary)} that can reach none"
     if total < summary["k"] and summary["method"] != "given":
@@ -240,9 +244,8 @@ def _trips(summary: Summary, unit: Unit) -> str | None:
     average = f"The {_average_trip(summary)} is {length(summary['mean_distance'], unit)}"
     if summary.get("n_unreached"):
         return f"{average}."
-    return (
-        f"{average} and the longest is {length(summary['max_distance'], unit)}{_weightless_aside(summary)}."
-    )
+    longest = length(summary["max_distance"], unit)
+    return f"{average} and the longest is {longest}{_weightless_aside(summary)}."
 
 
 def _load(summary: Summary) -> str | None:
@@ -251,6 +254,6 @@ def _load(summary: Summary) -> str | None:
     deviation = f"a standard deviation of {number(summary['load_std'])}"
     if summary.get("n_unreached"):  # The summary lacks the weight that is served, and so the mean load.
         return f"The loads of the sites have {deviation}."
-    mean, noun = number(summary["total_weight"] / summary["n_centers"]), load_noun(summary)
+    mean, noun = number(summary["total_weight"] / summary["n_centers"]), weight_noun(summary)
     load = f"a load of {mean}" if is_weighted(summary) else f"{mean} {noun}"
     return f"A site serves {load} on average, with {deviation}."

@@ -17,7 +17,7 @@ from pyproj import Geod
 from fairdask.io.storage import Location
 from fairdask.io.tables import write_csv
 from fairdask.report import draw_report
-from fairdask.report.plane import Plane
+from fairdask.report.map_projection import Projection
 from fairdask.report.scene import AREA_COLORS, DENSITY_COLORS, RATIO_BREAKS, RATIO_COLORS
 from tests.report.folders import town, write_comparison, write_result
 
@@ -106,11 +106,11 @@ def dot(page, center):
     return middle_of(page.locator(f".center-{center}"))
 
 
-def ground_color(page, place):
+def raster_color(page, place):
     return tuple(
         page.evaluate(
             """([x, y]) => {
-                const canvas = document.querySelector("canvas.ground"), box = canvas.getBoundingClientRect();
+                const canvas = document.querySelector("canvas.raster"), box = canvas.getBoundingClientRect();
                 const pixel = new OffscreenCanvas(1, 1).getContext("2d");
                 pixel.drawImage(canvas, -Math.floor(x - box.x), -Math.floor(y - box.y));
                 return [...pixel.getImageData(0, 0, 1, 1).data.slice(0, 3)];
@@ -179,18 +179,18 @@ def test_a_click_on_a_center_shows_its_true_load_and_its_name_as_text(visit, res
     assert page.locator("img").count() == 0
 
 
-def test_each_layer_colors_the_ground_by_its_rows(visit, result):
+def test_each_layer_colors_the_raster_by_its_rows(visit, result):
     page = visit(result.folder)
     page.check("#show-worst")
     worst = middle_of(page.locator("#map .worst").first)
     expected = RATIO_COLORS[np.searchsorted(RATIO_BREAKS, result.rows["ratio"].max())]
-    assert ground_color(page, worst) == ImageColor.getrgb(expected)
+    assert raster_color(page, worst) == ImageColor.getrgb(expected)
     page.check("input[value=areas]")
-    middle, *around = (ground_color(page, dot(page, center)) for center in (4, 1, 3, 5, 7))
+    middle, *around = (raster_color(page, dot(page, center)) for center in (4, 1, 3, 5, 7))
     assert middle not in around and {middle, *around} <= set(map(ImageColor.getrgb, AREA_COLORS))
     page.check("input[value=density]")
     ramp = [ImageColor.getrgb(color) for color in DENSITY_COLORS]
-    assert ramp.index(ground_color(page, dot(page, 4))) > ramp.index(ground_color(page, worst))
+    assert ramp.index(raster_color(page, dot(page, 4))) > ramp.index(raster_color(page, worst))
 
 
 def test_tables_sort(visit, result):
@@ -215,7 +215,7 @@ def test_streets_line_up_with_the_layers(visit, tmp_path, middle):
     page, asked = visit(folder, streets=True), []
     page.route(NETWORK, lambda route: (asked.append(route), route.fulfill(body=tile.getvalue())))
     page.check("input[value=areas]")
-    colors = [ground_color(page, dot(page, center)) for center in range(6)]
+    colors = [raster_color(page, dot(page, center)) for center in range(6)]
     assert not asked
 
     page.check("#show-streets")
@@ -227,22 +227,23 @@ def test_streets_line_up_with_the_layers(visit, tmp_path, middle):
         box = page.locator(f'img[src$="/{zoom}/{int(column)}/{int(row)}.png"]').bounding_box()
         place = [box["x"] + column % 1 * box["width"], box["y"] + row % 1 * box["height"]]
         assert dot(page, center) == pytest.approx(place, abs=2)
-        assert ground_color(page, place) == colors[center]
+        assert raster_color(page, place) == colors[center]
 
 
 def test_the_page_projects_as_pyproj_does(visit, result):
     page, rng = visit(result.folder), np.random.default_rng(0)
     x, y = rng.uniform(-180, 180, 100), rng.uniform(-89, 89, 100)
-    planes = [
-        Plane.on_earth(np.array([lon]), np.array([lat]), np.ones(1)) for lon, lat in ((179, 52), (0, -90))
+    projections = [
+        Projection.on_earth(np.array([lon]), np.array([lat]), np.ones(1))
+        for lon, lat in ((179, 52), (0, -90))
     ]
-    planes += [Plane.on_earth(x, y, np.ones(100)), Plane.flat(x, y, [0, 0, 1, 1])]
-    assert [plane.kind for plane in planes] == ["laea", "laea", "hammer", "planar"]
-    script = "([plane, way, points]) => points.map((point) => projection(plane)[way](...point))"
-    for plane in planes:
-        places, steps = np.column_stack([x, y]), np.column_stack(plane.project(x, y))
-        forward = np.array(page.evaluate(script, [asdict(plane), "forward", places.tolist()]))
-        inverse = np.array(page.evaluate(script, [asdict(plane), "inverse", steps.tolist()]))
+    projections += [Projection.on_earth(x, y, np.ones(100)), Projection.flat(x, y, [0, 0, 1, 1])]
+    assert [projection.kind for projection in projections] == ["laea", "laea", "hammer", "planar"]
+    script = "([projection, way, points]) => points.map((point) => transforms(projection)[way](...point))"
+    for projection in projections:
+        places, steps = np.column_stack([x, y]), np.column_stack(projection.project(x, y))
+        forward = np.array(page.evaluate(script, [asdict(projection), "forward", places.tolist()]))
+        inverse = np.array(page.evaluate(script, [asdict(projection), "inverse", steps.tolist()]))
         assert forward == pytest.approx(steps, abs=0.01)
         assert (inverse + 180) % 360 - 180 == pytest.approx(places, abs=1e-6)
 

@@ -47,7 +47,7 @@ def test_nodes_with_no_site_in_reach_are_given_none(folder):
 def test_rows_of_weight_0_are_not_spoken_for(folder):
     text = draw(folder, [0, 1, 2, 900], [0, 0, 0, 0], [1], metric="planar", weight=[1, 1, 1, 0])
     assert "0.50 times their neighborhood radius (places of weight 0 aside)." in text
-    assert "Uncolored ground has none of these places with weight." in text
+    assert "Uncolored space has none of these places with weight." in text
 
 
 def test_a_long_trip_across_the_frame_is_not_blamed_on_an_outlier(folder):

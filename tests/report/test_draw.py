@@ -1,6 +1,7 @@
 import io
 import pickle
 import re
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -11,9 +12,9 @@ from fairdask.io.storage import Location
 from fairdask.report import charts, draw_report
 from fairdask.report.canvas import font
 from fairdask.report.curve import curve_picture
-from fairdask.report.folder import read_centers
-from fairdask.report.scene import INK, RATIO_COLORS, build_scene, choose_plane
-from fairdask.report.tally import read_worst, tally_folder
+from fairdask.report.row_statistics import read_worst, scan_assignments
+from fairdask.report.scene import DARK, RATIO_COLORS, build_scene, choose_projection
+from fairdask.report.small_tables import read_centers
 from tests.report.folders import town, write_comparison, write_result
 
 
@@ -23,31 +24,33 @@ def page_of(folder):
 
 def scene_of(folder, summary):
     centers = read_centers(folder)
-    plane = choose_plane(summary, centers)
-    return build_scene(plane, tally_folder(folder, plane, summary["n_points"], map).cells(), centers)
+    projection = choose_projection(summary, centers)
+    return build_scene(
+        projection, scan_assignments(folder, projection, summary["n_points"], map).grids, centers
+    )
 
 
-def test_the_tally_agrees_with_the_rows(folder):
+def test_the_statistics_agree_with_the_rows(folder):
     weight = np.random.default_rng(1).integers(0, 5, 900)
     _, rows = write_result(folder, *town(900), range(14), weight=weight, parts=4)
-    tally = tally_folder(folder, None, 900, map)
+    statistics = scan_assignments(folder, None, 900, map)
 
     for limit in (0.5, 1, 1.5):
-        assert tally.ratio_weights[: int(20 * limit)].sum() == weight[rows["ratio"] <= limit].sum()
+        assert statistics.ratio_weights[: int(20 * limit)].sum() == weight[rows["ratio"] <= limit].sum()
     median = np.quantile(np.repeat(rows["distance"], weight), 0.5, method="inverted_cdf")
-    assert tally.distance_at(0.5) == pytest.approx(median, rel=0.001)
+    assert statistics.distance_at(0.5) == pytest.approx(median, rel=0.001)
 
     ratio = np.where(weight > 0, rows["ratio"], -1)
     worst_of_each = [np.where(rows["center"] == center, ratio, -1).argmax() for center in range(14)]
     expected = sorted(worst_of_each, key=lambda row: -ratio[row])[:10]
-    found = [read_worst(worst) for worst in tally.worst]
+    found = [read_worst(worst) for worst in statistics.worst]
     assert [row["row"] for row in found] == expected
     assert [row["radius"] for row in found] == rows["radius"][expected].tolist()
 
 
 def test_bars_hold_the_shares_that_they_name(folder):
     _, rows = write_result(folder, *town(900), range(14))
-    chart = charts.distance_chart(tally_folder(folder, None, 900, map), "km")
+    chart = charts.distance_chart(scan_assignments(folder, None, 900, map), "km")
     for bar in chart.bars[:-1]:
         low, high, share = map(float, re.fullmatch(r"(\S+) to (\S+) km: (\S+)%", bar.label).groups())
         inside = (rows["distance"] >= 1000 * low) & (rows["distance"] < 1000 * high)
@@ -56,7 +59,7 @@ def test_bars_hold_the_shares_that_they_name(folder):
     assert labels == ["0: 1", "1: 0", "2: 2"]
 
 
-def test_strays_do_not_widen_the_frame(folder):
+def test_outliers_do_not_widen_the_frame(folder):
     x, y = town(900)
     clean = scene_of(folder / "clean", write_result(folder / "clean", x, y, range(9))[0])
     summary, _ = write_result(folder, np.r_[x, 0, 44.2, 107], np.r_[y, 0, -72.6, -44], range(9))
@@ -68,7 +71,7 @@ def test_strays_do_not_widen_the_frame(folder):
     assert "The longest trip starts outside the map's frame" in page_of(folder)
 
 
-def test_a_remote_row_of_great_weight_is_no_stray(folder):
+def test_a_remote_row_of_great_weight_is_no_outlier(folder):
     x, y = town(900)
     summary, _ = write_result(folder, np.r_[x, -70], np.r_[y, 44], range(9), weight=np.r_[np.ones(900), 90])
     assert scene_of(folder, summary).rows_outside == 0
@@ -77,22 +80,23 @@ def test_a_remote_row_of_great_weight_is_no_stray(folder):
 def test_the_antimeridian_does_not_split_the_frame(folder):
     scene = scene_of(folder, write_result(folder, *town(600, (180, 52), 0.3), range(6))[0])
     assert scene.rows_outside == 0
-    assert scene.frame.size * scene.plane.step < 250_000
+    assert scene.frame.size * scene.projection.step < 250_000
 
 
-def test_crowded_centers_get_a_close_up(folder):
+def test_crowded_centers_get_an_inset(folder):
     x, y = np.hstack([town(300, spread=0.01), town(300, spread=1)])
     summary, _ = write_result(folder, x, y, range(290, 310))
-    scene, centers = scene_of(folder, summary), read_centers(folder)
-    assert scene.close_up(centers).holds(*scene.plane.project(x[290:300], y[290:300])).sum() >= 7
-    assert scene.close_up({"x": np.linspace(-75, -70, 20), "y": np.linspace(43, 45, 20)}) is None
+    scene = scene_of(folder, summary)
+    assert scene.inset().holds(*scene.projection.project(x[290:300], y[290:300])).sum() >= 7
+    spread = scene.projection.project(np.linspace(-75, -70, 20), np.linspace(43, 45, 20))
+    assert replace(scene, sites=np.column_stack(spread)).inset() is None
     assert "map.png" in draw_report(folder, summary)
 
 
 def test_areas_that_touch_differ_in_color(folder):
     scene = scene_of(folder, write_result(folder, *town(1200), range(60))[0])
     centers = read_centers(folder)
-    sites = np.column_stack(scene.plane.project(centers["x"], centers["y"]))
+    sites = np.column_stack(scene.projection.project(centers["x"], centers["y"]))
     places = np.random.default_rng(0).uniform(scene.frame[:2], scene.frame[2:], (3000, 2))
     nearest, second = np.argsort(np.linalg.norm(places[:, None] - sites, axis=2), axis=1)[:, :2].T
     assert np.all(scene.area_colors[nearest] != scene.area_colors[second])
@@ -163,7 +167,7 @@ def test_the_curve_falls_with_the_counts_and_meets_the_line_of_k(counts):
     picture = np.array(Image.open(io.BytesIO(curve_picture([(1.0, counts[0]), (2.0, counts[1])], counts[1]))))
     rows, columns = np.nonzero((picture == ImageColor.getrgb("#2c6aa0")).all(axis=2))
     line_of_k = (picture == ImageColor.getrgb("#b84a0e")).all(axis=2).sum(axis=1).argmax()
-    axis = (picture == ImageColor.getrgb(INK)).all(axis=2).sum(axis=1).argmax()
+    axis = (picture == ImageColor.getrgb(DARK)).all(axis=2).sum(axis=1).argmax()
     first, last = rows[columns.argmin()], rows[columns.argmax()]
     if counts[0] == counts[1]:
         assert abs(first - last) <= 2

@@ -2,12 +2,12 @@
 
 const STREET_TILES = "https://tile.openstreetmap.org/{z}/{column}/{y}.png";
 const STREET_CREDIT = '© <a href="https://www.openstreetmap.org/copyright">OpenStreetMap</a> contributors';
-const INK = "#17222e";
+const DARK = "#17222e";
 
 const scene = data.map;
 const byId = (id) => document.getElementById(id);
 const layerName = () => document.querySelector("input[name=layer]:checked").value;
-let view = equalAreaView(scene.plane);
+let view = equalAreaView(scene.projection);
 let cells = null;
 let shownCells = null; // The cells as last painted, joined to suit the zoom.
 
@@ -26,7 +26,7 @@ map.attributionControl.setPrefix("Leaflet");
 map.on("focus click", () => map.scrollWheelZoom.enable()).on("blur", () => map.scrollWheelZoom.disable());
 
 function stepsPerPixel() {
-  return (view.unitLength(map.getCenter()) * STEPS) / scene.plane.side / 2 ** map.getZoom();
+  return (view.unitLength(map.getCenter()) * STEPS) / scene.projection.side / 2 ** map.getZoom();
 }
 
 function boundsOf([left, top, right, bottom]) {
@@ -39,16 +39,16 @@ function fit(box) {
   map.fitBounds(boundsOf(box), { animate: false, paddingTopLeft: [4, 4], paddingBottomRight: [4, 24] });
 }
 
-// Ground: the cells, painted pixel by pixel, which works in either view.
+// The raster: the cells, painted pixel by pixel, which works in either view.
 
 const canvas = element("canvas");
-const ground = L.svgOverlay(canvas, [[0, 0], [0, 0]], { className: "ground", pane: "tilePane", zIndex: 2 });
+const raster = L.svgOverlay(canvas, [[0, 0], [0, 0]], { className: "raster", pane: "tilePane", zIndex: 2 });
 
 function classifier() {
   const classOf = (breaks, value) => breaks.reduce((sum, limit) => sum + (value > limit), 0);
   if (layerName() === "ratio") return (i) => classOf(scene.ratio.breaks, shownCells.ratio[i]);
   if (layerName() === "areas") return (i) => scene.areas.classes[shownCells.center[i]];
-  const stepArea = (scene.plane.side / STEPS) ** 2 / data.unitAreas[unit()];
+  const stepArea = (scene.projection.side / STEPS) ** 2 / data.unitAreas[unit()];
   const breaks = scene.density.breaks[unit()];
   return (i) => classOf(breaks, shownCells.weight[i] / (SPANS[shownCells.level[i]] * stepArea));
 }
@@ -82,11 +82,11 @@ function paint() {
   context.putImageData(image, 0, 0);
   // A lone cell is too small to show its color, and a pale margin joins such cells into the shape of the land.
   if (layerName() !== "density") spread(context, 1);
-  if (!byId("show-streets")?.checked) spread(context, 2, scene.halo);
-  ground.setBounds(bounds);
+  if (!byId("show-streets")?.checked) spread(context, 2, scene.buffer);
+  raster.setBounds(bounds);
 }
 
-// Grow what is painted by some pixels into empty ground, in its own colors or in one.
+// Grow what is painted by some pixels into empty space, in its own colors or in one.
 function spread(context, reach, color) {
   const { width, height } = canvas;
   const grown = element("canvas", [], { width, height }).getContext("2d");
@@ -106,7 +106,7 @@ const graticule = L.polyline(
   { pane: "graticule", color: "#e3e8ec", weight: 1, interactive: false },
 );
 
-const spokes = L.polyline([], { color: "#9aa7b3", weight: 1.2, interactive: false });
+const spiderLines = L.polyline([], { color: "#9aa7b3", weight: 1.2, interactive: false });
 
 // Marks: the centers and the worst-served places.
 
@@ -119,14 +119,14 @@ function centerCard(i) {
   const kind = centers.existing.includes(1) ? { Site: centers.existing[i] ? "Existing" : "New" } : {};
   return card(centers.label[i], {
     ...kind,
-    [`Load (${data.loadNoun})`]: load(centers.load[i]),
+    [`Load (${data.weightNoun})`]: load(centers.load[i]),
     "Average trip": length(centers.mean_distance[i]),
     "Longest trip": length(centers.max_distance[i]),
   });
 }
 
 const centerMarks = scene.x.map((x, i) => {
-  const [color, fillColor] = centers.existing[i] ? [INK, "#fff"] : ["#fff", INK];
+  const [color, fillColor] = centers.existing[i] ? [DARK, "#fff"] : ["#fff", DARK];
   const className = `center center-${i} ${centers.existing[i] ? "existing" : "new"}`;
   return L.circleMarker([0, 0], { color, fillColor, fillOpacity: 1, className, bubblingMouseEvents: false })
     .bindPopup(() => centerCard(i))
@@ -140,15 +140,15 @@ const worstMarks = scene.worst.map((_, i) => {
     card(text("place"), { Ratio: text("ratio"), Trip: text("trip"), Radius: text("radius"), "Nearest site": text("site") }),
   );
 });
-const overlays = { "show-centers": L.layerGroup([spokes, ...centerMarks]), "show-worst": L.layerGroup(worstMarks) };
+const overlays = { "show-centers": L.layerGroup([spiderLines, ...centerMarks]), "show-worst": L.layerGroup(worstMarks) };
 
 function placeMarks() {
-  spokes.setLatLngs(scene.spokes.map((line) => line.map((steps) => view.fromSteps(...steps))));
+  spiderLines.setLatLngs(scene.spider_lines.map((line) => line.map((steps) => view.fromSteps(...steps))));
   centerMarks.forEach((mark, i) => mark.setLatLng(view.place(scene.x[i], scene.y[i])));
   worstMarks.forEach((mark, i) => mark.setLatLng(view.place(...scene.worst[i])));
 }
 
-// Dots shrink where many share the screen, so that they do not hide the ground.
+// Dots shrink where many share the screen, so that they do not hide the raster.
 function sizeMarks() {
   const zoomedIn = Math.max(0, map.getZoom() - map.getBoundsZoom(boundsOf(scene.frame)));
   const least = (centerMarks.length > 300 ? 2 : centerMarks.length > 60 ? 3.4 : 4.4) + 0.4 * zoomedIn;
@@ -166,11 +166,11 @@ function describe({ latlng, containerPoint }) {
   if (cell < 0) return;
   const ratio = shownCells.ratio[cell];
   const facts = {
-    [`Load (${data.loadNoun})`]: `about ${number(Number(shownCells.weight[cell].toPrecision(2)))}`,
+    [`Total (${data.weightNoun})`]: `about ${number(Number(shownCells.weight[cell].toPrecision(2)))}`,
     "Worst ratio": ratio >= 600 ? "600 or more" : ratio.toFixed(2),
     "Its sites include": centers.label[shownCells.center[cell]],
   };
-  const side = Math.sqrt(SPANS[shownCells.level[cell]]) * (scene.plane.side / STEPS);
+  const side = Math.sqrt(SPANS[shownCells.level[cell]]) * (scene.projection.side / STEPS);
   map.openPopup(card(`This square, ${length(side)} wide`, facts), latlng);
 }
 
@@ -209,7 +209,7 @@ function showLayer() {
 }
 
 function limitZoom() {
-  const finest = Math.log2(view.unitLength(map.getCenter()) / (scene.plane.side / STEPS));
+  const finest = Math.log2(view.unitLength(map.getCenter()) / (scene.projection.side / STEPS));
   map.setMinZoom(Math.min(map.getZoom(), Math.log2(200 / boundsSize(scene.whole))));
   map.setMaxZoom(Math.max(map.getZoom() + 2, finest + 1));
 }
@@ -243,9 +243,9 @@ function showStreets({ target: { checked } }) {
   map.closePopup();
   streets.remove();
   graticule.remove();
-  keepingPlace(() => (view = (checked ? streetView : equalAreaView)(scene.plane)));
+  keepingPlace(() => (view = (checked ? streetView : equalAreaView)(scene.projection)));
   placeMarks();
-  ground.setOpacity(checked ? 0.6 : 1);
+  raster.setOpacity(checked ? 0.6 : 1);
   byId("map-figure").classList.toggle("with-streets", checked);
   (checked ? streets : graticule).addTo(map);
 }
@@ -269,7 +269,7 @@ fit(scene.frame);
 limitZoom();
 sizeMarks();
 graticule.addTo(map);
-ground.addTo(map);
+raster.addTo(map);
 showOverlays();
 showScale();
 map.on("moveend", paint).on("zoomend", sizeMarks).on("click", describe);

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fairdask.report.plane import DEPTH
+from fairdask.report.map_projection import DEPTH
 
 _HALF = DEPTH // 2
 _SPREAD = np.sum([((np.arange(2**_HALF) >> bit) & 1) << 2 * bit for bit in range(_HALF)], axis=0)
@@ -53,13 +53,13 @@ def encode(across: np.ndarray, down: np.ndarray) -> np.ndarray:
 
 
 def grid_rows(
-    code: np.ndarray, weight: np.ndarray, ratio: np.ndarray, center: np.ndarray, *, budget: int, crowd: int
+    code: np.ndarray, weight: np.ndarray, ratio: np.ndarray, center: np.ndarray, max_cells: int, max_rows: int
 ) -> Cells:
-    """The finest even grid of at most `budget` cells, split further where a cell has over `crowd` rows."""
+    """The finest even grid of at most `max_cells` cells, split where a cell has over `max_rows` rows."""
     code, order, finest = _sorted(code)
     change = code[1:] ^ code[:-1]  # Neighbors lie in different cells if this is a cell's span or more.
-    base = bisect_left(range(finest + 1), budget, key=lambda at: int((change >= span(at)).sum())) - 1
-    starts, level = _leaves(code, np.arange(len(code) + 1), None, base, finest, crowd)
+    base = bisect_left(range(finest + 1), max_cells, key=lambda at: int((change >= span(at)).sum())) - 1
+    starts, level = _leaves(code, np.arange(len(code) + 1), None, base, finest, max_rows)
     rows = np.diff(starts, append=len(code))
     return Cells(
         code[starts] & -span(level),
@@ -81,10 +81,10 @@ def merge(grids: Sequence[Cells]) -> Cells:
     return _combine(cells, starts, cells.level[starts])
 
 
-def prune(cells: Cells, base: int, finest: int, crowd: int) -> Cells:
-    """Keep detail past the level `base` only in cells of over `crowd` rows, and none past `finest`."""
+def prune(cells: Cells, base: int, finest: int, max_rows: int) -> Cells:
+    """Keep detail past the level `base` only in cells of over `max_rows` rows, and none past `finest`."""
     rows_before = np.r_[0, np.cumsum(cells.rows)]
-    return _combine(cells, *_leaves(cells.code, rows_before, cells.level, base, finest, crowd))
+    return _combine(cells, *_leaves(cells.code, rows_before, cells.level, base, finest, max_rows))
 
 
 def coarsen(cells: Cells, level: int) -> Cells:
@@ -94,14 +94,14 @@ def coarsen(cells: Cells, level: int) -> Cells:
 
 
 def _leaves(
-    code: np.ndarray, rows_before: np.ndarray, known: np.ndarray | None, base: int, finest: int, crowd: int
+    code: np.ndarray, rows_before: np.ndarray, known: np.ndarray | None, base: int, finest: int, max_rows: int
 ) -> tuple[np.ndarray, np.ndarray]:
     """The first item and the level of each leaf. No item is split past its `known` level."""
     leaf_level = np.full(len(code), -1, np.int8)
     starts = _run_starts(code, base)
     stops = np.r_[starts[1:], len(code)]
     for level in range(base, finest):
-        split = rows_before[stops] - rows_before[starts] > crowd
+        split = rows_before[stops] - rows_before[starts] > max_rows
         if known is not None:
             split &= known[starts] > level
         leaf_level[starts[~split]] = level

@@ -1,4 +1,4 @@
-// The square of plane.py, and the two ways to lay it on Leaflet's flat map of 256 by 256.
+// The square of map_projection.py, and the two ways to lay it on Leaflet's flat map of 256 by 256.
 
 const DEPTH = 26;
 const STEPS = 2 ** DEPTH;
@@ -6,7 +6,7 @@ const EARTH_RADIUS = 6371007.2;
 const RADIANS = Math.PI / 180;
 
 // From x and y to steps across and down, and back.
-function projection({ kind, x: x0, y: y0, side }) {
+function transforms({ kind, x: x0, y: y0, side }) {
   const step = side / STEPS;
   const half = STEPS / 2;
   if (kind === "planar") {
@@ -41,8 +41,8 @@ function wrapDegrees(degrees) {
 }
 
 // A view turns x and y into a place on the map, a place into steps, and tells the length of a map unit.
-function equalAreaView(plane) {
-  const { forward, inverse } = projection(plane);
+function equalAreaView(projection) {
+  const { forward, inverse } = transforms(projection);
   const steps = STEPS / 256;
   const fromSteps = (across, down) => L.latLng(-down / steps, across / steps);
   return {
@@ -50,18 +50,18 @@ function equalAreaView(plane) {
     place: (x, y) => fromSteps(...forward(x, y)),
     coordinates: ({ lng, lat }) => inverse(lng * steps, -lat * steps),
     steps: (lng, lat) => [lng * steps, -lat * steps],
-    unitLength: () => plane.side / 256,
+    unitLength: () => projection.side / 256,
   };
 }
 
 // Web Mercator, which street tiles are drawn in. Its seam is moved to the far side of the data.
-function streetView(plane) {
-  const { forward, inverse } = projection(plane);
+function streetView(projection) {
+  const { forward, inverse } = transforms(projection);
   const longitude = (lng) => (lng / 256) * 360 - 180;
   const latitude = (lat) => Math.atan(Math.sinh(Math.PI * (1 + lat / 128))) / RADIANS;
   const place = (x, y) => {
     const north = Math.asinh(Math.tan(Math.max(-85, Math.min(85, y)) * RADIANS));
-    return L.latLng(128 * (north / Math.PI - 1), ((plane.x + wrapDegrees(x - plane.x) + 180) / 360) * 256);
+    return L.latLng(128 * (north / Math.PI - 1), ((projection.x + wrapDegrees(x - projection.x) + 180) / 360) * 256);
   };
   return {
     place,

@@ -1,9 +1,9 @@
-"""The square on which a result is mapped. `assets/plane.js` projects alike in the browser."""
+"""The square on which a result is mapped. `assets/map_projection.js` projects alike in the browser."""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import astuple, dataclass
 from functools import lru_cache
 
 import numpy as np
@@ -17,7 +17,7 @@ _REACH = 9.76e6  # Metres on Lambert's map, or 100 degrees of arc. Lines stop th
 
 
 @dataclass(frozen=True)
-class Plane:
+class Projection:
     """An equal-area projection onto a square of `STEPS` by `STEPS`, with (x, y) at its middle.
 
     `kind` is "planar", or PROJ's "laea" (Lambert's: no seam at the antimeridian or the poles) or "hammer"
@@ -30,7 +30,7 @@ class Plane:
     side: float
 
     @classmethod
-    def on_earth(cls, x: np.ndarray, y: np.ndarray, load: np.ndarray) -> Plane:
+    def on_earth(cls, x: np.ndarray, y: np.ndarray, load: np.ndarray) -> Projection:
         """The projection that suits centers at these longitudes and latitudes."""
         lon, lat = np.radians(x), np.radians(y)
         directions = np.column_stack([np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)])
@@ -42,7 +42,7 @@ class Plane:
         return cls("laea", float(middle[0]), float(middle[1]), 4 * EARTH_RADIUS)
 
     @classmethod
-    def flat(cls, x: np.ndarray, y: np.ndarray, extent: Sequence[float]) -> Plane:
+    def flat(cls, x: np.ndarray, y: np.ndarray, extent: Sequence[float]) -> Projection:
         """A square that holds these centers and the extent, with room around them."""
         west, south = min(extent[0], x.min()), min(extent[1], y.min())
         east, north = max(extent[2], x.max()), max(extent[3], y.max())
@@ -60,37 +60,34 @@ class Plane:
         return np.clip(STEPS / 2 + east, 0, STEPS - 1), np.clip(STEPS / 2 - north, 0, STEPS - 1)
 
 
-def graticule_step(plane: Plane, frame_size: float) -> int:
+def graticule_step(projection: Projection, frame_size: float) -> int:
     """Degrees between the meridians and parallels that show north on a wide map, or 0 for none."""
-    metres = frame_size * plane.step
-    if plane.kind == "planar" or metres < _NARROWEST:
+    metres = frame_size * projection.step
+    if projection.kind == "planar" or metres < _NARROWEST:
         return 0
     return 5 if metres < 4e6 else 10 if metres < 1.2e7 else 30
 
 
-def graticule(plane: Plane, step: int) -> list[np.ndarray]:
+def graticule(projection: Projection, step: int) -> list[np.ndarray]:
     """Each line as rows of steps across and down."""
     if not step:
         return []
     edge = 180 - 1e-6  # Just inside the seam of a world map, so that both of its edges are drawn.
     longitudes, latitudes = np.clip(np.arange(-180, 181, 2), -edge, edge), np.arange(-90.0, 91, 2)
-    lines = [
-        (np.full(len(latitudes), x), latitudes) for x in np.clip(np.arange(-180, 181, step), -edge, edge)
-    ]
+    meridians = np.clip(np.arange(-180, 181, step), -edge, edge)
+    lines = [(np.full(len(latitudes), x), latitudes) for x in meridians]
     lines += [(longitudes, np.full(len(longitudes), float(y))) for y in range(step - 90, 90, step)]
     pieces = []
     for x, y in lines:
-        points = np.column_stack(plane.project(x, y))
-        from_middle = np.hypot(*(points - STEPS / 2).T) * plane.step
-        near = np.flatnonzero((plane.kind == "hammer") | (from_middle < _REACH))
-        pieces += [
-            points[run] for run in np.split(near, np.flatnonzero(np.diff(near) > 1) + 1) if len(run) > 1
-        ]
+        points = np.column_stack(projection.project(x, y))
+        from_middle = np.hypot(*(points - STEPS / 2).T) * projection.step
+        near = np.flatnonzero((projection.kind == "hammer") | (from_middle < _REACH))
+        runs = np.split(near, np.flatnonzero(np.diff(near) > 1) + 1)
+        pieces += [points[run] for run in runs if len(run) > 1]
     return pieces
 
 
 @lru_cache(maxsize=4)
-def _transformer(plane: Plane) -> Transformer:
-    return Transformer.from_pipeline(
-        f"+proj={plane.kind} +lon_0={plane.x} +lat_0={plane.y} +R={EARTH_RADIUS}"
-    )
+def _transformer(projection: Projection) -> Transformer:
+    kind, x, y, _ = astuple(projection)
+    return Transformer.from_pipeline(f"+proj={kind} +lon_0={x} +lat_0={y} +R={EARTH_RADIUS}")

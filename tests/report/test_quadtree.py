@@ -2,8 +2,8 @@ import numpy as np
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from fairdask.report.cells import coarsen, encode, grid_rows, merge, prune
-from fairdask.report.plane import DEPTH, STEPS
+from fairdask.report.map_projection import DEPTH, STEPS
+from fairdask.report.quadtree import coarsen, encode, grid_rows, merge, prune
 
 
 def rows_of(seed, n):
@@ -29,11 +29,13 @@ def assert_sums_up(cells, across, down, weight, ratio, center):
 @given(
     st.integers(0, 999), st.integers(4, 300), st.integers(1, 4), st.integers(1, 400), st.integers(0, DEPTH)
 )
-def test_cells_sum_up_their_rows_however_they_are_split_and_joined(seed, n, parts, budget, level):
+def test_cells_sum_up_their_rows_however_they_are_split_and_joined(seed, n, parts, max_cells, level):
     across, down, *values = rows = rows_of(seed, n)
     code = encode(across, down)
     grids = [
-        grid_rows(code[part::parts], *(column[part::parts] for column in values), budget=budget, crowd=8)
+        grid_rows(
+            code[part::parts], *(column[part::parts] for column in values), max_cells=max_cells, max_rows=8
+        )
         for part in range(parts)
     ]
     cells = merge(grids)
@@ -47,13 +49,13 @@ def test_a_large_file_keeps_to_its_budget_and_splits_only_crowded_cells():
     *_, weight, ratio, center = rows_of(3, 70_000)
     across, down = np.random.default_rng(0).normal(STEPS / 3, 1e5, (2, 70_000))
     code = encode(across, down)
-    even = grid_rows(code, weight, ratio, center, budget=500, crowd=70_000)
+    even = grid_rows(code, weight, ratio, center, max_cells=500, max_rows=70_000)
     assert 100 < len(even.code) <= 500 and len(set(even.level)) == 1
-    split = grid_rows(code, weight, ratio, center, budget=500, crowd=200)
+    split = grid_rows(code, weight, ratio, center, max_cells=500, max_rows=200)
     assert split.rows.max() <= 200 < even.rows.max()
     assert np.allclose(split.weight, np.bincount(split.at(across, down), weight))
 
 
-def test_empty_ground_has_no_cell():
-    cells = grid_rows(encode(*np.array([[900], [900]])), *np.ones((3, 1)), budget=1, crowd=1)
+def test_empty_space_has_no_cell():
+    cells = grid_rows(encode(*np.array([[900], [900]])), *np.ones((3, 1)), max_cells=1, max_rows=1)
     assert cells.at(np.array([0, 900, 901]), np.array([0, 900, 900])).tolist() == [-1, 0, -1]

@@ -1,4 +1,4 @@
-"""The one pass over the assignments: each file gives a small tally, and the tallies add up."""
+"""The one pass over the assignments: each file gives small statistics, which add up."""
 
 from __future__ import annotations
 
@@ -13,8 +13,8 @@ import numpy as np
 from fairdask.errors import InputError
 from fairdask.io.storage import Location
 from fairdask.io.tables import open_table, read_table
-from fairdask.report.cells import Cells, encode, grid_rows, merge
-from fairdask.report.plane import Plane
+from fairdask.report.map_projection import Projection
+from fairdask.report.quadtree import Cells, encode, grid_rows
 
 MapParts = Callable[[Callable[[Location], Any], Sequence[Location]], Iterable[Any]]
 
@@ -26,7 +26,7 @@ _CELLS_IN_ALL = 1_500_000
 _CELLS_PER_FILE = 100_000
 
 
-class Worst(NamedTuple):
+class WorstRow(NamedTuple):
     """The worst-served row of one center, and where to read the rest of it."""
 
     ratio: float
@@ -37,28 +37,25 @@ class Worst(NamedTuple):
 
 
 @dataclass
-class Tally:
+class RowStatistics:
     """What the report needs of the rows of positive weight."""
 
     ratio_weights: np.ndarray = field(default_factory=lambda: np.zeros(N_RATIO_BINS))  # Bins are (a, b].
     distances: np.ndarray = field(default_factory=lambda: np.zeros(0))  # The bins' lower edges, sorted.
     distance_weights: np.ndarray = field(default_factory=lambda: np.zeros(0))
-    worst: list[Worst] = field(default_factory=list)
+    worst: list[WorstRow] = field(default_factory=list)
     grids: list[Cells] = field(default_factory=list)
 
-    def add(self, other: Tally) -> None:
+    def add(self, other: RowStatistics) -> None:
         self.ratio_weights += other.ratio_weights
         self.distances, bins = np.unique(np.r_[self.distances, other.distances], return_inverse=True)
         self.distance_weights = np.bincount(bins, np.r_[self.distance_weights, other.distance_weights])
-        by_center: dict[int, Worst] = {}
+        by_center: dict[int, WorstRow] = {}
         rows = self.worst + other.worst
         for worst in sorted(rows, key=lambda row: (-row.ratio, row.center, -row.distance)):
             by_center.setdefault(worst.center, worst)
         self.worst = list(by_center.values())[:N_WORST]
         self.grids += other.grids
-
-    def cells(self) -> Cells:
-        return merge(self.grids)
 
     def distance_at(self, share: float) -> float:
         """The trip that this share of the weight does not exceed, to 0.1%."""
@@ -66,50 +63,52 @@ class Tally:
         return float(self.distances[np.searchsorted(held, share * held[-1])])
 
 
-def crowd_size(n_points: int) -> int:
+def max_leaf_rows(n_points: int) -> int:
     """The rows that a cell must exceed to be split. It bounds the page, and keeps single addresses off it."""
     return max(24, n_points // 150_000)
 
 
-def tally_folder(folder: Location, plane: Plane | None, n_points: int, map_parts: MapParts) -> Tally:
+def scan_assignments(
+    folder: Location, projection: Projection | None, n_points: int, map_parts: MapParts
+) -> RowStatistics:
     assignments = folder / "assignments"
     files = [assignments / name for name in assignments.files() if fnmatch(name, "part-*.parquet")]
-    total = Tally()
-    for tally in map_parts(partial(tally_file, plane=plane, n_points=n_points), files):
-        total.add(tally)
+    total = RowStatistics()
+    for statistics in map_parts(partial(scan_file, projection=projection, n_points=n_points), files):
+        total.add(statistics)
     if not total.worst:
         raise InputError(f"{assignments} holds no rows to report on. Run the job again to restore it.")
     return total
 
 
-def tally_file(file: Location, *, plane: Plane | None, n_points: int) -> Tally:
-    names = ["weight", "center", "distance", "ratio"] + (["x", "y"] if plane else [])
+def scan_file(file: Location, *, projection: Projection | None, n_points: int) -> RowStatistics:
+    names = ["weight", "center", "distance", "ratio"] + (["x", "y"] if projection else [])
     table = read_table(file, names)
     if not len(table):
-        return Tally()
-    # Not `to_numpy`, which imports pandas: that takes longer than the tally of a state.
+        return RowStatistics()
+    # Not `to_numpy`, which imports pandas: that takes longer than the scan of a state.
     columns = {name: np.concatenate([np.from_dlpack(part) for part in table[name].chunks]) for name in names}
     positions = np.flatnonzero(columns["weight"] > 0)
     if not len(positions):
-        return Tally()
+        return RowStatistics()
     if len(positions) < len(table):
         columns = {name: column[positions] for name, column in columns.items()}
     weight, distance, ratio = (np.asarray(columns[name], float) for name in ("weight", "distance", "ratio"))
     center = np.asarray(columns["center"], np.intp)
 
-    tally = Tally(_ratio_bins(ratio, weight), *_distance_bins(distance, weight))
-    tally.worst = [
-        Worst(float(ratio[i]), float(distance[i]), int(center[i]), file, int(positions[i]))
+    statistics = RowStatistics(_ratio_bins(ratio, weight), *_distance_bins(distance, weight))
+    statistics.worst = [
+        WorstRow(float(ratio[i]), float(distance[i]), int(center[i]), file, int(positions[i]))
         for i in _worst_rows(ratio, distance, center)
     ]
-    if plane:
-        code = encode(*plane.project(columns["x"], columns["y"]))
-        budget = min(_CELLS_PER_FILE, 1 + _CELLS_IN_ALL * len(table) // n_points)
-        tally.grids = [grid_rows(code, weight, ratio, center, budget=budget, crowd=crowd_size(n_points))]
-    return tally
+    if projection:
+        code = encode(*projection.project(columns["x"], columns["y"]))
+        max_cells = min(_CELLS_PER_FILE, 1 + _CELLS_IN_ALL * len(table) // n_points)
+        statistics.grids = [grid_rows(code, weight, ratio, center, max_cells, max_leaf_rows(n_points))]
+    return statistics
 
 
-def read_worst(worst: Worst) -> dict[str, Any]:
+def read_worst(worst: WorstRow) -> dict[str, Any]:
     """The whole row, from the one row group that holds it."""
     with open_table(worst.file) as file:
         stops = np.cumsum([file.metadata.row_group(i).num_rows for i in range(file.num_row_groups)])

@@ -10,7 +10,7 @@ RUN pip install --no-cache-dir -c /src/constraints.txt /src \
 COPY jobs /opt/fairdask/jobs
 
 # These caches go where any user id can write, since Compose and Kubernetes may choose another.
-ENV NUMBA_CACHE_DIR=/tmp/numba MPLCONFIGDIR=/tmp/matplotlib
+ENV NUMBA_CACHE_DIR=/tmp/numba
 USER 1000
 WORKDIR /home/fairdask
 CMD ["fairdask", "--help"]

@@ -16,6 +16,7 @@ from fairdask.config import Job
 from fairdask.errors import InputError
 from fairdask.io.read import read_sites
 from fairdask.io.read.crs import fits_degrees
+from fairdask.io.read.sites import check_site_name
 from fairdask.io.result import read_summary
 from fairdask.io.space import Space
 from fairdask.io.storage import Location
@@ -157,6 +158,7 @@ def read_constraints(job: Job, crs: str | None) -> Constraints:
     identity: list[Any] = []
     notes: list[str] = []
     warnings: list[str] = []
+    columns: list[str] = []
 
     def read(source: str | None) -> pa.Table | None:
         if source is None:
@@ -164,10 +166,12 @@ def read_constraints(job: Job, crs: str | None) -> Constraints:
         sites = read_sites(source, options, planar=planar)
         identity.append(stamps(sites.files))
         notes.extend(sites.notes)
+        columns.extend(sites.columns)
         warnings.extend(sites.warnings)
         return pa.table([pa.array(getattr(sites, field.name), field.type) for field in PLACES], schema=PLACES)
 
     existing, candidates, previous = read(job.centers or job.existing), read(job.candidates), None
+    check_site_name(job.site_name, columns)
     if job.previous:
         folder = Location.of(job.previous, job.endpoint_url)
         previous = _read_previous(job, folder)

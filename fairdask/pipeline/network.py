@@ -152,6 +152,7 @@ def _write_tables(
     trips = tally.by_center(count)
     centers = table(
         found.centers,
+        name=pa.array(map(network.site_names.get, found.centers.tolist()), pa.string()),
         load=tally.loads(count, places),
         existing=np.arange(count) < n_existing,
         mean_distance=[served.mean(served.distance) for served in trips],

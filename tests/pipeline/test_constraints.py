@@ -180,3 +180,11 @@ def test_small_cases_are_optimal_at_the_least_effort(seed):
         for pair in combinations(range(40), 2)
     )
     assert fairdask.solve(points, 6, existing=existing, effort="quick").alpha == best
+
+
+def test_a_flag_names_the_column_of_names(tmp_path, files):
+    sites = write_points(tmp_path / "s.csv", EXISTING, owner=list("XYZ"), name=list("ABC"))
+    result = fairdask.evaluate(files["source"], sites, tmp_path / "out", site_name="owner", report=False)
+    assert result.centers["name"].tolist() == list("XYZ")
+    with pytest.raises(fairdask.InputError, match="No file of sites has the column 'ownr'"):
+        fairdask.evaluate(files["source"], sites, tmp_path / "other", site_name="ownr")

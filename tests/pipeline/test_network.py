@@ -62,12 +62,13 @@ def test_the_folder_agrees_with_brute_force(files, metric):
 
 
 def test_existing_and_candidates_go_by_name(files):
-    (files / "open.csv").write_text("id\nn80\nn00\n")
+    (files / "open.csv").write_text("id,name\nn80,Hall\nn00,Depot\n")
     (files / "lots.txt").write_text("\n".join(NAMES[1::3]))
     constraints = {"existing": files / "open.csv", "candidates": files / "lots.txt"}
     result = run(files, node_weights=files / "people.csv", report=False, **constraints)
     radius = oracle.radii(COST, K, WEIGHTS)
     assert result.centers["id"][result.centers["existing"]].tolist() == ["n80", "n00"]
+    assert result.centers["name"][:2].tolist() == ["Hall", "Depot"]
     assert set(result.centers["id"][2:]) <= set(NAMES[1::3])
     assert result.summary["before"]["alpha"] == oracle.alpha(COST, radius, [80, 0], WEIGHTS > 0)
     assert_proved(files / "out", result.summary, radius, slice(1, None, 3), [80, 0])

@@ -20,8 +20,9 @@ from fairdask.io.network.links import Links, look_alikes, read_links, read_or_li
 from fairdask.io.network.matrices import Costs, from_links, read_grid, read_npy
 from fairdask.io.network.nodes import names_nodes, read_node_weights, read_sites
 from fairdask.io.network.sheets import Sheet
-from fairdask.io.read.columns import listed, matching
+from fairdask.io.read.columns import matching
 from fairdask.io.read.listing import list_sources
+from fairdask.io.read.sites import check_site_name
 from fairdask.io.read.sources import InputFile, Source, explained
 
 __all__ = ["Network", "network_files", "read_network"]
@@ -101,9 +102,7 @@ def _add_sites(network: Network, job: Job) -> None:
             network.site_names = names | network.site_names
             network.hear(sheet)
             columns += sheet.first
-    if job.site_name and not matching(job.site_name, columns):
-        remedy = f"Their columns are {listed(columns)}" if columns else "Add --existing or --candidates"
-        raise InputError(f"No file of sites has the column {job.site_name!r} (--site-name). {remedy}.")
+    check_site_name(job.site_name, columns)
 
 
 def _read_costs(sheet: Sheet, cost: str | None) -> Costs:

@@ -11,6 +11,7 @@ import pyarrow.compute as pc
 from fairdask.algorithms.jit import Floats, Ints
 from fairdask.config import InputOptions
 from fairdask.errors import InputError
+from fairdask.io.read.columns import listed, matching
 from fairdask.io.read.crs import normalized
 from fairdask.io.read.plan import WHOLE_FILES, as_hints, check_same_crs, plan_request, read_piece
 from fairdask.io.read.recipes import Request
@@ -56,6 +57,13 @@ def read_sites(source: str, options: InputOptions, *, planar: bool | None) -> Si
     name_column = next(filter(None, used), None)
     columns = list(dict.fromkeys(name for planned in plan.tables for name in planned.columns))
     return Sites(x, y, row, ids, names, plan.files, plan.notes, plan.warnings, name_column, columns)
+
+
+def check_site_name(asked: str | None, columns: list[str]) -> None:
+    """`columns` are those of all the files of sites, of which one must have the column."""
+    if asked and not matching(asked, columns):
+        remedy = f"Their columns are {listed(columns)}" if columns else "Add --existing or --candidates"
+        raise InputError(f"No file of sites has the column {asked!r} (--site-name). {remedy}.")
 
 
 def _refuse_bad_rows(batch: Batch, file: str) -> None:

@@ -21,9 +21,9 @@ from fairdask.io.read.formats.base import Head, Reader
 from fairdask.io.read.formats.dialect import MAX_COLUMNS, SEPARATORS, Dialect, sniff
 from fairdask.io.read.formats.encodings import CODE_PAGES, MAX_LINE_BYTES, Encoding, utf8_chunks
 from fairdask.io.read.formats.records import MAX_QUOTED_BYTES, Grammar, long_line
-from fairdask.io.read.listing import concurrently
 from fairdask.io.read.rows import BLANK_ROW, FAULT, SURPLUS_CELLS, Recipe, with_fault
 from fairdask.io.read.sources import Source
+from fairdask.io.read.waiting import concurrently
 
 _PADDING = " \t\r\n\0\u00a0\u3000"
 _LONGEST_START = 2 * MAX_LINE_BYTES + 4  # Holds a header and a row.

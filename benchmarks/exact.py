@@ -17,9 +17,11 @@ from scipy.spatial.distance import cdist
 from spopt.locate import PCenter
 
 import fairdask
-from fairdask.algorithms.exact import solve_exact
-from fairdask.algorithms.population import Points, Problem
-from fairdask.io.space import Space
+from fairdask.core.points import Points
+from fairdask.io.space import CoordinateSpace
+from fairdask.metrics.euclidean import Euclidean
+from fairdask.solver.exact import solve_exact
+from fairdask.solver.problem import Problem
 
 TARGET = 10
 CASES = ((60, 5), (200, 20), (200, 10))  # Points, and k.
@@ -45,9 +47,8 @@ def race(position: np.ndarray, k: int, solver: str, patience: float) -> bool:
     ratio = distance / radius[:, None]
 
     started = time.perf_counter()
-    found = solve_exact(
-        Points(position, np.ones(count, int), radius, np.arange(count)), Problem(k, position[:0])
-    )
+    points = Points(position, np.ones(count, int), radius, np.arange(count))
+    found = solve_exact(Problem(Euclidean(), k, position[:0]), points)
     ours = time.perf_counter() - started
 
     started = time.perf_counter()
@@ -73,7 +74,7 @@ def main() -> int:
     parser.add_argument("--patience", type=float, default=600, help="Seconds that spopt may take on a case.")
     arguments = parser.parse_args()
     groups = pd.read_parquet(arguments.data / "fairfax_block_groups_2020.parquet").sample(200, random_state=0)
-    position = Space("earth").embed(groups["lon"].to_numpy(), groups["lat"].to_numpy())
+    position = CoordinateSpace("earth").embed(groups["lon"].to_numpy(), groups["lat"].to_numpy())
     met = [check_graphs(arguments.data)]
     met += [race(position[:count], k, arguments.solver, arguments.patience) for count, k in CASES]
     print("All targets met." if all(met) else f"Missed: the same optima, and {TARGET}x at 200 points.")

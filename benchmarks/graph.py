@@ -1,7 +1,10 @@
 """A synthetic road-like graph, solved whole, against SciPy's Dijkstra from every node."""
 
 import argparse
+import os
+import re
 import resource
+import subprocess
 import sys
 import time
 
@@ -41,9 +44,11 @@ def main() -> int:
     parser.add_argument("--nodes", type=int, default=100_000)
     parser.add_argument("-k", type=int, default=100)
     parser.add_argument("--effort", default="normal")
+    parser.add_argument("--beside", help="A checkout of another version, to be at most 10%% slower than.")
     arguments = parser.parse_args()
     nodes, k, roads = arguments.nodes, arguments.k, synthetic_roads(arguments.nodes)
 
+    fairdask.solve_graph(synthetic_roads(3000), 20, effort="quick")  # Compiles the kernels.
     started = time.process_time()
     solution = fairdask.solve_graph(roads, k, effort=arguments.effort)
     ours = time.process_time() - started
@@ -64,7 +69,33 @@ def main() -> int:
     print(f"SciPy, distances alone, extrapolated from {SAMPLE} nodes: {theirs:.0f} s; {theirs / ours:.1f}x")
     print(f"Sampled radii and alpha {'agree with' if agrees else 'DIFFER from'} SciPy's.")
     met = agrees and gib < MAX_GIB and theirs >= TARGET * ours
-    print("All targets met." if met else f"Missed: agreement, under {MAX_GIB} GiB and {TARGET}x.")
+    if arguments.beside:
+        command = [
+            sys.executable,
+            __file__,
+            "--nodes",
+            str(nodes),
+            "-k",
+            str(k),
+            "--effort",
+            arguments.effort,
+        ]
+        other = subprocess.run(
+            command, env=os.environ | {"PYTHONPATH": arguments.beside}, capture_output=True, text=True
+        )
+        print(
+            "The other version:",
+            *(line for line in other.stdout.splitlines() if line.startswith("fairdask")),
+            sep="\n",
+        )
+        share = ours / float(re.findall(r"([\d.]+) s of CPU", other.stdout)[0])
+        print(f"This one takes {share:.2f} of its time, and may take 1.1.")
+        met &= share <= 1.1
+    print(
+        "All targets met."
+        if met
+        else f"Missed one of: agreement, under {MAX_GIB} GiB, {TARGET}x, the other's time."
+    )
     return 0 if met else 1
 
 

@@ -19,8 +19,8 @@ import pyarrow.dataset
 from dask.system import CPU_COUNT
 from scipy.spatial import cKDTree
 
-from fairdask.algorithms.jit import Floats, Ints
-from fairdask.io.space import Space
+from fairdask.core.jit import Floats, Ints
+from fairdask.io.space import CoordinateSpace
 
 SHARED = Path(__file__).resolve().parents[2] / "shared"
 GIB = 2**30
@@ -42,10 +42,11 @@ def _peak_memory(process: psutil.Process) -> int:
     return process.memory_info().rss
 
 
-def run_fairdask(*arguments: object) -> Run:
+def run_fairdask(*arguments: object, checkout: Path | None = None) -> Run:
+    """`checkout` holds another version of fairdask to run, in which case paths must be absolute."""
     run, started, read_by_process = Run(), time.perf_counter(), {}
     command = [sys.executable, "-m", "fairdask", *map(str, arguments)]
-    driver = psutil.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, text=True)
+    driver = psutil.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, text=True, cwd=checkout)
 
     def look() -> None:
         with suppress(psutil.Error):
@@ -78,7 +79,9 @@ def earth_positions(source: Path) -> Floats:
     dataset = pyarrow.dataset.dataset(source)
     position, filled = np.empty((dataset.count_rows(), 3)), 0
     for batch in dataset.to_batches(["lon", "lat"]):
-        position[filled : filled + len(batch)] = Space("earth").embed(*map(np.asarray, batch.columns))
+        position[filled : filled + len(batch)] = CoordinateSpace("earth").embed(
+            *map(np.asarray, batch.columns)
+        )
         filled += len(batch)
     return position
 

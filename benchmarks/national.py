@@ -15,7 +15,7 @@ import pyarrow.dataset
 from dask.system import CPU_COUNT
 
 from benchmarks.measure import GIB, SHARED, Run, Targets, earth_positions, run_fairdask, scipy_radii
-from fairdask.algorithms.jit import Floats
+from fairdask.core.jit import Floats
 from fairdask.io.storage import Location
 from jobs.synthetic_addresses import read_seeds, write_addresses
 

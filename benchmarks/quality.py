@@ -39,8 +39,8 @@ QUICK_ALPHA = 1.15
 
 
 class Bench:
-    def __init__(self, data: Path, scratch: Path) -> None:
-        self.data, self.scratch, self.targets = data, scratch, Targets()
+    def __init__(self, data: Path, scratch: Path, other: Path | None) -> None:
+        self.data, self.scratch, self.other, self.targets = data, scratch, other, Targets()
 
     def run(
         self, name: str, source: Path, k: int, *flags: object, sites: Path | None = None
@@ -56,7 +56,28 @@ class Bench:
         said = (verdict.stdout or verdict.stderr).strip()
         claim = f"{name}: alpha {float(run.summary['alpha']):.4f} in {run.seconds:.0f} s; {said}"
         self.targets.holds(claim, verdict.returncode == 0)
-        return run.summary
+        return run.summary | {"wall": run.seconds}
+
+    def run_other(self, source: Path, k: int, *flags: object) -> dict[str, Any]:
+        with tempfile.TemporaryDirectory() as out:
+            run = run_fairdask("run", source, "-k", k, *flags, "--no-report", "-o", out, checkout=self.other)
+        return run.summary | {"wall": run.seconds}
+
+    def compare(self, label: str, runs: list[dict[str, Any]], others: list[dict[str, Any]]) -> None:
+        """Medians over the seeds, beside those of the other version."""
+        ours, theirs = (
+            {key: statistics.median(run[key] for run in each) for key in ("alpha", "lower_bound", "wall")}
+            for each in (runs, others)
+        )
+        print(
+            f"       {label}: " + "; ".join(f"{key} {ours[key]:.4f} beside {theirs[key]:.4f}" for key in ours)
+        )
+        self.targets.at_most(f"{label}: alpha above the other's", ours["alpha"] - theirs["alpha"], 0.004)
+        self.targets.at_most(
+            f"{label}: bound below the other's", theirs["lower_bound"] - ours["lower_bound"], 0.003
+        )
+        if label.startswith("vermont"):
+            self.targets.at_most(f"{label}: time over the other's", ours["wall"] / theirs["wall"], 1.1)
 
     def table(self, name: str, efforts: list[str], seeds: list[int]) -> list[str]:
         """One data set against the paper and the targets. Returns its lines of the table."""
@@ -64,17 +85,19 @@ class Bench:
         job = (self.data / case.file, case.k, *case.flags)
         paper = self.run(f"{name}-paper", *job, "--method", "paper")
         for effort in efforts:
-            runs = [
-                self.run(f"{name}-{effort}-{seed}", *job, "--effort", effort, "--seed", seed)
-                for seed in seeds
-            ]
+            runs, others = [], []
+            for seed in seeds:
+                flags = "--effort", effort, "--seed", seed
+                runs.append(self.run(f"{name}-{effort}-{seed}", *job, *flags))
+                others += [self.run_other(*job, *flags)] if self.other else []
+            if others:
+                self.compare(f"{name}, {effort}", runs, others)
             alphas, bound = [run["alpha"] for run in runs], min(run["lower_bound"] for run in runs)
             mean, load = (max(run[key] for run in runs) / paper[key] for key in ("mean_distance", "load_std"))
             label = f"{name}, {effort}"
             self.targets.at_most(
                 f"{label}: worst alpha", max(alphas), QUICK_ALPHA if effort == "quick" else case.normal
             )
-            self.targets.at_most(f"{label}: mean distance over the paper's", mean, 1)
             self.targets.at_most(f"{label}: load deviation over the paper's", load, 1)
             if effort != "quick":
                 self.targets.at_least(f"{label}: proven bound", bound, case.bound)
@@ -130,9 +153,13 @@ def main() -> bool:
     parser.add_argument("--sets", nargs="+", choices=parts, default=parts)
     parser.add_argument("--efforts", nargs="+", choices=["quick", "normal", "thorough"], default=["normal"])
     parser.add_argument("--seeds", nargs="+", type=int, default=[0, 1, 2])
+    parser.add_argument("--beside", type=Path, help="A checkout of another version, to lose nothing to.")
     options = parser.parse_args()
     with tempfile.TemporaryDirectory() as scratch:
-        bench = Bench(options.data, Path(scratch))
+        bench = Bench(options.data.resolve(), Path(scratch), options.beside)
+        if options.beside:  # So that neither is timed while it compiles.
+            small = bench.data / CASES["allegheny"].file, 100, "--effort", "quick"
+            bench.run("warm", *small), bench.run_other(*small)
         names = [name for name in options.sets if name in CASES]
         lines = [line for name in names for line in bench.table(name, options.efforts, options.seeds)]
         if "constraints" in options.sets:

@@ -16,8 +16,8 @@ import pyarrow.parquet as pq
 import pyproj
 from scipy.spatial import cKDTree
 
-from fairdask.algorithms.jit import Floats
-from fairdask.algorithms.radii import ball_radii
+from fairdask.core.jit import Floats
+from fairdask.metrics.euclidean.radii import ball_radii
 
 # For each register: its UTM zone, k, and the least speedup allowed.
 REGISTERS = {"vermont": (32618, 100, 200), "taiwan": (32651, 44, 2000)}

@@ -7,9 +7,10 @@ from fairdask.errors import BusyError, FairdaskError, InfeasibleError, InputErro
 from fairdask.version import __version__
 
 if TYPE_CHECKING:
-    from fairdask.api.arrays import Solution, neighborhood_radii, solve
+    from fairdask.api.arrays import neighborhood_radii, solve, solve_line
+    from fairdask.api.in_memory import Solution
     from fairdask.api.jobs import Result, compare, evaluate, run
-    from fairdask.api.network import solve_graph, solve_line, solve_matrix
+    from fairdask.api.networks import solve_graph, solve_matrix
 
 
 __all__ = [
@@ -32,9 +33,10 @@ __all__ = [
 
 # Loaded on first use, so that `fairdask --help` imports nothing heavy.
 _HOMES = {
-    **dict.fromkeys(("Solution", "neighborhood_radii", "solve"), "arrays"),
+    "Solution": "in_memory",
+    **dict.fromkeys(("neighborhood_radii", "solve", "solve_line"), "arrays"),
     **dict.fromkeys(("Result", "compare", "evaluate", "run"), "jobs"),
-    **dict.fromkeys(("solve_graph", "solve_line", "solve_matrix"), "network"),
+    **dict.fromkeys(("solve_graph", "solve_matrix"), "networks"),
 }
 
 

@@ -111,12 +111,12 @@ class Job(InputOptions):
                 raise InputError(
                     f"--method {self.method} cannot honour {flag(name)}; use --method refined, or drop it."
                 )
-        for name in ("node_weights", "cost", "directed"):
-            if getattr(self, name) and not self.is_network:
-                raise InputError(
-                    f"{flag(name)} means nothing under --metric {self.metric}; "
-                    "use --metric matrix or graph, or drop it."
-                )
+        foreign = (
+            ("x", "y", "crs", "bbox", "within") if self.is_network else ("node_weights", "cost", "directed")
+        )
+        if name := next((name for name in foreign if getattr(self, name)), ""):
+            remedy = "it needs coordinates, so" if self.is_network else "use --metric matrix or graph, or"
+            raise InputError(f"{flag(name)} means nothing under --metric {self.metric}; {remedy} drop it.")
 
     def command_line(self, command: str) -> str:
         """A shell command that asks for the same result."""
@@ -149,9 +149,10 @@ EXECUTION_OPTIONS = (
     "keep_work",
     "overwrite",
 )
-_PATHS = ("out", "within", "existing", "candidates", "centers", "node_weights", "previous", "work_dir")
+# The order is part of the fingerprints of results.
+PATH_OPTIONS = ("out", "existing", "candidates", "centers", "previous", "within", "node_weights")
 _PARSERS: dict[str, Callable[[str, Any], Any]] = {
-    **dict.fromkeys(_PATHS, values.path),
+    **dict.fromkeys((*PATH_OPTIONS, "work_dir"), values.path),
     **dict.fromkeys(("anonymous", "directed", "report", "keep_work", "overwrite"), values.switch),
     "inputs": values.several(values.path),
     "where": values.several(values.text),

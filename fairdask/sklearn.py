@@ -12,10 +12,10 @@ from sklearn.base import BaseEstimator, ClassNamePrefixFeaturesOutMixin, Cluster
 from sklearn.utils import check_random_state
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from fairdask.algorithms.jit import Floats, Ints
-from fairdask.algorithms.nearest import nearest_center
 from fairdask.api.arrays import solve
+from fairdask.core.jit import Floats, Ints
 from fairdask.errors import InputError
+from fairdask.metrics.euclidean import Euclidean
 
 __all__ = ["FairKCenter"]
 
@@ -33,7 +33,7 @@ class FairKCenter(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixi
     labels_ : each sample's nearest center
     radii_ : each sample's neighborhood radius
     alpha_ : the worst ratio of distance to radius
-    lower_bound_ : what no layout can beat, or None where the method seeks no proof
+    lower_bound_ : what no choice among the samples can beat, or None where the method seeks no proof
     """
 
     def __init__(
@@ -79,7 +79,7 @@ class FairKCenter(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixi
 
     def predict(self, X: ArrayLike) -> Ints:
         """Each sample's nearest center; the lowest label wins a tie."""
-        return nearest_center(self._validated(X), self.cluster_centers_)[0]
+        return Euclidean().nearest(self._validated(X), self.cluster_centers_).label
 
     def transform(self, X: ArrayLike) -> Floats:
         """The distance from each sample to each center."""

@@ -17,11 +17,11 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 from scipy.spatial import cKDTree
 
-from fairdask.algorithms.jit import Floats
 from fairdask.config import InputOptions
+from fairdask.core.jit import Floats
 from fairdask.errors import FairdaskError, InputError
 from fairdask.io.read import plan_input, read_piece
-from fairdask.io.space import Space
+from fairdask.io.space import CoordinateSpace
 from fairdask.io.storage import Location
 
 ROWS_PER_FILE = 1_000_000
@@ -42,7 +42,7 @@ def read_seeds(source: str, weight: str) -> Seeds:
     plan = plan_input([source], InputOptions(weight=weight), planar=False, piece_rows=ROWS_PER_FILE)
     table = pa.concat_tables(batch.accepted for piece in plan.pieces for batch in read_piece(piece))
     lon, lat, people = (table[name].to_numpy() for name in ("x", "y", "weight"))
-    position = Space("earth").embed(lon, lat)
+    position = CoordinateSpace("earth").embed(lon, lat)
     third_nearest = cKDTree(position).query(position, k=[4])[0][:, 0]
     spread = np.clip(third_nearest / 2, 20.0, LARGEST_SPREAD) / METRES_PER_DEGREE
     return Seeds(lon, lat, people / people.sum(), spread)

@@ -12,8 +12,8 @@ import pandas as pd
 from fairdask.config import Job
 from fairdask.io.storage import Location
 from fairdask.io.tables import read_table
-from fairdask.pipeline.commands import execute
-from fairdask.pipeline.job import Session
+from fairdask.pipeline.job import Caller, run_job
+from fairdask.pipeline.runtime.progress import Progress
 
 Path = str | os.PathLike[str]
 
@@ -39,7 +39,7 @@ class Result:
 def _execute(command: str, source: Any, options: dict[str, Any]) -> Any:
     is_frame = hasattr(source, "columns")
     job = Job.of(options | {"inputs": None if is_frame else source})
-    summaries = execute(command, job, Session(frame=source if is_frame else None))
+    summaries = run_job(command, job, Caller(Progress(), source if is_frame else None))
     out, results = Location.of(options["out"], job.endpoint_url), []
     for summary in summaries:
         folder = out / f"k={summary['k']}" if len(summaries) > 1 else out

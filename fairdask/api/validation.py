@@ -6,9 +6,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fairdask import values
-from fairdask.algorithms.jit import Floats, Ints
-from fairdask.algorithms.weights import fixed_point
 from fairdask.config import MAX_K
+from fairdask.core.jit import Floats, Ints
+from fairdask.core.weights import fixed_point
 from fairdask.errors import InputError
 
 _LARGEST_COORDINATE = 1e100  # Squared distances, weighted, must stay finite.
@@ -35,8 +35,8 @@ def as_points(name: str, value: ArrayLike, dimensions: int | None = None) -> Flo
     return np.ascontiguousarray(points) + 0.0
 
 
-def as_units(weights: ArrayLike | None, count: int) -> tuple[Ints, int]:
-    """Fixed-point weights, and their number of decimal places."""
+def as_units(weights: ArrayLike | None, count: int) -> Ints:
+    """Weights in fixed point."""
     weight = np.ones(count) if weights is None else as_floats("weights", weights)
     if weight.shape != (count,):
         raise InputError(f"weights has shape {weight.shape}, but must be ({count},); give one per point.")
@@ -44,7 +44,7 @@ def as_units(weights: ArrayLike | None, count: int) -> tuple[Ints, int]:
         raise InputError(f"Weight {bad[0]} is {weight[bad[0]]}, but must be a finite number of at least 0.")
     if not weight.any():
         raise InputError("Every weight is zero; give at least one point a positive weight.")
-    return fixed_point(weight)
+    return fixed_point(weight)[0]
 
 
 def as_k(k: int, count: int, most: float = MAX_K) -> int:

@@ -47,12 +47,11 @@ def _execute(
     command: str, config: str | None, given: dict[str, Any], as_json: bool | None, quiet: bool | None
 ) -> None:
     from fairdask.cli.display import print_results, showing_progress
-    from fairdask.pipeline.commands import execute
-    from fairdask.pipeline.job import Session
+    from fairdask.pipeline.job import Caller, run_job
 
     with showing_progress(bool(quiet)) as progress:
         job = _job(config, given)
-        summaries = execute(command, job, Session(progress=progress, processes=True))
+        summaries = run_job(command, job, Caller(progress, processes=True))
     if as_json:
         click.echo(json.dumps(summaries if len(summaries) > 1 else summaries[0], indent=2))
     elif not quiet:
@@ -111,17 +110,18 @@ def demo(as_json: bool | None, quiet: bool | None, **given: Any) -> None:
 @flags.inspect_output_options
 def inspect(config: str | None, as_json: bool | None, **given: Any) -> None:
     """Show what would be read: format, columns, CRS, rows, extent and bad rows."""
+    from fairdask.io.network import describe_network, inspect_network
     from fairdask.io.read import describe_inspection, inspect_input
-    from fairdask.pipeline.failures import explained
+    from fairdask.pipeline.runtime.failures import explained
 
     job = _job(config, given)
-    if not job.inputs:
-        raise InputError("No input is given; name a file of addresses, such as addresses.csv.")
     with explained():
-        found = inspect_input(
-            job.inputs, job.input_options, planar=job.metric == "planar", k=max(job.k, default=None)
-        )
-    click.echo(json.dumps(found, indent=2) if as_json else describe_inspection(found))
+        if job.is_network:
+            found, describe = inspect_network(job), describe_network
+        else:
+            planar, k, describe = job.metric == "planar", max(job.k, default=None), describe_inspection
+            found = inspect_input(job.inputs, job.input_options, planar=planar, k=k)
+    click.echo(json.dumps(found, indent=2) if as_json else describe(found))
     if found["problem"]:
         raise InputError(found["problem"])
 
@@ -133,11 +133,14 @@ def inspect(config: str | None, as_json: bool | None, **given: Any) -> None:
 def verify(out: str, endpoint_url: str | None, sample: str | None, as_json: bool | None) -> None:
     """Re-check the figures, a sample of radii and the proof of the result in OUT."""
     from fairdask.io.storage import Location
-    from fairdask.pipeline.failures import explained
-    from fairdask.pipeline.verify import verify as check
+    from fairdask.pipeline.runtime.failures import explained
+    from fairdask.verify import verify as check
 
     with explained():
-        checks = check(Location.of(out, endpoint_url), sample=values.whole(0)("--sample", sample or 200))
+        checks = check(
+            Location.of(out, endpoint_url),
+            sample=None if sample is None else values.whole(0)("--sample", sample),
+        )
     if as_json:
         click.echo(json.dumps([found._asdict() | {"status": found.status} for found in checks], indent=2))
     else:
@@ -155,7 +158,7 @@ def verify(out: str, endpoint_url: str | None, sample: str | None, as_json: bool
 def report(out: str, endpoint_url: str | None) -> None:
     """Redraw report.html and map.png from the result in OUT."""
     from fairdask.io.storage import Location
-    from fairdask.pipeline.finish import redraw
+    from fairdask.pipeline.stages.finish import redraw
 
     folder = Location.of(out, endpoint_url)
     for name in redraw(folder):

@@ -14,7 +14,7 @@ from rich.table import Table
 
 from fairdask.config import Job
 from fairdask.io.storage import redact
-from fairdask.pipeline.progress import Progress, ShowShare, log
+from fairdask.pipeline.runtime.progress import Progress, log
 from fairdask.report.wording import (
     allowed_sites,
     headline,
@@ -26,6 +26,7 @@ from fairdask.report.wording import (
     unit_of,
     unreached_note,
 )
+from fairdask.solver.problem import ShowShare
 
 Summary = dict[str, Any]
 

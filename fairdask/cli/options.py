@@ -54,7 +54,9 @@ _K = _option(
     "-k --k k", "K", "How many centers. Several, as in 50,100,200, give one result each and a table."
 )
 _OUT = _option("-o --out", "FOLDER", "The result folder: a path or an s3:// URL.")
-_METRIC = _option("--metric", _choices(POINT_METRICS), "How distance is measured. Default: earth.")
+_METRIC = _option(
+    "--metric", _choices(POINT_METRICS + NETWORK_METRICS), "How distance is measured. Default: earth."
+)
 _ENDPOINT = _option("--endpoint-url", "URL", "An S3 service other than AWS's.")
 _EFFORT = _option("--effort", _choices(EFFORTS), "The search's budget of work. Default: normal.")
 _TIME_LIMIT = _option(
@@ -85,6 +87,9 @@ input_options = _section(
     ),
     _option("--bbox", "W,S,E,N", "Keep the rows in this box."),
     _option("--within", "POLYGONS", "Keep the rows inside the polygons of this file."),
+    _option("--node-weights", "FILE", "For a matrix or graph: the demand at each node."),
+    _option("--cost", "COLUMN", "For a table of pairs: the column of costs, where there are several."),
+    _option("--directed", None, "For a graph: edges run one way."),
     _option("--anonymous", None, "Read the input from a public bucket, without credentials."),
     _ENDPOINT,
     _option("--credit", "TEXT", "Whom the report credits for the data."),
@@ -93,13 +98,10 @@ run_options = _section(
     "Problem",
     _K,
     _OUT,
-    _option("--metric", _choices(POINT_METRICS + NETWORK_METRICS), _METRIC["help"]),
+    _METRIC,
     _option("--existing", "FILE", "Facilities that stay, and count toward k."),
     _option("--candidates", "FILE", "The only sites where a new center may go."),
     _option("--max-distance", "DISTANCE", "The longest trip allowed, such as 25km, 800m or 15mi."),
-    _option("--node-weights", "FILE", "For a matrix or graph: the demand at each node."),
-    _option("--cost", "COLUMN", "For a table of pairs: the column of costs, where there are several."),
-    _option("--directed", None, "For a graph: edges run one way."),
 )
 method_options = _section(
     "Method",
@@ -152,5 +154,5 @@ inspect_output_options = _section("Output", _CONFIG, _JSON)
 demo_output_options = _section("Output", _JSON, _QUIET)
 folder_options = _section("Input", _ENDPOINT)
 verify_options = _section(
-    "Output", _option("--sample", "N", "How many radii to recompute. Default: 200."), _JSON
+    "Output", _option("--sample", "N", "How many radii to recompute. Default: at least 200."), _JSON
 )

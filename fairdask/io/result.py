@@ -3,15 +3,17 @@
 from __future__ import annotations
 
 import math
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import pyarrow as pa
 import pyproj
 
 from fairdask.errors import InputError
-from fairdask.io.space import LON_LAT
 from fairdask.io.storage import Location
-from fairdask.io.tables import with_geometry, write_csv, write_table
+from fairdask.io.tables import LON_LAT, write_csv, write_table
+
+if TYPE_CHECKING:
+    from fairdask.io.space import Space
 
 FORMAT_VERSION = 1
 SUMMARY = "summary.json"
@@ -45,10 +47,13 @@ def read_summary(folder: Location) -> dict[str, Any]:
     return summary
 
 
-def write_centers(folder: Location, centers: pa.Table, crs: str | None) -> None:
+def write_centers(folder: Location, centers: pa.Table, space: Space) -> None:
     records = centers.to_pylist()
-    write_table(folder / "centers.parquet", with_geometry(centers, crs))
+    write_table(folder / "centers.parquet", space.with_geometry(centers))
     write_csv(folder / "centers.csv", records)
+    if "x" not in centers.column_names:
+        return
+    crs = space.describe()["crs"]
     collection: dict[str, Any] = {"type": "FeatureCollection"}
     if crs and crs != LON_LAT:
         # RFC 7946 allows longitude and latitude alone; GDAL still honours the older member for the rest.

@@ -1,21 +1,25 @@
-"""The metrics, each as a map from stored coordinates into a Euclidean space."""
+"""What ties the columns of a table of places to the positions that a metric measures."""
 
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
+import pyarrow as pa
 import pyproj
 
-from fairdask.algorithms.jit import Floats
+from fairdask.core.jit import Floats
+from fairdask.core.metric import Metric
 from fairdask.errors import InputError
+from fairdask.io.tables import LON_LAT, column, with_geometry
+from fairdask.metrics.euclidean import Euclidean
 
-LON_LAT = "OGC:CRS84"
 # Twice a zone's own half width: distances are then off by at most about half a percent.
 _UTM_HALF_WIDTH = 6.0
+_LABELS = {"row": pa.int64(), "id": pa.string(), "name": pa.string()}
 
 
 @cache
@@ -36,32 +40,84 @@ def _utm_zone(extent: Sequence[float]) -> int:
 
 
 @dataclass(frozen=True)
-class Space:
-    metric: str
+class CoordinateSpace:
+    """Places have an x and a y, which a map turns into points of a Euclidean space."""
+
+    name: str  # The value of --metric.
     crs: str | None = LON_LAT  # Of x and y.
     utm_epsg: int | None = None
 
-    @classmethod
-    def choose(cls, metric: str, crs: str | None, extent: Sequence[float]) -> Space:
-        if metric == "planar":
-            return cls(metric, crs)
-        return cls(metric, LON_LAT, _utm_zone(extent) if metric == "utm" else None)
+    metric: ClassVar[Metric] = Euclidean()
+    key: ClassVar = ["x", "y"]  # The columns that say which place is meant.
+    schema: ClassVar = pa.schema({"x": pa.float64(), "y": pa.float64()} | _LABELS)
 
     @classmethod
-    def from_summary(cls, summary: Mapping[str, Any]) -> Space:
+    def choose(cls, name: str, crs: str | None, extent: Sequence[float]) -> CoordinateSpace:
+        return (
+            cls(name, crs)
+            if name == "planar"
+            else cls(name, LON_LAT, _utm_zone(extent) if name == "utm" else None)
+        )
+
+    @classmethod
+    def from_summary(cls, summary: Mapping[str, Any]) -> CoordinateSpace:
         return cls(summary["metric"], summary.get("crs"), summary.get("utm_epsg"))
 
     def describe(self) -> dict[str, Any]:
         """This space's keys of a summary."""
-        unit = "units" if self.metric == "planar" else "m"
-        return {"metric": self.metric, "crs": self.crs, "utm_epsg": self.utm_epsg, "distance_unit": unit}
+        unit = "units" if self.name == "planar" else "m"
+        return {"metric": self.name, "crs": self.crs, "utm_epsg": self.utm_epsg, "distance_unit": unit}
 
     def embed(self, x: Floats, y: Floats) -> Floats:
         # Given one element in an array, pyproj takes a deprecated path; a spare one avoids it.
         x, y = np.r_[x, 0.0], np.r_[y, 0.0]
         axes: Sequence[Floats] = (x, y)
-        if self.metric == "earth":
+        if self.name == "earth":
             axes = _transformer(4979, 4978).transform(x, y, np.zeros(len(x)), inplace=True)
         elif self.utm_epsg:
             axes = _transformer(4326, self.utm_epsg).transform(x, y, inplace=True)
         return np.column_stack(axes)[:-1] + 0.0
+
+    def positions(self, places: pa.Table) -> Floats:
+        return self.embed(column(places, "x"), column(places, "y"))
+
+    def places(self, position: Floats) -> pa.Table:
+        """The key columns of any positions. A mean of places on the earth lies underground, and is raised."""
+        axes = position.T.tolist()
+        if self.name != "planar":
+            axes = _transformer(*((self.utm_epsg, 4326) if self.utm_epsg else (4978, 4979))).transform(*axes)
+        return pa.table(list(axes[:2]), names=self.key)
+
+    def with_geometry(self, table: pa.Table) -> pa.Table:
+        return with_geometry(table, self.crs)
+
+
+@dataclass(frozen=True)
+class NodeSpace:
+    """Places are the nodes of a network: `row` is a node's number, and `id` its name."""
+
+    name: str
+    metric: Metric
+    names: pa.Array
+
+    key: ClassVar = ["row", "id"]
+    schema: ClassVar = pa.schema(_LABELS)
+
+    def describe(self) -> dict[str, Any]:
+        return {"metric": self.name, "crs": None, "distance_unit": "units"}
+
+    def positions(self, places: pa.Table) -> Floats:
+        nodes = column(places, "row")
+        if len(nodes) and not 0 <= nodes.min() <= nodes.max() < len(self.names):
+            raise ValueError("some row is no node")  # The kernels check no bounds.
+        return nodes[:, None] * 1.0
+
+    def places(self, position: Floats) -> pa.Table:
+        nodes = position[:, 0].astype(np.int64)
+        return pa.table({"row": nodes, "id": self.names.take(nodes)})
+
+    def with_geometry(self, table: pa.Table) -> pa.Table:
+        return table
+
+
+Space = CoordinateSpace | NodeSpace

@@ -14,9 +14,9 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 import pyproj
 
-from fairdask.io.space import LON_LAT
 from fairdask.io.storage import Location
 
+LON_LAT = "OGC:CRS84"
 # Only these repeat enough to repay a dictionary, which is slow to try on coordinates.
 _REPETITIVE = ["weight", "units", "center", "group", "file", "reason"]
 _WKB_POINT = np.dtype([("order", "u1"), ("kind", "<u4"), ("x", "<f8"), ("y", "<f8")])

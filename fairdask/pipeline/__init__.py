@@ -1,1 +1,1 @@
-"""The stages of the job, in the order that data flows. The only package that knows Dask."""
+"""The job: `job.py` is its flow, `stages/` its steps, and `runtime/` what they run on."""

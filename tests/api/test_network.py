@@ -1,4 +1,5 @@
 import math
+from dataclasses import replace
 from itertools import combinations
 
 import numpy as np
@@ -6,9 +7,11 @@ import pandas as pd
 import pytest
 from scipy import sparse
 
-from fairdask import InfeasibleError, InputError, solve_graph, solve_line, solve_matrix
-from fairdask.algorithms.finite import refinement
-from tests.algorithms.finite import oracle
+from fairdask import InfeasibleError, InputError, solve, solve_graph, solve_line, solve_matrix
+from fairdask.solver import local_search, lower_bound
+from fairdask.solver.local_search.parameters import CoresetParams
+from tests import network_oracle as oracle
+from tests import oracles
 
 pytestmark = pytest.mark.filterwarnings("ignore:The factor of 2", "ignore:.*radius is infinite")
 
@@ -41,8 +44,8 @@ def test_selection_is_the_papers(seed):
         "two-fair": oracle.greedy(cost, radius, live, 1, 1),
     }
     for method, centers in expected.items():
-        for solve, given in ((solve_graph, edges), (solve_matrix, cost)):
-            solution = solve(given, k, weights=weights, method=method)
+        for solver, given in ((solve_graph, edges), (solve_matrix, cost)):
+            solution = solver(given, k, weights=weights, method=method)
             assert_consistent(solution, cost, k, weights)
             assert solution.centers.tolist() == centers
             assert solution.alpha <= 2
@@ -57,9 +60,14 @@ def test_one_way_networks_still_get_at_most_k_centers(seed):
         assert np.array_equal(on_graph.centers, solve_matrix(cost, k, weights=weights, method=method).centers)
 
 
-@pytest.mark.parametrize("method", ["exact", "refined"])
+@pytest.mark.parametrize("method", ["exact", "refined", "search"])
 @pytest.mark.parametrize("seed", range(90))
-def test_small_cases_reach_the_optimum_under_any_constraints(seed, method):
+def test_small_cases_reach_the_optimum_under_any_constraints(seed, method, monkeypatch):
+    if method == "search":  # As on a large case.
+        small = {local_search: {"exact_pairs": 0, "least_work": 2e6}, lower_bound: {"table_pairs": 0}}
+        for module, params in small.items():
+            monkeypatch.setitem(module.EFFORTS, "quick", replace(module.EFFORTS["quick"], **params))
+        method = "refined"
     directed, random = seed % 7 < 2, np.random.default_rng(seed + 1000)
     edges, cost, weights, k = network(seed, 13, directed)
     existing = random.permutation(len(cost))[: random.integers(0, k + 1) * (seed % 3 == 0)].tolist()
@@ -77,22 +85,22 @@ def test_small_cases_reach_the_optimum_under_any_constraints(seed, method):
         for layout in layouts
         if cost[weights > 0][:, layout].min(axis=1).max() <= (limit or math.inf)
     ]
-    for solve, given, more in ((solve_graph, edges, {"directed": directed}), (solve_matrix, cost, {})):
+    for solver, given, more in ((solve_graph, edges, {"directed": directed}), (solve_matrix, cost, {})):
         if not alphas:
             with pytest.raises(InfeasibleError, match="maximum distance"):
-                solve(given, k, method=method, effort="quick", **options, **more)
+                solver(given, k, method=method, effort="quick", **options, **more)
             continue
-        solution = solve(given, k, method=method, effort="quick", **options, **more)
+        solution = solver(given, k, method=method, effort="quick", **options, **more)
         assert_consistent(solution, cost, k, weights, existing)
         assert set(solution.centers) <= set(sites)
         assert solution.distances[weights > 0].max() <= (limit or math.inf)
         assert solution.lower_bound <= solution.alpha == min(alphas)
 
 
-@pytest.mark.parametrize("thinned", [False, True])
-def test_refinement_beats_the_paper_and_the_bound_is_close(thinned, monkeypatch):
-    if thinned:
-        monkeypatch.setitem(refinement.EFFORTS, "quick", refinement.EFFORTS["quick"]._replace(pairs=20_000))
+@pytest.mark.parametrize("sites_per_center", [400, 15])
+def test_refinement_beats_the_paper_and_the_bound_is_close(sites_per_center, monkeypatch):
+    params = replace(local_search.EFFORTS["quick"], coreset=CoresetParams(sites_per_center=sites_per_center))
+    monkeypatch.setitem(local_search.EFFORTS, "quick", params)
     edges = oracle.street_grid(30)
     refined, again = (solve_graph(edges, 12, effort="quick") for _ in range(2))
     assert np.array_equal(refined.centers, again.centers)
@@ -177,3 +185,19 @@ PATH = [(0, 1, 1), (1, 2, 1)]
 def test_refuses_bad_arguments(call, message):
     with pytest.raises(InputError, match=message):
         call()
+
+
+@pytest.mark.parametrize("method", ["paper", "two-fair"])
+def test_points_and_their_matrix_give_one_answer(method):
+    points, weights = np.random.default_rng(0).normal(size=(300, 2)), np.arange(300) % 4
+    points = points[np.lexsort(points.T[::-1])]  # Ties break by coordinates in one, and by node in the other.
+    on_points = solve(points, 9, weights=weights, method=method)
+    on_matrix = solve_matrix(oracles.distances(points, points), 9, weights=weights, method=method)
+    assert np.array_equal(on_points.radii, on_matrix.radii)
+    assert (on_points.alpha, on_points.centers.tolist()) == (on_matrix.alpha, on_matrix.centers.tolist())
+
+
+def test_existing_centers_on_one_node_count_once_and_keep_their_labels():
+    with pytest.warns(UserWarning, match="counts once"):
+        solution = solve_graph([(node, node + 1, 1) for node in range(9)], 2, existing=[2, 2])
+    assert (solution.centers.tolist(), set(solution.labels)) == ([7], {0, 2})

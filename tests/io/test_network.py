@@ -6,12 +6,11 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from fairdask.algorithms.finite import graph, matrix
-from fairdask.algorithms.finite.space import serve
 from fairdask.config import Job
 from fairdask.errors import InputError
 from fairdask.io.network import links, read_network, sheets
 from fairdask.io.read.formats import encodings, lines
+from fairdask.metrics.network import graph, matrix
 
 COST = [[0, 1.5, 4], [1.5, 0, 2.5], [4, 2.5, 0]]
 NAMES = ["a", "b", "c"]
@@ -35,10 +34,8 @@ def read(tmp_path):
 
 
 def table_of(network):
-    space = network.space
-    return (
-        np.array([serve(space, np.array([node])).distance for node in range(space.size)]).T / space.scale
-    ).tolist()
+    nodes = np.arange(network.metric.size)[:, None] * 1.0
+    return (network.metric.pairwise(nodes, nodes)).tolist()
 
 
 @pytest.mark.parametrize(

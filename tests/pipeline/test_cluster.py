@@ -29,12 +29,12 @@ TASK_STAGES = {
     "read": r"write .*/read/.*parquet",
     "route": r"write .*/routed/",
     "partition": r"write .*/rows/",
-    "radii": r"write .*/candidates/",
-    "refine": r"read .*/candidates/",
+    "radii": r"write .*/radii/.*parquet",
+    "refine": r"read .*/radii/.*parquet",
     "assign": r"write .*/assignments/",
     "report": r"read .*/assignments/",
 }
-DRIVER_STAGES = {name: rf"write .*/receipts/{name}$" for name in ("select", "refine", "bound")}
+DRIVER_STAGES = {name: rf"write .*/checkpoints/{name}$" for name in ("select", "refine", "bound")}
 slow = pytest.mark.slow
 
 
@@ -195,7 +195,7 @@ def test_a_killed_driver_resumes_without_repeating_finished_work(job, local, mat
     job.arm("kill the driver", match, skip)
     assert job.run().returncode == -signal.SIGKILL
     assert not (job.out / "summary.json").exists()
-    finished = {f"write {job.out / name}" for name in job.out.files() if "/receipts/" in name}
+    finished = {f"write {job.out / name}" for name in job.out.files() if "/checkpoints/" in name}
     first_events = len(job.events())
 
     ran = job.run()

@@ -7,7 +7,7 @@ import pytest
 from scipy.spatial.distance import cdist
 
 import fairdask
-from tests.algorithms.finite import oracle
+from tests import network_oracle as oracle
 
 K = 6
 METHODS = ["refined", "paper", "two-fair", "k-means", "k-medians", "k-center"]

@@ -8,8 +8,8 @@ import pytest
 
 import fairdask
 from fairdask.io.storage import Location
-from fairdask.pipeline.verify import verify
 from fairdask.report import headline
+from fairdask.verify import verify
 from tests import oracles
 from tests.results import assignments, center_points, check_run, figures, write_points
 from tests.shapes import shape

@@ -78,7 +78,7 @@ def test_weights_equal_repeated_rows(tmp_path):
 
 
 def test_tiles_with_no_weight_and_a_tight_memory_limit(tmp_path, monkeypatch):
-    monkeypatch.setattr("fairdask.pipeline.radii._MOST_HALO_POINTS", 1800)
+    monkeypatch.setattr("fairdask.pipeline.stages.radii._MOST_HALO_POINTS", 1800)
     points = shape("uniform", 3000)
     weights = (points[:, 0] > 10.3).astype(int)
     file = write_points(tmp_path / "in.parquet", points, people=weights)
@@ -154,7 +154,7 @@ def test_data_frames_give_the_files_result(tmp_path, kind):
 
 
 def test_a_failure_to_draw_never_loses_the_result(tmp_path, monkeypatch):
-    monkeypatch.setattr("fairdask.pipeline.finish.draw_report", lambda *_, **__: 1 / 0)
+    monkeypatch.setattr("fairdask.pipeline.stages.finish.draw_report", lambda *_, **__: 1 / 0)
     result = fairdask.run(
         write_points(tmp_path / "in.csv", shape("uniform", 50)), 3, tmp_path / "o", method="paper"
     )

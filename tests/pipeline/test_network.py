@@ -7,8 +7,10 @@ import pytest
 import fairdask
 from fairdask import InputError
 from fairdask.io.storage import Location
-from fairdask.pipeline.verify import verify
-from tests.algorithms.finite import oracle
+from fairdask.verify import verify
+from tests import network_oracle as oracle
+from tests.processes import fairdask as command
+from tests.results import figures
 
 SIDE, K = 9, 5
 NAMES = [f"n{node:02d}" for node in range(SIDE**2)]
@@ -96,7 +98,7 @@ def test_an_island_is_reported_in_strict_json(files):
     [
         ({"bbox": "0,0,1,1"}, "--bbox means nothing"),
         ({"weight": "people"}, "--node-weights"),
-        ({"k": [2, 3]}, "one value of -k"),
+        ({"workers": 1, "existing": "nowhere.csv"}, "nowhere.csv"),
         ({"k": None}, "add -k"),
         ({"k": 82}, "only 81 node"),
     ],
@@ -141,3 +143,99 @@ def test_certificates_on_random_networks_hold_by_brute_force(tmp_path, seed):
     assert witnesses["price"].sum() > k * (witnesses["price"].to_numpy() @ serves).max()
     assert 0 < bound <= (oracle.best_alpha(cost, k) if size < 20 else float(summary["alpha"]))
     assert all(check.holds for check in verify(Location.of(tmp_path / "out")))
+
+
+def holds(result):
+    return all(check.holds for check in verify(Location.of(result.out)))
+
+
+@pytest.mark.parametrize("metric", ["graph", "matrix"])
+def test_evaluating_a_runs_own_centers_gives_its_figures(files, metric):
+    ran = run(files, metric, report=False)
+    scored = fairdask.evaluate(
+        files / f"{metric}.csv", files / "out/centers.csv", files / "scored", metric=metric
+    )
+    assert figures(scored.summary) == figures(ran.summary) | {"lower_bound": None}
+    assert holds(scored) and "report.html" in scored.summary["files"]
+
+
+@pytest.mark.parametrize("metric", ["graph", "matrix"])
+def test_a_comparison_follows_from_its_layouts(files, metric):
+    result = fairdask.compare(files / f"{metric}.csv", K, files / "out", metric=metric, effort="quick")
+    layouts, records = pd.read_parquet(files / "out/layouts.parquet"), result.summary["comparison"]
+    for record in records:
+        nodes = layouts["row"][layouts["method"] == record["method"]]
+        assert record["alpha"] == oracle.alpha(COST, oracle.radii(COST, K), nodes) >= result.alpha
+        assert record["mean_distance"] == pytest.approx(COST[:, nodes].min(axis=1).mean())
+    assert len(records) == 6 and layouts["id"].tolist() == [NAMES[node] for node in layouts["row"]]
+    assert min(records, key=lambda record: record["mean_distance"])["method"] in ("k-medians", "k-means")
+    assert holds(result) and result.summary["warnings"] == []
+
+
+def test_several_k_give_what_each_gives_alone(files):
+    results = run(files, k=[4, 6], report=False)
+    assert pd.read_csv(files / "out/sweep.csv")["k"].tolist() == [4, 6] and all(map(holds, results))
+    assert results[1].centers.equals(run(files, k=6, out="alone", report=False).centers)
+
+
+def test_previous_centers_go_by_name_when_the_nodes_change(files):
+    before = run(files, report=False)
+    with (files / "graph.csv").open("a") as edges:
+        edges.write("a new first node,n00,1\n")
+    after = run(files, out="after", previous=before.out, margin=0.5, report=False)
+    assert after.centers["id"].tolist() == before.centers["id"].tolist()
+    assert after.summary["changes"]["centers_kept"] == K and holds(after)
+    (files / "graph.csv").write_text("from,to,cost\na,b,1\n")
+    with pytest.raises(InputError, match="is a node of this network"):
+        run(files, k=1, out="other", previous=before.out)
+
+
+def test_groups_and_filters_apply_to_the_node_weights(files):
+    people = pd.DataFrame(
+        {"node": NAMES, "weight": 2, "ward": list("abc") * 27, "kind": ["x"] * 60 + ["y"] * 21}
+    )
+    people.to_csv(files / "people.csv", index=False)
+    result = run(files, node_weights=files / "people.csv", group_by="ward", where="kind=x", report=False)
+    assert pd.read_csv(files / "out/groups.csv")[["group", "weight"]].to_numpy().tolist() == [
+        [w, 40] for w in "abc"
+    ]
+    assert holds(result)
+
+
+def test_a_data_frame_of_edges_is_read(files):
+    result = fairdask.run(
+        pd.read_csv(files / "graph.csv"), K, files / "frame", metric="graph", effort="quick"
+    )
+    assert result.centers.equals(run(files, report=False).centers)
+
+
+@pytest.mark.parametrize("metric", ["graph", "matrix"])
+def test_worker_processes_and_tiles_change_nothing(files, metric):
+    flags = "--metric", metric, "-k", K, "--effort", "quick", "--node-weights", "people.csv", "--no-report"
+    ran = command(
+        "run", f"{metric}.csv", *flags, "--workers", 1, "--partition-rows", 20, "-o", "tiled", cwd=files
+    )
+    assert "Running on 1 core(s)" in ran.stderr and len(list((files / "tiled/assignments").iterdir())) == 5
+    run(files, metric, node_weights=files / "people.csv", report=False)
+    assert pd.read_parquet(files / "tiled/assignments").equals(pd.read_parquet(files / "out/assignments"))
+
+
+def test_a_failed_run_resumes(files, monkeypatch, caplog):
+    with monkeypatch.context() as patch, pytest.raises(ZeroDivisionError):
+        patch.setattr("fairdask.pipeline.job.write_result", lambda *_: 1 / 0)
+        run(files, report=False, work_dir=files / "work")
+    with caplog.at_level("INFO", "fairdask"):
+        assert holds(run(files, report=False, work_dir=files / "work"))
+    assert "radii: reused" in caplog.text and "refine: reused" in caplog.text
+    assert not list((files / "work").rglob("*"))
+
+
+def test_those_who_reach_no_center_verify_in_groups_and_before(files):
+    write_edges(files / "graph.csv", [(node, node + 1, 1) for node in range(9)] + [(20, 21, 1)])
+    nodes = [*NAMES[:10], *NAMES[20:22]]
+    pd.DataFrame({"node": nodes, "weight": 1, "ward": list("ab") * 6}).to_csv(
+        files / "people.csv", index=False
+    )
+    (files / "open.csv").write_text("id\nn02\n")
+    result = run(files, k=2, existing=files / "open.csv", node_weights=files / "people.csv", group_by="ward")
+    assert result.summary["n_unreached"] == result.summary["before"]["n_unreached"] == 2 and holds(result)

@@ -9,7 +9,7 @@ import pytest
 import fairdask
 from fairdask.io.publish import claim
 from fairdask.io.storage import Location
-from fairdask.pipeline.finish import redraw
+from fairdask.pipeline.stages.finish import redraw
 from tests.results import contents, outcome, write_points
 from tests.shapes import shape
 
@@ -64,7 +64,7 @@ def test_utm_refuses_wide_data(tmp_path):
 
 def test_an_unchanged_run_does_nothing(file, out, monkeypatch):
     before = contents(out)
-    monkeypatch.delattr("fairdask.pipeline.job.open_cluster")
+    monkeypatch.delattr("fairdask.pipeline.runtime.context.open_cluster")
     assert fairdask.run(file, 5, out, partition_rows=100, overwrite=True, **PAPER).summary["k"] == 5
     assert contents(out) == before
 

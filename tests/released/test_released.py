@@ -13,9 +13,9 @@ import fairdask
 from fairdask.cli.commands import fairdask as command_line
 from fairdask.config import Job, parse_job_file
 from fairdask.io.storage import Location
-from fairdask.pipeline.finish import redraw
-from fairdask.pipeline.verify import verify
+from fairdask.pipeline.stages.finish import redraw
 from fairdask.sklearn import FairKCenter
+from fairdask.verify import verify
 
 pytestmark = pytest.mark.usefixtures("client")
 RELEASE = Path(__file__).with_name("0.1.0")
@@ -50,7 +50,7 @@ def test_a_result_draws_its_report(result):
     assert ("map.png" in names) == (summary_of(result)["extent"] is not None)
 
 
-@pytest.mark.parametrize("result", [result for result in RESULTS if summary_of(RELEASE / result)["extent"]])
+@pytest.mark.parametrize("result", RESULTS)
 def test_a_result_serves_as_previous(result):
     """Its recorded options are passed too, so each of them is still accepted."""
     before = summary_of(result)

@@ -9,11 +9,8 @@ from functools import partial
 
 import numpy as np
 
-from fairdask.algorithms.finite.graph import Graph
-from fairdask.algorithms.finite.matrix import Matrix
-from fairdask.algorithms.finite.space import Space
-from fairdask.algorithms.jit import Floats, Ints
 from fairdask.config import Job
+from fairdask.core.jit import Floats, Ints
 from fairdask.errors import InputError
 from fairdask.io.network.headers import names_links, one_way_column
 from fairdask.io.network.links import Links, look_alikes, read_links, read_or_library
@@ -24,6 +21,8 @@ from fairdask.io.read.columns import matching
 from fairdask.io.read.listing import list_sources
 from fairdask.io.read.sites import check_site_name
 from fairdask.io.read.sources import InputFile, Source, explained
+from fairdask.metrics.network.graph import Graph
+from fairdask.metrics.network.matrix import Matrix
 
 __all__ = ["Network", "network_files", "read_network"]
 
@@ -32,10 +31,11 @@ _NPY = b"\x93NUMPY"
 
 @dataclass
 class Network:
-    space: Space = field(init=False)
+    metric: Graph | Matrix = field(init=False)
     names: list[str] = field(init=False)
     k: int | None = None  # What the file itself proposes.
     weights: Floats | None = None
+    groups: list[str | None] | None = None  # By node number.
     existing: Ints | None = None
     candidates: Ints | None = None
     site_names: dict[int, str] = field(default_factory=dict)  # By node number.
@@ -49,7 +49,7 @@ class Network:
 
 def network_files(job: Job) -> list[InputFile]:
     """The files that a job's result depends on."""
-    paths = (*job.inputs, job.node_weights, job.existing, job.candidates)
+    paths = (*job.inputs, job.node_weights, job.centers or job.existing, job.candidates)
     return [file for path in paths if path for file in list_sources([path], job).files]
 
 
@@ -62,7 +62,7 @@ def _opened(paths: tuple[str, ...], job: Job) -> Iterator[Source]:
         yield sources[0].with_codec()
 
 
-def read_network(job: Job) -> Network:
+def read_network(job: Job, frame: object = None) -> Network:
     network = Network()
     with _opened(job.inputs, job) as source:
         if source.start(len(_NPY)) == _NPY and job.metric == "matrix":
@@ -94,7 +94,7 @@ def read_network(job: Job) -> Network:
 def _add_sites(network: Network, job: Job) -> None:
     columns = []
     for role in ("existing", "candidates"):
-        if path := getattr(job, role):
+        if path := getattr(job, role) or (job.centers if role == "existing" else None):
             with _opened((path,), job) as source:
                 sheet = Sheet(source, job, partial(names_nodes, options=job), spaces=False)
                 nodes, names = read_sites(sheet, network.names, job)
@@ -138,7 +138,7 @@ def _set_matrix(network: Network, source: Source, costs: Costs, directed: bool) 
             "and count as unreachable. If the rows are edges to be chained, use --metric graph."
         )
         cost[blank] = np.inf
-    network.space = Matrix(cost, network.names)
+    network.metric = Matrix(cost, network.names)
 
 
 def _set_graph(network: Network, sheet: Sheet, directed: bool, cost_column: str | None) -> None:
@@ -167,7 +167,7 @@ def _set_graph(network: Network, sheet: Sheet, directed: bool, cost_column: str 
             "both. Add --directed to keep them apart."
         )
     cost = np.where(blank, np.inf, links.cost)
-    network.space = Graph(len(links.names), links.origin, links.destination, cost, directed=directed)
+    network.metric = Graph(len(links.names), links.origin, links.destination, cost, directed=directed)
 
 
 def _count_uneven(links: Links) -> int:

@@ -10,11 +10,11 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from fairdask.algorithms.finite import graph, matrix
-from fairdask.algorithms.jit import Floats, Ints
+from fairdask.core.jit import Floats, Ints
 from fairdask.errors import InputError
 from fairdask.io.network.headers import choose_columns
 from fairdask.io.network.sheets import Block, Sheet
+from fairdask.metrics.network import graph, matrix
 
 MAX_ROWS = 25_000_000
 _SLOW_ROWS = 500_000  # Of more, the nodes are counted before the rows are parsed.

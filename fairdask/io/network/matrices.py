@@ -11,13 +11,13 @@ import numpy as np
 import pyarrow as pa
 from numpy.lib import format as npy
 
-from fairdask.algorithms.finite.matrix import check_size, not_square
-from fairdask.algorithms.jit import Floats
+from fairdask.core.jit import Floats
 from fairdask.errors import InputError
 from fairdask.io.network.links import Links, look_alikes
 from fairdask.io.network.sheets import Sheet, is_figure
 from fairdask.io.read.columns import listed
 from fairdask.io.read.sources import Source
+from fairdask.metrics.network.matrix import check_size, not_square
 
 
 class Costs(NamedTuple):

@@ -7,8 +7,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from fairdask.algorithms.jit import Floats, Ints
 from fairdask.config import InputOptions
+from fairdask.core.jit import Floats, Ints
 from fairdask.errors import InputError
 from fairdask.io.network.links import node_column
 from fairdask.io.network.sheets import Block, Sheet, is_figure

@@ -19,9 +19,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.csv as pacsv
 
-from fairdask.algorithms.finite.matrix import check_size
-from fairdask.algorithms.jit import Floats
 from fairdask.config import InputOptions
+from fairdask.core.jit import Floats
 from fairdask.errors import InputError
 from fairdask.io.read.cells import as_numbers, as_text, bare, decimal_evidence, flags, two_readings
 from fairdask.io.read.columns import listed, matching
@@ -35,6 +34,7 @@ from fairdask.io.read.formats.pages import check_pages
 from fairdask.io.read.formats.parquet import count_rows, open_parquet
 from fairdask.io.read.formats.workbooks import is_workbook, workbook_grids
 from fairdask.io.read.sources import Source
+from fairdask.metrics.network.matrix import check_size
 
 _BLOCK_CELLS = 1 << 20
 _HEAD_BYTES = 1 << 20

@@ -8,10 +8,10 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from fairdask.algorithms.finite.graph import Graph
-from fairdask.algorithms.finite.matrix import Matrix
 from fairdask.io.storage import Location
 from fairdask.io.tables import column, open_table
+from fairdask.metrics.network.graph import Graph
+from fairdask.metrics.network.matrix import Matrix
 
 NETWORK_FILE = "network.parquet"
 _GROUP_ENTRIES = 1 << 22

@@ -6,7 +6,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from fairdask.algorithms.jit import Floats
+from fairdask.core.jit import Floats
 from fairdask.io.read.cells import as_numbers, flags, is_text, tidy
 
 # For x and for y. A lone O is missing: it is west in Spanish, French and Italian, and east in German.

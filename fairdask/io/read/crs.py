@@ -8,7 +8,7 @@ from functools import lru_cache
 import numpy as np
 import pyproj
 
-from fairdask.algorithms.jit import Floats
+from fairdask.core.jit import Floats
 from fairdask.errors import InputError
 from fairdask.io.read.filters import Box
 

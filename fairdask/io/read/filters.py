@@ -14,7 +14,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import shapely
 
-from fairdask.algorithms.jit import Floats
+from fairdask.core.jit import Floats
 from fairdask.errors import InputError
 from fairdask.io.read.cells import as_numbers, as_text, bare, flags, is_list, is_number
 from fairdask.io.read.columns import matching, resolve

@@ -11,7 +11,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import shapely
 
-from fairdask.algorithms.jit import Floats
+from fairdask.core.jit import Floats
 from fairdask.io.read.cells import as_numbers, bare, flags, is_binary, is_list, is_text
 
 GEOMETRY_TEXT = r"(?i)^\s*((SRID=\d+;)?(MULTI)?(POINT|POLYGON)\s*Z?M?\s*(\(|EMPTY)|0[01][0-9A-F]{40,}$)"

@@ -18,7 +18,6 @@ from fairdask.config import InputOptions
 from fairdask.errors import InputError
 from fairdask.io.read.archives import check_expansion
 from fairdask.io.read.sources import InputFile, Source, explained, split_name
-from fairdask.io.read.waiting import concurrently as concurrently
 from fairdask.io.storage import Location
 
 KNOWN_FORMATS = (

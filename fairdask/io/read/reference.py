@@ -7,8 +7,8 @@ from dataclasses import dataclass, field
 import numpy as np
 import pyarrow as pa
 
-from fairdask.algorithms.jit import Floats
 from fairdask.config import InputOptions
+from fairdask.core.jit import Floats
 from fairdask.errors import InputError
 from fairdask.io.read import crs as crs_
 from fairdask.io.read.columns import named_as_degrees, words

@@ -9,7 +9,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from fairdask.algorithms.jit import Floats, Ints
+from fairdask.core.jit import Floats, Ints
 from fairdask.errors import InputError
 from fairdask.io.read import crs as crs_
 from fairdask.io.read.angles import as_coordinates, hemisphere_signs, split_pairs

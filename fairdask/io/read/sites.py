@@ -8,8 +8,8 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from fairdask.algorithms.jit import Floats, Ints
 from fairdask.config import InputOptions
+from fairdask.core.jit import Floats, Ints
 from fairdask.errors import InputError
 from fairdask.io.read.columns import listed, matching
 from fairdask.io.read.crs import normalized

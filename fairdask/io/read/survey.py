@@ -8,8 +8,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from fairdask.algorithms.jit import Floats, Ints
 from fairdask.config import InputOptions
+from fairdask.core.jit import Floats, Ints
 from fairdask.errors import InputError
 from fairdask.io.read.filters import Box
 from fairdask.io.read.rows import BLANK_ROW, OUT_OF_RANGE, SURPLUS_CELLS, SWAPPED, Batch

@@ -1,0 +1,56 @@
+"""The search against the best known p-center radii of four TSPLIB point sets.
+
+A layout within `max_distance` of every point is a p-center solution of that radius.
+"""
+
+import argparse
+import time
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from scipy.spatial.distance import cdist
+
+import fairdask
+from benchmarks.measure import SHARED, Targets
+
+CASES = {"u1060": (50, 100), "rl1323": (50,), "u1817": (50, 100), "pcb3038": (50, 100, 500)}
+ROUNDING = 0.011  # The records have two decimals.
+LEAST_EQUALLED = 7
+
+
+def read_points(file: Path) -> np.ndarray:
+    return np.loadtxt(file.read_text().split("NODE_COORD_SECTION")[1].split("EOF")[0].splitlines())[:, 1:]
+
+
+def reaches(points: np.ndarray, p: int, radius: float, seed: int) -> bool:
+    try:
+        centers = fairdask.solve(points, p, max_distance=radius, seed=seed).centers
+    except fairdask.InfeasibleError:
+        return False
+    return len(centers) <= p and cdist(points, points[centers]).min(axis=1).max() <= radius
+
+
+def main() -> bool:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--data", type=Path, default=SHARED / "data")
+    parser.add_argument("--seed", type=int, default=0)
+    options, equalled = parser.parse_args(), 0
+    records = pd.read_csv(options.data / "tsplib" / "best_known.csv").set_index(["instance", "p"])["radius"]
+    for name, sizes in CASES.items():
+        points = read_points(options.data / "tsplib" / f"{name}.tsp")
+        for p in sizes:
+            started, record = time.perf_counter(), records[name, p]
+            equalled += (equals := reaches(points, p, record + ROUNDING, options.seed))
+            verdict = "equalled" if equals else "missed"
+            seconds = time.perf_counter() - started
+            if not equals:
+                verdict += f", {'but' if reaches(points, p, record * 1.005, options.seed) else 'and not'} within 0.5%"
+            print(f"{name}, p = {p}: the record of {record} is {verdict} ({seconds:.0f} s)", flush=True)
+    targets = Targets()
+    targets.at_least("Records equalled", equalled, LEAST_EQUALLED)
+    return targets.missed
+
+
+if __name__ == "__main__":
+    raise SystemExit(main())

@@ -1,1 +1,0 @@
-"""Arrays in, arrays out: nothing here knows files or Dask."""

@@ -1,1 +1,0 @@
-"""Spaces with no coordinates, held in memory: cost matrices and weighted graphs."""

@@ -1,0 +1,101 @@
+"""Solving in this process, for any metric."""
+
+from __future__ import annotations
+
+import math
+import warnings
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from fairdask.config import Job
+from fairdask.core.demand import InMemoryDemand
+from fairdask.core.jit import Floats, Ints
+from fairdask.core.metric import Metric
+from fairdask.core.points import Points, first_of_each, ratios
+from fairdask.core.stacks import merge_stacks
+from fairdask.core.weights import units_needed
+from fairdask.errors import InputError
+from fairdask.solver.methods import check_settings, place_centers
+from fairdask.solver.problem import Problem, Settings
+
+
+@dataclass(frozen=True)
+class Solution:
+    """A layout, and how fair it is."""
+
+    centers: Ints
+    """The new centers, as rows of the points, or of the candidates where there are any."""
+    labels: Ints
+    """Each point's nearest center. Existing centers take the first labels, and `centers` those after."""
+    alpha: float
+    """The worst ratio of distance to radius, over the points that have weight."""
+    lower_bound: float | None
+    """No choice among the points, or the candidates if there are any, has a lower alpha.
+
+    None where the method seeks no proof.
+    """
+    radii: Floats
+    distances: Floats
+    stopped_early: bool = False
+
+
+class Rows(NamedTuple):
+    """Positions, which may repeat, with their weights in fixed point."""
+
+    metric: Metric
+    position: Floats
+    units: Ints
+
+    def with_radii(self, k: int) -> tuple[Points, Ints]:
+        """The distinct points in locality order, each keyed by its first row; and the point of each row."""
+        stacks = merge_stacks(self.position, self.units)
+        order = self.metric.locality_order(self.position[stacks.first_row])
+        position, weight = self.position[stacks.first_row[order]], stacks.weight[order]
+        radius = self.metric.radii(position, position, weight, units_needed(int(weight.sum()), k))
+        return Points(position, weight, radius, stacks.first_row[order]), np.argsort(order)[
+            stacks.point_of_row
+        ]
+
+
+def solve_rows(
+    rows: Rows, k: int, existing: Floats, candidates: Floats | None, options: dict[str, Any]
+) -> Solution:
+    """The solution's centers are rows of the candidates, if there are any, or else of `rows`."""
+    given = {
+        "existing": "array" if len(existing) else None,
+        "candidates": None if candidates is None else "array",
+    }
+    job, distinct = Job.of(options | given | {"metric": "planar"}), existing[first_of_each(existing)]
+    if len(distinct) < len(existing):
+        warnings.warn("Some existing centers lie on one spot, which counts once toward k.", stacklevel=3)
+    if len(distinct) > k:
+        raise InputError(f"k is {k}, but {len(distinct)} centers exist and they count toward k; raise k.")
+    sites, site_rows = (
+        (None, None) if candidates is None else np.unique(candidates, axis=0, return_index=True)
+    )
+    problem = Problem(rows.metric, k, distinct, sites, job.max_distance or math.inf)
+    settings = Settings(job.method, job.effort, job.seed, job.time_limit)
+    rows.metric.check_k(k)
+    check_settings(problem, np.count_nonzero(merge_stacks(rows.position, rows.units).weight), settings)
+
+    points, point_of_row = rows.with_radii(k)
+    live = points.weight > 0
+    for warning in rows.metric.warnings(np.count_nonzero(points.radius[live] == np.inf)):
+        warnings.warn(warning, stacklevel=3)
+    demand = InMemoryDemand([points.take(live)])
+    placement = place_centers(problem, demand, settings)
+    labels, distances = problem.assigner(demand, np.concatenate([existing, placement.layout.position]))(
+        points
+    )
+    proof = placement.certificates.get("")
+    return Solution(
+        centers=placement.layout.key if site_rows is None else site_rows[placement.layout.key],
+        labels=labels[point_of_row],
+        alpha=float(ratios(distances, points.radius)[live].max()),
+        lower_bound=None if proof is None else max(proof.bound, placement.figures.get("solver_bound", 0.0)),
+        radii=points.radius[point_of_row],
+        distances=distances[point_of_row],
+        stopped_early=placement.stopped_early,
+    )

@@ -1,0 +1,134 @@
+"""The problem with no coordinates: on a cost matrix or on a graph."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import sparse
+
+from fairdask.api.in_memory import Rows, Solution, solve_rows
+from fairdask.api.validation import as_floats, as_k, as_units
+from fairdask.core.jit import Ints
+from fairdask.errors import InputError
+from fairdask.metrics.network import NetworkMetric, matrix
+from fairdask.metrics.network.graph import Graph
+
+
+def solve_matrix(
+    costs: ArrayLike,
+    k: int,
+    *,
+    weights: ArrayLike | None = None,
+    existing: ArrayLike | None = None,
+    candidates: ArrayLike | None = None,
+    max_distance: float | None = None,
+    method: str = "refined",
+    effort: str = "normal",
+    time_limit: float | None = None,
+    seed: int = 0,
+) -> Solution:
+    """As `solve`, where `costs[i, j]` is the trip from node i to a center at node j, or inf if there is none.
+
+    `existing`, `candidates` and the solution's `centers` are node numbers. A node with no center in reach
+    has the label -1. Warns where the costs are no metric, as the factor of 2 is then not promised.
+    """
+    if sparse.issparse(costs):
+        raise InputError(
+            "costs is a sparse matrix; pass it to solve_graph, or make it dense with inf in the gaps."
+        )
+    cost = as_floats("costs", _aligned(costs))
+    if cost.ndim != 2 or not cost.size:
+        raise InputError(f"costs has shape {cost.shape}, but must be (n, n); see scipy's squareform.")
+    if cost.shape[0] != cost.shape[1]:
+        raise matrix.not_square("The matrix", *cost.shape)
+    matrix.check_size(len(cost))
+    metric = matrix.Matrix(cost, range(len(cost)))
+    options = dict(max_distance=max_distance, method=method, effort=effort, time_limit=time_limit, seed=seed)
+    return _solve(metric, k, weights, existing, candidates, options)
+
+
+def solve_graph(
+    edges: Any,
+    k: int,
+    *,
+    directed: bool = False,
+    weights: ArrayLike | None = None,
+    existing: ArrayLike | None = None,
+    candidates: ArrayLike | None = None,
+    max_distance: float | None = None,
+    method: str = "refined",
+    effort: str = "normal",
+    time_limit: float | None = None,
+    seed: int = 0,
+) -> Solution:
+    """As `solve_matrix`, under the shortest paths of a graph.
+
+    `edges` is a SciPy sparse matrix, or rows of (from, to, length) with nodes numbered from 0. Of parallel
+    edges the shortest counts.
+    """
+    if sparse.issparse(edges):
+        if edges.shape != (edges.shape[0],) * 2:
+            raise InputError(f"edges is a sparse matrix of shape {edges.shape}, but must be square.")
+        arcs = sparse.coo_array(edges)
+        size, tail, head = arcs.shape[0], arcs.row.astype(np.int64), arcs.col.astype(np.int64)
+        length = as_floats("edges", arcs.data)
+    else:
+        table = as_floats("edges", edges)
+        if table.ndim != 2 or table.shape[1] != 3 or not len(table):
+            raise InputError(
+                f"edges has shape {table.shape}; give rows of (from, to, length), or a sparse matrix."
+            )
+        tail, head = _nodes("edges", table[:, :2].T.ravel(), 2**53).reshape(2, -1)
+        size, length = int(max(tail.max(), head.max())) + 1, table[:, 2]
+        size = max(size, np.size(weights) if weights is not None else 0)
+    if len(bad := np.flatnonzero(~(length >= 0))):
+        raise InputError(
+            f"The edge from {tail[bad[0]]} to {head[bad[0]]} has length {length[bad[0]]}, but must have at "
+            "least 0; drop it if it is closed."
+        )
+    metric = Graph(size, tail, head, length, directed=bool(directed))
+    options = dict(max_distance=max_distance, method=method, effort=effort, time_limit=time_limit, seed=seed)
+    return _solve(metric, k, weights, existing, candidates, options)
+
+
+def _aligned(costs: Any) -> Any:
+    """A data frame whose columns name its rows, with them in the rows' order."""
+    columns = getattr(costs, "columns", None)
+    if (
+        columns is not None
+        and hasattr(costs, "loc")
+        and columns.is_unique
+        and set(columns) == set(costs.index)
+    ):
+        return costs.loc[:, costs.index]
+    return costs
+
+
+def _nodes(name: str, value: ArrayLike, size: int) -> Ints:
+    nodes = as_floats(name, value)
+    if nodes.ndim != 1 or np.asarray(value).dtype == bool:
+        raise InputError(f"{name} must be a flat list of node numbers; for a mask, use numpy.flatnonzero.")
+    if len(bad := nodes[~((nodes >= 0) & (nodes < size) & (nodes == np.rint(nodes)))]):
+        raise InputError(f"{name} holds {bad[0]:g}, which is no node; nodes are whole numbers from 0.")
+    return nodes.astype(np.int64)
+
+
+def _solve(
+    metric: NetworkMetric,
+    k: int,
+    weights: ArrayLike | None,
+    existing: ArrayLike | None,
+    candidates: ArrayLike | None,
+    options: dict[str, Any],
+) -> Solution:
+    position = np.arange(metric.size)[:, None] * 1.0
+    fixed = _nodes("existing", () if existing is None else existing, metric.size)
+    sites = None if candidates is None else _nodes("candidates", candidates, metric.size)
+    if sites is not None and not len(sites):
+        raise InputError("candidates is empty; name at least one node, or pass None to allow them all.")
+    rows, k = Rows(metric, position, as_units(weights, metric.size)), as_k(k, metric.size)
+    solution = solve_rows(rows, k, position[fixed], None if sites is None else position[sites], options)
+    return solution if sites is None else replace(solution, centers=sites[solution.centers])

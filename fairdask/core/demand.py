@@ -1,0 +1,50 @@
+"""All the points that have weight, whether they sit in one array or on a cluster."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Sequence
+from copy import copy
+from dataclasses import dataclass
+from typing import Protocol, TypeVar
+
+from fairdask.core.metric import GreedyPass, Metric
+from fairdask.core.points import Points
+
+T = TypeVar("T")
+
+
+class Demand(Protocol):
+    """The points in chunks. No result may depend on how they were chunked or ordered."""
+
+    @property
+    def size(self) -> int:
+        """The number of points."""
+
+    def map(self, task: Callable[[Points], T]) -> Iterator[T]:
+        """One pass: a picklable task's answer for each chunk, in any order.
+
+        A chunk is never empty, and neighbours in its arrays are mostly near each other.
+        """
+
+    def submit(self, tasks: Sequence[Callable[[], T]]) -> list[T]:
+        """Run independent picklable tasks wherever there are spare cores; the answers keep their order."""
+        return [task() for task in tasks]
+
+    def gather(self) -> Points:
+        """Every point, in this process."""
+        return Points.join(list(self.map(copy)))
+
+    def greedy_pass(self, metric: Metric) -> GreedyPass:
+        return metric.greedy_pass(self.gather())
+
+
+@dataclass(frozen=True)
+class InMemoryDemand(Demand):
+    chunks: Sequence[Points]
+
+    @property
+    def size(self) -> int:
+        return sum(len(chunk.key) for chunk in self.chunks)
+
+    def map(self, task: Callable[[Points], T]) -> Iterator[T]:
+        return map(task, self.chunks)

@@ -1,0 +1,95 @@
+"""Weighted points with their radii, and the ratio by which their trips are judged.
+
+A *position* is a row of floats that only the metric interprets: coordinates, or a node's number. Equal rows
+are one place, and their lexicographic order breaks ties.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from fairdask.core.jit import Floats, Ints, Mask
+
+SLACK = 1e-9  # Pruning bounds are widened by this share, so that rounding cannot prune a true answer.
+LARGEST = float(np.finfo(np.float64).max)
+
+
+class Points(NamedTuple):
+    """Distinct places with their exact radii."""
+
+    position: Floats  # (n, d).
+    weight: Ints  # Fixed point.
+    radius: Floats
+    key: Ints  # Finds the source row again. It depends on the partitioning, so it never breaks a tie.
+
+    def take(self, which: Ints | Mask | slice) -> Points:
+        return Points._make(column[which] for column in self)
+
+    def in_radius_order(self) -> Points:
+        """Sorted by radius, then by position: one order, however the points arrived."""
+        return self.take(np.lexsort((*self.position.T[::-1], self.radius)))
+
+    @staticmethod
+    def join(parts: Sequence[Points]) -> Points:
+        return Points._make(np.concatenate(column) for column in zip(*parts, strict=True))
+
+
+class Layout(NamedTuple):
+    """The new centers."""
+
+    position: Floats
+    key: Ints  # `Points.key`, or the row among the candidates where there are any.
+
+
+def ratios(distance: Floats, radius: Floats) -> Floats:
+    """Distance over radius, with 0/0 = inf/inf = 1 and c/0 = inf."""
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return np.where(distance == radius, 1.0, distance / radius)
+
+
+def reach_at(radius: Floats, alpha: float, limit: float) -> Floats:
+    """The longest trips that keep to `alpha` and to `limit`. With an infinite alpha only the limit counts."""
+    if alpha == np.inf:
+        return np.full(len(radius), limit)
+    # Below a ratio of 1, even a point of infinite radius needs some center that it can get to.
+    with np.errstate(invalid="ignore"):
+        return np.fmin(alpha * radius, limit if alpha >= 1 else min(limit, LARGEST))
+
+
+def reach_below(radius: Floats, bound: float, limit: float) -> Floats:
+    """The longest finite trips within `limit` whose ratio is below a positive `bound`, to the last bit.
+
+    A radius of zero gets zero, which errs, if at all, toward serving.
+    """
+
+    def serves(trip: Floats) -> Mask:
+        return ((trip / radius < bound) & (trip <= limit)) | (trip == 0)
+
+    with np.errstate(all="ignore"):
+        trip = np.minimum(bound * radius, min(limit, LARGEST))
+        while not (inside := serves(trip)).all():
+            trip = np.where(inside, trip, np.nextafter(trip, 0))
+        while (inside := serves(longer := np.nextafter(trip, np.inf))).any():
+            trip = np.where(inside, longer, trip)
+    return trip
+
+
+def is_among(position: Floats, others: Floats) -> Mask:
+    """Which positions equal one of the others."""
+    found, known = np.isin(position[:, 0], others[:, 0]), set(map(tuple, others.tolist()))
+    found[found] = [tuple(place) in known for place in position[found].tolist()]
+    return found
+
+
+def first_of_each(position: Floats) -> Ints:
+    """The rows that repeat no earlier position, ascending."""
+    return np.sort(np.unique(position, axis=0, return_index=True)[1])
+
+
+def rows_by_label(label: Ints, count: int) -> list[Ints]:
+    """The rows that have each label from 0 to `count` - 1."""
+    order = np.argsort(label, kind="stable")
+    return np.split(order, np.searchsorted(label[order], np.arange(count + 1)))[1:-1]

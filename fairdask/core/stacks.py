@@ -1,0 +1,52 @@
+"""Rows stacked on one coordinate become one weighted point."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from fairdask.core.jit import Floats, Ints, kernel
+
+
+class Stacks(NamedTuple):
+    first_row: Ints  # Of each point: its first row of positive weight, or failing that its first row.
+    weight: Ints
+    point_of_row: Ints
+
+
+@kernel
+def _merge(bits: Ints, weight: Ints) -> tuple[Ints, Ints, Ints]:
+    """The fields of `Stacks`, for rows of coordinates given as their bits; by open-addressing hashing."""
+    rows, dimensions = bits.shape
+    shift = 1
+    while 1 << shift < 2 * rows:
+        shift += 1
+    slots = np.full(1 << shift, -1, np.int64)
+    first_row, total, point_of_row = np.empty(rows, np.int64), np.zeros(rows, np.int64), np.empty_like(weight)
+    points = 0
+    for row in range(rows):
+        mixed = np.uint64(0)
+        for axis in range(dimensions):
+            mixed ^= np.uint64(bits[row, axis])
+            mixed = (mixed ^ (mixed >> np.uint64(32))) * np.uint64(0x9E3779B97F4A7C15)
+        slot = np.int64(mixed >> np.uint64(64 - shift))
+        while slots[slot] >= 0:
+            same = True
+            for axis in range(dimensions):
+                same &= bits[first_row[slots[slot]], axis] == bits[row, axis]
+            if same:
+                break
+            slot = (slot + 1) & (len(slots) - 1)
+        if slots[slot] < 0:
+            slots[slot], first_row[points] = points, row
+            points += 1
+        point = slots[slot]
+        if total[point] == 0 and weight[row] > 0:
+            first_row[point] = row
+        total[point] += weight[row]
+        point_of_row[row] = point
+    return first_row[:points], total[:points], point_of_row
+
+
+def merge_stacks(position: Floats, weight: Ints) -> Stacks:
+    bits = np.ascontiguousarray(position + 0.0).view(np.int64)  # Adding zero turns -0.0 into 0.0.
+    return Stacks(*_merge(bits, np.array(weight, dtype=np.int64)))

@@ -1,0 +1,246 @@
+"""One pass of the greedy selection: a merge of radius-sorted runs that reads only the runs in doubt."""
+
+from __future__ import annotations
+
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from fairdask.core.jit import Floats, Ints, contiguous, kernel
+from fairdask.core.metric import Rule
+from fairdask.core.points import SLACK, Layout, Points
+from fairdask.metrics.euclidean.distance import between
+from fairdask.metrics.euclidean.runs import RUN, Runs, describe_runs, order_within_runs, precedes
+
+_HINT_SHIFT = 12  # Keys this close are close in space, so the same center tends to cover them.
+_HINTS = 1 << 18
+
+
+class RunReader(Protocol):
+    @property
+    def runs(self) -> Runs:
+        """Every run, in the order of their heads."""
+
+    @property
+    def batch(self) -> int:
+        """How many runs are worth reading at once."""
+
+    def read(self, runs: Ints) -> list[Points]:
+        """The points of each of these runs."""
+
+
+class InMemoryRuns:
+    batch = 32
+
+    def __init__(self, points: Points) -> None:
+        self._points = points.take(order_within_runs(contiguous(points.position), contiguous(points.radius)))
+        runs = describe_runs(self._points)
+        self._stored_at = runs.head_order()
+        self.runs = runs.take(self._stored_at)
+
+    def read(self, runs: Ints) -> list[Points]:
+        return [self._points.take(slice(at * RUN, (at + 1) * RUN)) for at in self._stored_at[runs]]
+
+
+class _Centers(NamedTuple):
+    position: Floats
+    radius: Floats
+    key: Ints
+    used: Ints  # One element, so that kernels can change it.
+
+
+class _Pass(NamedTuple):
+    """The state of one pass."""
+
+    runs: Runs
+    rule: Rule
+    centers: _Centers
+    tried: Ints  # For each run, how many of the first centers are known not to cover its head.
+    hints: Ints  # By a hash of the key, the center that last covered a whole run.
+
+
+class _Open(NamedTuple):
+    """The runs that have been read. Slot s holds its uncovered points from row s * RUN on."""
+
+    position: Floats
+    radius: Floats
+    key: Ints
+    first_radius: Floats  # By slot, as are the rest, so that a scan of the slots stays in the cache.
+    last_radius: Floats
+    run: Ints
+    size: Ints
+    used: Ints
+
+    @staticmethod
+    def empty(slots: int, dimensions: int) -> _Open:
+        rows = slots * RUN
+        key, run, size, used = (np.zeros(length, np.int64) for length in (rows, slots, slots, 1))
+        radius, first, last = (np.zeros(length) for length in (rows, slots, slots))
+        return _Open(np.zeros((rows, dimensions)), radius, key, first, last, run, size, used)
+
+    def add(self, run: int, points: Points) -> None:
+        slot, size = int(self.used[0]), len(points.key)
+        rows = slice(slot * RUN, slot * RUN + size)
+        self.position[rows], self.radius[rows], self.key[rows] = points.position, points.radius, points.key
+        self.first_radius[slot], self.last_radius[slot] = points.radius[0], points.radius[-1]
+        self.run[slot], self.size[slot] = run, size
+        self.used[0] += 1
+
+    def with_room_for(self, more: int) -> _Open:
+        if self.used[0] + more <= len(self.run):
+            return self
+        larger = _Open.empty(2 * (len(self.run) + more), self.position.shape[1])
+        for old, new in zip(self, larger, strict=True):
+            new[: len(old)] = old
+        return larger
+
+
+@kernel
+def _drop_covered(
+    held: _Open, first_slot: int, runs: Runs, centers: _Centers, first_center: int, rule: Rule
+) -> None:
+    """Drop from the later open runs the points that the later centers cover.
+
+    This is one flat function because a call that passes these tuples costs far more than a distance.
+    """
+    position, radius, key, middle, places = (
+        held.position,
+        held.radius,
+        held.key,
+        runs.middle,
+        centers.position,
+    )
+    for slot in range(first_slot, held.used[0]):
+        start, run, size = slot * RUN, held.run[slot], held.size[slot]
+        run_reach = rule.own * held.last_radius[slot] + runs.extent[run]
+        for center in range(first_center, centers.used[0]):
+            extra = rule.center * centers.radius[center]
+            if between(middle, run, places, center) > (run_reach + extra) * (1 + SLACK):
+                continue
+            kept = start
+            for i in range(start, start + size):
+                if between(position, i, places, center) > rule.own * radius[i] + extra:
+                    for axis in range(position.shape[1]):
+                        position[kept, axis] = position[i, axis]
+                    radius[kept], key[kept] = radius[i], key[i]
+                    kept += 1
+            size = held.size[slot] = kept - start
+            held.first_radius[slot] = radius[start]
+
+
+@kernel
+def _first_open(held: _Open) -> int:
+    """Free the emptied slots, and return the row of the earliest uncovered point, or -1."""
+    position, radius, key, first_radius = held.position, held.radius, held.key, held.first_radius
+    best, least, slot = -1, np.inf, 0
+    while slot < held.used[0]:
+        row = slot * RUN
+        if held.size[slot] == 0:
+            held.used[0] -= 1
+            last = held.used[0]
+            held.run[slot], held.size[slot] = held.run[last], held.size[last]
+            first_radius[slot], held.last_radius[slot] = first_radius[last], held.last_radius[last]
+            for i in range(held.size[last]):
+                for axis in range(position.shape[1]):
+                    position[row + i, axis] = position[last * RUN + i, axis]
+                radius[row + i], key[row + i] = radius[last * RUN + i], key[last * RUN + i]
+            continue
+        if first_radius[slot] <= least and precedes(first_radius[slot], position, row, least, position, best):
+            best, least = row, first_radius[slot]
+        slot += 1
+    return best
+
+
+_UNCOVERED, _HEAD_COVERED, _ALL_COVERED = 0, 1, 2
+_DONE = -1
+
+
+@kernel
+def _coverage(runs: Runs, run: int, tried: Ints, centers: _Centers, rule: Rule, hints: Ints) -> int:
+    """Whether the centers cover none of a run's head, its head, or surely all of the run."""
+    hint = ((runs.head_key[run] >> _HINT_SHIFT) + (runs.head_key[run] >> 32) * 509) % len(hints)
+    own, extent, found = rule.own * runs.head_radius[run], runs.extent[run], _UNCOVERED
+    count = centers.used[0]
+    for attempt in range(count - tried[run] + 1 if count else 0):
+        center = hints[hint] if attempt == 0 else count - attempt
+        reach = own + rule.center * centers.radius[center]
+        gap = between(runs.middle, run, centers.position, center)
+        if gap > (reach + extent) * (1 + SLACK):
+            continue
+        if (gap + extent) * (1 + SLACK) <= reach:
+            hints[hint] = center
+            return _ALL_COVERED
+        if between(runs.head, run, centers.position, center) <= reach:
+            found = _HEAD_COVERED
+    if found == _UNCOVERED:
+        tried[run] = count
+    return found
+
+
+@kernel
+def _advance(state: _Pass, held: _Open, cursor: int) -> int:
+    """Choose centers until a run must be read, and return that run; -1 ends the pass."""
+    runs, rule, centers, tried, hints = state
+    while centers.used[0] < len(centers.key):
+        best = _first_open(held)
+        position, radius, key, row = held.position, held.radius, held.key, best
+        while cursor < len(tried):
+            if tried[cursor] != _DONE:
+                if best >= 0 and precedes(
+                    held.radius[best], held.position, best, runs.head_radius[cursor], runs.head, cursor
+                ):
+                    break
+                coverage = _coverage(runs, cursor, tried, centers, rule, hints)
+                if coverage == _HEAD_COVERED:
+                    return cursor
+                if coverage == _UNCOVERED:
+                    position, radius, key, row = runs.head, runs.head_radius, runs.head_key, cursor
+                    break
+            cursor += 1
+        if row < 0:
+            break
+        new = centers.used[0]
+        for axis in range(position.shape[1]):
+            centers.position[new, axis] = position[row, axis]
+        centers.radius[new], centers.key[new] = radius[row], key[row]
+        centers.used[0] += 1
+        _drop_covered(held, 0, runs, centers, new, rule)
+    return -1
+
+
+@kernel
+def _next_batch(state: _Pass, cursor: int, size: int) -> Ints:
+    """The run at the cursor and the next few in doubt. Reading one early changes nothing but the wait."""
+    runs, rule, centers, tried, hints = state
+    batch, count = np.empty(size, np.int64), 0
+    for run in range(cursor, min(len(tried), cursor + 64 * size)):
+        if tried[run] == _DONE:
+            continue
+        coverage = _coverage(runs, run, tried, centers, rule, hints)
+        if coverage != _UNCOVERED:
+            tried[run] = _DONE
+        if coverage == _HEAD_COVERED:
+            batch[count] = run
+            count += 1
+            if count == size:
+                break
+    return batch[:count]
+
+
+def merge_runs(reader: RunReader, rule: Rule, limit: int) -> Layout:
+    """The points, in radius order, that no earlier center covers; at most `limit` of them."""
+    runs, rule = reader.runs, Rule(float(rule.own), float(rule.center))
+    dimensions = runs.head.shape[1]
+    centers = _Centers(
+        np.zeros((limit, dimensions)), np.zeros(limit), np.zeros(limit, np.int64), np.zeros(1, np.int64)
+    )
+    held = _Open.empty(1, dimensions)
+    tried, hints = np.zeros(len(runs.extent), np.int64), np.zeros(min(_HINTS, len(runs.extent)), np.int64)
+    state, cursor = _Pass(runs, rule, centers, tried, hints), 0
+    while (cursor := _advance(state, held, cursor)) >= 0:
+        batch = _next_batch(state, cursor, reader.batch)
+        held, first_new = held.with_room_for(len(batch)), int(held.used[0])
+        for run, points in zip(batch, reader.read(batch), strict=True):
+            held.add(run, points)
+        _drop_covered(held, first_new, runs, centers, 0, rule)
+    return Layout(centers.position[: centers.used[0]].copy(), centers.key[: centers.used[0]].copy())

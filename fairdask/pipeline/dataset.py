@@ -1,0 +1,54 @@
+"""The input of a job, before and after it is cut into tiles. Points and networks differ only up to here."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any, Protocol
+
+import pyarrow as pa
+
+from fairdask.core.jit import Floats
+from fairdask.io.space import Space
+from fairdask.io.storage import Location
+from fairdask.pipeline.runtime.context import Context
+
+
+@dataclass(frozen=True, kw_only=True)
+class Dataset:
+    """Each tile has a file of its `rows`, and one of their distinct `points`: those with weight come first."""
+
+    space: Space
+    n_live: list[int]  # The points that have weight, by tile.
+    cell_size: int  # Points in a row group.
+    total_units: int
+    weight_places: int
+    figures: dict[str, Any]  # The summary's n_points, n_rejected, n_filtered and extent.
+    find_radii: Callable[
+        [Floats, int], Floats
+    ]  # Picklable. Takes positions, and the weight that a ball needs.
+    write_files: Callable[[Location], None]  # Adds to a result folder what is particular to this input.
+    warnings: Callable[[int], list[str]] = field(default=lambda need: [])
+
+
+class JobInput(Protocol):
+    """What is known before any worker starts. A table of places has the columns of its `Space`."""
+
+    files: list[dict[str, Any]]
+    identity: list[Any]  # Changes when the rows may have.
+    existing: pa.Table  # Or the centers to evaluate.
+    candidates: pa.Table | None
+    notes: list[str]
+    warnings: list[str]
+    k: int | None = None  # What the file itself proposes.
+    needs_cluster: bool = True
+
+    def result_identity(self, k: int, previous: list[Any], version: str) -> list[Any]:
+        """k and the files behind a result, as its fingerprint has them."""
+
+    def match_places(self, earlier: pa.Table) -> pa.Table:
+        """The centers of an earlier result, as far as they have a place in this input."""
+        return earlier
+
+    def load(self, context: Context, check: Callable[[dict[str, Any]], None]) -> Dataset:
+        """`check` is given the dataset's figures as soon as they are known."""

@@ -1,0 +1,94 @@
+"""One value of k with its radii known, and the steps that choose its centers."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+import pyarrow as pa
+
+from fairdask.config import Job
+from fairdask.core.jit import Ints
+from fairdask.core.points import Layout
+from fairdask.errors import InfeasibleError
+from fairdask.io.storage import Location
+from fairdask.io.tables import read_table
+from fairdask.pipeline.constraints import Constraints, describe_places
+from fairdask.pipeline.dataset import Dataset
+from fairdask.pipeline.runtime.context import Context
+from fairdask.pipeline.runtime.workspace import Workspace
+from fairdask.pipeline.stages.tile_demand import TileDemand, split_key
+from fairdask.solver.methods import Placement, RunStep, place_centers
+from fairdask.solver.problem import Problem, Settings
+
+
+def solver_settings(job: Job) -> Settings:
+    return Settings(job.method, job.effort, job.seed, job.time_limit, job.margin)
+
+
+def first_rows(rows: pa.Table, points: Ints, schema: pa.Schema) -> pa.Table:
+    """Of each of these points of a tile, its first row that has weight, as a table of places."""
+    live = np.flatnonzero((rows["weight"].to_numpy() > 0) & np.isin(rows["point"].to_numpy(), points))
+    known, first = np.unique(rows["point"].to_numpy()[live], return_index=True)
+    found = rows.take(live[first[np.searchsorted(known, points)]])
+    absent = pa.nulls(len(found), pa.string())
+    return pa.table(
+        [found[name] if name in found.column_names else absent for name in schema.names], schema=schema
+    )
+
+
+def in_order_of(keys: Ints, by_tile: list[pa.Table]) -> pa.Table:
+    """The places of these keys, given those of each tile in turn."""
+    return pa.concat_tables(by_tile).take(np.argsort(np.argsort(split_key(keys)[0], kind="stable")))
+
+
+def _look_up(workspace: Workspace, schema: pa.Schema, wanted: tuple[int, Ints]) -> pa.Table:
+    return first_rows(read_table(workspace.part("rows", wanted[0])), wanted[1], schema)
+
+
+@dataclass(frozen=True)
+class Instance:
+    context: Context
+    dataset: Dataset
+    constraints: Constraints
+    problem: Problem
+    demand: TileDemand
+    workspace: Workspace  # Of this result alone.
+
+    @property
+    def staged(self) -> Location:
+        """The result folder, until it is published."""
+        return self.workspace.root / "staged"
+
+    @property
+    def run_step(self) -> RunStep:
+        return partial(self.context.run_step, workspace=self.workspace)
+
+    def places(self, keys: Ints) -> pa.Table:
+        """The rows behind the points with these keys."""
+        (tile, point), schema = split_key(keys), self.dataset.space.schema
+        wanted = [(int(number), point[tile == number]) for number in np.unique(tile)]
+        found = self.context.cluster.map(partial(_look_up, self.context.workspace, schema), wanted)
+        return in_order_of(keys, [schema.empty_table(), *found])
+
+
+def solve(instance: Instance, run_step: RunStep | None = None) -> Placement:
+    """Choose centers by the job's method."""
+    previous, space = instance.constraints.previous, instance.dataset.space
+    settings = solver_settings(instance.context.job)._replace(
+        previous=space.positions(previous.centers) if previous else None
+    )
+    try:
+        return place_centers(instance.problem, instance.demand, settings, run_step or instance.run_step)
+    except InfeasibleError as error:
+        rows = describe_places(instance.places(np.asarray(getattr(error, "keys", ()), np.int64)))
+        unit = " Distances are in metres." * (space.describe()["distance_unit"] == "m")
+        raise InfeasibleError(f"{error}{unit}" + f" For example: {rows}." * bool(rows)) from None
+
+
+def keep_given(instance: Instance) -> Placement:
+    """Add no center to those that are being evaluated."""
+    return Placement(
+        Layout(instance.problem.existing[:0], np.empty(0, np.int64)), figures={"method": "given"}
+    )

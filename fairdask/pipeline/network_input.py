@@ -1,0 +1,121 @@
+"""A matrix or a graph as the input of a job. The driver reads it whole, and a tile is a range of nodes."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import asdict
+from functools import lru_cache, partial
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from fairdask.config import Job
+from fairdask.core.jit import Floats, Ints
+from fairdask.core.metric import Metric
+from fairdask.core.weights import fixed_point, from_units
+from fairdask.errors import InputError
+from fairdask.io.network import network_files, read_network
+from fairdask.io.network.stored import NETWORK_FILE, load_network, store_network
+from fairdask.io.space import NodeSpace
+from fairdask.io.tables import write_scratch
+from fairdask.pipeline.dataset import Dataset, JobInput
+from fairdask.pipeline.runtime.context import Context
+from fairdask.pipeline.runtime.workspace import Workspace, frame_identity
+from fairdask.pipeline.stages.partition import position_columns
+
+_SMALLEST_DEFAULT_TILE = 20_000
+
+
+@lru_cache(1)
+def _load_once(file: Any) -> Metric:
+    metric = load_network(file)
+    metric.reload = partial(_load_once, file)
+    return metric
+
+
+def _radii(metric: Metric, units: Ints, position: Floats, need: int) -> Floats:
+    return metric.radii(position, np.arange(len(units))[:, None] * 1.0, units, need)
+
+
+class NetworkInput(JobInput):
+    def __init__(self, job: Job, frame: Any = None) -> None:
+        files, network = network_files(job), read_network(job, frame)
+        self._job, self._network, self._stamps = job, network, [asdict(file) for file in files]
+        self._space = NodeSpace(job.metric, network.metric, pa.array(network.names, pa.string()))
+        self._stamps += [] if frame is None else [{"frame": frame_identity()}]
+        self.files = [{"path": file.path, "size": file.size} for file in files]
+        self.identity = [self._stamps, asdict(job.input_options), job.metric, job.cost, job.directed]
+        self.existing = self._sites(np.zeros(0, np.int64) if network.existing is None else network.existing)
+        self.candidates = None if network.candidates is None else self._sites(network.candidates)
+        self.k, self.notes, self.warnings = network.k, network.notes, network.warnings
+        # Every process holds the whole network, and most are solved sooner than workers would start.
+        self.needs_cluster = bool(job.scheduler or job.workers or job.memory_limit)
+
+    def _sites(self, nodes: Ints) -> pa.Table:
+        names = pa.array(map(self._network.site_names.get, nodes.tolist()), pa.string())
+        return self._space.places(nodes[:, None] * 1.0).append_column("name", names)
+
+    def result_identity(self, k: int, previous: list[Any], version: str) -> list[Any]:
+        return [k if self._job.k else 0, self._stamps + previous]
+
+    def match_places(self, earlier: pa.Table) -> pa.Table:
+        nodes = pc.index_in(earlier["id"], self._space.names).drop_null().to_numpy()
+        if len(earlier) and not len(nodes):
+            raise InputError(
+                f"No center of the --previous result, such as {earlier['id'][0].as_py()!r}, is a node of this "
+                "network. Check the input, or drop --previous."
+            )
+        return self._sites(nodes)
+
+    def load(self, context: Context, check: Callable[[dict[str, Any]], None]) -> Dataset:
+        metric, weights, size = self._network.metric, self._network.weights, self._network.metric.size
+        check(figures := {"n_points": size, "n_rejected": 0, "n_filtered": 0, "extent": None})
+        if self.needs_cluster and metric.nbytes > context.free_memory:
+            raise InputError(
+                f"Each worker would hold this {self._job.metric}, about {metric.nbytes >> 20:,} MiB, and has "
+                f"{context.free_memory >> 20:,} MiB for it. Raise --memory-limit, or drop it with --workers and "
+                "--scheduler to run in one process."
+            )
+        units, places = fixed_point(np.ones(size) if weights is None else weights)
+        tile_rows = context.job.partition_rows or max(
+            _SMALLEST_DEFAULT_TILE, size // (4 * context.cluster.threads)
+        )
+        write = partial(self._write_tiles, context.workspace, units, places, tile_rows)
+        n_live = context.run_step("partition", lambda _: write())
+        if self.needs_cluster:
+            if not (file := context.workspace.root / NETWORK_FILE).exists():
+                store_network(file, metric)
+            metric.reload = partial(_load_once, file)
+        return Dataset(
+            space=self._space,
+            n_live=n_live,
+            cell_size=size,
+            total_units=int(units.sum()),
+            weight_places=places,
+            figures=figures,
+            find_radii=partial(_radii, metric, units),
+            write_files=lambda folder: store_network(folder / NETWORK_FILE, metric),
+        )
+
+    def _write_tiles(self, workspace: Workspace, units: Ints, places: int, tile_rows: int) -> list[int]:
+        """Returns how many nodes of each tile have weight."""
+        groups, n_live = self._network.groups, []
+        for tile, nodes in enumerate(
+            np.split(np.arange(len(units)), range(tile_rows, len(units), tile_rows))
+        ):
+            order, position = np.argsort(units[nodes] == 0, kind="stable"), nodes[:, None] * 1.0
+            columns = {
+                "weight": from_units(units[nodes], places),
+                "point": np.argsort(order).astype(np.int32),
+            }
+            columns |= {"group": pa.array(groups[nodes[0] : nodes[-1] + 1], pa.string())} if groups else {}
+            write_scratch(
+                workspace.part("rows", tile),
+                pa.table({"row": nodes, "id": self._space.names.take(nodes)} | columns),
+            )
+            points = position_columns(position[order]) | {"units": units[nodes[order]]}
+            write_scratch(workspace.part("points", tile), pa.table(points))
+            n_live.append(int(np.count_nonzero(units[nodes])))
+        return n_live

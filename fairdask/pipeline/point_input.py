@@ -1,0 +1,134 @@
+"""Points as the input of a job: files or a data frame, which the workers read and cut into compact tiles."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Callable, Sequence
+from dataclasses import asdict, replace
+from functools import partial
+from typing import Any
+
+import pyarrow as pa
+
+from fairdask.config import Job, flag
+from fairdask.errors import InputError
+from fairdask.io.read import (
+    InputFile,
+    check_site_name,
+    frame_batches,
+    plan_frame,
+    plan_input,
+    read_piece,
+    read_sites,
+)
+from fairdask.io.space import CoordinateSpace
+from fairdask.io.storage import Location, redact
+from fairdask.pipeline.dataset import Dataset, JobInput
+from fairdask.pipeline.runtime.context import Context
+from fairdask.pipeline.runtime.workspace import fingerprint, frame_identity
+from fairdask.pipeline.stages.partition import partition_points
+from fairdask.pipeline.stages.radii import halo_radii
+from fairdask.pipeline.stages.read import Pieces, read_input, write_rejected
+
+_PIECE_ROWS = 1_000_000
+
+
+def _stamps(files: Sequence[InputFile]) -> list[tuple[str, int, str]]:
+    return [(file.path, file.size, file.stamp) for file in files]
+
+
+def _refuse_output_among_input(job: Job) -> None:
+    """The next run would read the result's rows as more addresses."""
+    for folder in map(Location.of, job.inputs):
+        for name in filter(partial(getattr, job), ("out", "work_dir")):
+            written = Location.of(getattr(job, name)).url + "/"
+            # Readers pass over folders whose names start with a dot or an underscore.
+            if written.startswith(folder.url + "/") and not re.search("/[._]", written[len(folder.url) :]):
+                raise InputError(
+                    f"{flag(name)} {redact(getattr(job, name))} lies within the input {folder}, so its files "
+                    "would be read as addresses; choose a folder outside it, or name the input files."
+                )
+
+
+def _first_rows(frame: Any) -> Any:
+    """Rows of a Dask frame to detect columns by, from the first partition that has any."""
+    for index in range(frame.npartitions):
+        if len(head := frame.partitions[index].head(10_000, npartitions=1, compute=False).compute()):
+            break
+    return head
+
+
+class PointInput(JobInput):
+    def __init__(self, job: Job, frame: Any = None) -> None:
+        self._job, self._planar = job, job.metric == "planar"
+        self._pieces = self._plan_files() if frame is None else self._plan_frame(frame)
+        self._site_stamps, self._site_columns = list[Any](), list[str]()
+        self.existing = self._read_sites(job.centers or job.existing) or CoordinateSpace.schema.empty_table()
+        self.candidates = self._read_sites(job.candidates)
+        check_site_name(job.site_name, self._site_columns)
+
+    def _plan_files(self) -> Pieces:
+        job = self._job
+        _refuse_output_among_input(job)
+        piece_rows = job.partition_rows or _PIECE_ROWS
+        plan = plan_input(job.inputs, job.input_options, planar=self._planar, piece_rows=piece_rows)
+        # These change no point, so a run with other values need not repeat the reading.
+        options = asdict(job.input_options) | {"max_rejected": None}
+        del options["site_name"]
+        self.identity = [_stamps(plan.files), options, job.metric, piece_rows]
+        self.files = [{"path": file.path, "size": file.size} for file in plan.files]
+        self._crs, self.notes, self.warnings = plan.crs, plan.notes, plan.warnings
+        locations = list({piece.location for piece in plan.pieces})
+        return Pieces(plan.pieces, read_piece, [piece.file for piece in plan.pieces], locations)
+
+    def _plan_frame(self, frame: Any) -> Pieces:
+        is_lazy = hasattr(frame, "to_delayed")
+        head = _first_rows(frame) if is_lazy else frame
+        options, self._crs, self.notes, self.warnings = plan_frame(
+            head, self._job.input_options, planar=self._planar
+        )
+        self.identity, self.files = [frame_identity()], []
+        pieces, read = (
+            frame.to_delayed() if is_lazy else [frame],
+            partial(frame_batches, options=options, planar=self._planar),
+        )
+        return Pieces(pieces, read, ["data frame"] * len(pieces), is_lazy=is_lazy)
+
+    def _read_sites(self, path: str | None) -> pa.Table | None:
+        if path is None:
+            return None
+        # Where nothing is transformed, sites must share the input's CRS.
+        options = replace(self._job.input_options, crs=self._crs) if self._planar else self._job.input_options
+        sites, schema = read_sites(path, options, planar=self._planar), CoordinateSpace.schema
+        self._site_stamps.append(_stamps(sites.files))
+        self._site_columns += sites.columns
+        self.notes += sites.notes
+        self.warnings += sites.warnings
+        return pa.table([pa.array(getattr(sites, field.name), field.type) for field in schema], schema=schema)
+
+    def result_identity(self, k: int, previous: list[Any], version: str) -> list[Any]:
+        return [k, fingerprint(*self.identity, version=version), self._site_stamps + previous]
+
+    def load(self, context: Context, check: Callable[[dict[str, Any]], None]) -> Dataset:
+        rows = read_input(context, self._pieces)
+        found = rows.summary
+        assert found.extent, "an input with no rows has been refused"
+        counts = {
+            "n_points": found.n_accepted,
+            "n_rejected": found.n_rejected,
+            "n_filtered": found.n_filtered,
+        }
+        check(figures := counts | {"extent": found.extent})
+        space = CoordinateSpace.choose(self._job.metric, self._crs, found.extent)
+        partition = partition_points(context, rows, space)
+        return Dataset(
+            space=space,
+            n_live=[tile.n_live for tile in partition.tiles],
+            cell_size=partition.cell_size,
+            total_units=sum(int(tile.cells.weight.sum()) for tile in partition.tiles),
+            weight_places=rows.weight_places,
+            figures=figures,
+            find_radii=halo_radii(context, partition),
+            write_files=partial(write_rejected, context, rows),
+            warnings=lambda need: found.warnings() + partition.stack_warnings(need),
+        )

@@ -1,0 +1,137 @@
+"""The result folders of a job: which are up to date, and the provenance, report and publishing of the rest."""
+
+from __future__ import annotations
+
+import json
+from contextlib import ExitStack
+from dataclasses import asdict, replace
+from typing import Any
+
+from fairdask.config import EXECUTION_OPTIONS, PATH_OPTIONS, Job
+from fairdask.errors import InputError
+from fairdask.io.publish import claim
+from fairdask.io.result import FORMAT_VERSION, read_summary, strict
+from fairdask.io.storage import Location, redact
+from fairdask.pipeline.constraints import Constraints
+from fairdask.pipeline.dataset import JobInput
+from fairdask.pipeline.instance import Instance
+from fairdask.pipeline.runtime.failures import explained
+from fairdask.pipeline.runtime.progress import log
+from fairdask.pipeline.runtime.workspace import fingerprint
+from fairdask.pipeline.stages.sweep import check_values_of_k, record_values_of_k
+from fairdask.report import draw_report
+from fairdask.version import __version__
+
+Summary = dict[str, Any]
+
+# Since the first release. Unset, they leave its fingerprints as they were.
+_ADDED_OPTIONS = ("site_name",)
+
+
+def result_folder(job: Job) -> Location:
+    if not job.out:
+        raise InputError("No result folder is given; add -o FOLDER.")
+    return Location.of(job.out, job.endpoint_url)
+
+
+def _without_secrets(value: Any) -> Any:
+    if isinstance(value, list | tuple):
+        return [_without_secrets(item) for item in value]
+    return redact(value) if isinstance(value, str) else value
+
+
+class Publisher:
+    """Holds a folder for each k until `stack` closes."""
+
+    def __init__(
+        self, command: str, job: Job, source: JobInput, constraints: Constraints, stack: ExitStack
+    ) -> None:
+        self._command, self._job, self._source, self._constraints = command, job, source, constraints
+        out, ks = result_folder(job), constraints.values_of_k
+        self._root = stack.enter_context(claim(out))
+        check_values_of_k(self._root, ks, job.overwrite)
+        self._folders = {k: stack.enter_context(claim(out / f"k={k}")) if ks[1:] else self._root for k in ks}
+        self._summaries = {k: summary for k in ks if (summary := self._up_to_date(k))}
+        self.pending = [k for k in ks if k not in self._summaries]
+
+    def fingerprint(self, k: int, job: Job | None = None, version: str = __version__) -> str:
+        """Equal for two jobs that must give the same result. It is what `version` itself would compute."""
+        job, paths = job or self._job, ("inputs", *PATH_OPTIONS)  # The files stand for their paths.
+        unset = [name for name in _ADDED_OPTIONS if getattr(job, name) is None]
+        ignored = (*EXECUTION_OPTIONS, *paths, *unset, "k", "anonymous", "endpoint_url")
+        options = {name: value for name, value in asdict(job).items() if name not in ignored}
+        roles = [getattr(job, name) is not None for name in paths]
+        stated_k, *files = self._source.result_identity(k, self._constraints.previous_identity, version)
+        return fingerprint(self._command, stated_k, options, roles, *files, version=version)
+
+    def _up_to_date(self, k: int) -> Summary | None:
+        """The summary, if this very result is there already; a report that it lacks is drawn."""
+        job, folder = self._job, self._folders[k]
+        earlier = folder.current() or {}
+        version = __version__ if job.overwrite else earlier.get("version", __version__)
+        as_then = replace(job, report=(earlier.get("options") or {}).get("report", job.report))
+        if summary := folder.finished(self.fingerprint(k, as_then, version), job.overwrite):
+            by_other = f", as fairdask {version} made it; --overwrite makes it anew" * (
+                version != __version__
+            )
+            log.info("%s is up to date%s", folder.out, by_other)
+            if job.report and "report.html" not in summary["files"]:
+                summary = folder.add_files(summary, draw_report(folder.out, summary))
+        return summary
+
+    def publish(self, instance: Instance, figures: Summary) -> None:
+        """Complete the summary, draw the report, and put the staged result in place."""
+        k, source, progress = instance.problem.k, self._source, instance.context.progress
+        progress.tell([], figures["warnings"])
+        job = replace(self._job, k=(k,))
+        summary = figures | {
+            "notes": source.notes,
+            "warnings": [*source.warnings, *self._constraints.warnings, *figures["warnings"]],
+            "format_version": FORMAT_VERSION,
+            "command": self._command,
+            "version": __version__,
+            "inputs": source.files,
+            "options": {name: _without_secrets(value) for name, value in asdict(job).items()},
+            "command_line": redact(job.command_line(self._command)),
+            "credit": job.credit,
+            "fingerprint": self.fingerprint(k),
+            "seconds": progress.timings(),
+        }
+        if job.report:
+            _draw(instance, summary)
+        instance.workspace.checkpoints("assign").remove()  # Publishing moves the files that these stand for.
+        summary["seconds"] = progress.timings()
+        with progress.stage("publish"):
+            self._summaries[k] = self._folders[k].publish(instance.staged, summary)
+        instance.workspace.clear()
+
+    def finish(self) -> list[Summary]:
+        summaries = [self._summaries[k] for k in self._folders]
+        record_values_of_k(self._root, summaries, self._job.overwrite)
+        return summaries
+
+
+def _draw(instance: Instance, summary: Summary) -> None:
+    try:
+        with instance.context.progress.stage("report"):
+            draw_report(
+                instance.staged,
+                json.loads(json.dumps(strict(summary))),
+                map_parts=instance.context.cluster.map,
+            )
+    except Exception as error:  # The result is worth far more than its picture.
+        log.debug("The report failed", exc_info=True)
+        warning = redact(f"The report could not be drawn ({error!r}); `fairdask report OUT` tries again.")
+        log.warning("%s", warning)
+        summary["warnings"].append(warning)
+
+
+def redraw(out: Location) -> list[str]:
+    """Draw a finished result's report again, and return the names of its files."""
+    with explained():
+        read_summary(out)  # Before the lock, which would make the folder.
+        with claim(out) as destination:
+            summary = read_summary(out)
+            names = draw_report(out, summary)
+            destination.add_files(summary, names)
+    return names

@@ -1,0 +1,166 @@
+"""The read stage: each piece of the input becomes plain float columns in the work folder."""
+
+from __future__ import annotations
+
+import zlib
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import Any, NamedTuple
+
+import dask
+import numpy as np
+import pyarrow as pa
+
+from fairdask.core.jit import Floats
+from fairdask.core.weights import decimal_places
+from fairdask.io.read import Batch, RowSummary
+from fairdask.io.storage import Location
+from fairdask.io.tables import column, read_table, write_scratch, write_table
+from fairdask.pipeline.runtime.checkpoints import run_tasks_once
+from fairdask.pipeline.runtime.cluster import Cluster
+from fairdask.pipeline.runtime.context import Context
+from fairdask.pipeline.runtime.progress import log
+from fairdask.pipeline.runtime.workspace import Workspace
+from fairdask.solver.problem import ShowShare
+
+_LEAST_SAMPLE = 512
+_SAMPLES_PER_TILE = 64
+_REJECTED = pa.schema(
+    {"file": pa.string(), "position": pa.int64(), "row": pa.int64()}
+    | dict.fromkeys(("x", "y", "reason"), pa.string())
+)
+
+
+class Pieces(NamedTuple):
+    """An input as the items of tasks."""
+
+    items: Sequence[Any]
+    read: Callable[[Any], Iterator[Batch]]
+    names: Sequence[str]  # Of each piece's file.
+    locations: Sequence[Location] = ()  # Of the files; none for a data frame.
+    is_lazy: bool = False  # The items are the delayed partitions of a Dask frame.
+
+
+class Part(NamedTuple):
+    """One scratch file of accepted rows."""
+
+    name: str
+    n_rows: int
+    sample: Floats
+    heaviest: float
+    whole_weights: bool
+    first_row: int = 0  # Of its piece, in the whole input.
+
+
+class Rejects(NamedTuple):
+    """One scratch file of rejected rows."""
+
+    name: str
+    file: str = ""
+    first_position: int = 0  # Of its piece, in its file.
+    first_row: int = 0
+
+
+class _PieceRead(NamedTuple):
+    n_rows: int
+    summary: RowSummary
+    parts: list[Part]
+    rejects: list[Rejects]
+
+
+@dataclass(frozen=True)
+class ReadRows:
+    summary: RowSummary
+    parts: list[Part]
+    rejects: list[Rejects]
+    weight_places: int
+
+
+def _store_part(workspace: Workspace, name: str, rows: pa.Table, tile_rows: int) -> Part:
+    write_scratch(workspace.part("read", name), rows)
+    size = min(len(rows), max(_LEAST_SAMPLE, _SAMPLES_PER_TILE * len(rows) // tile_rows))
+    picks = rows.take(np.random.default_rng(zlib.crc32(name.encode())).choice(len(rows), size, replace=False))
+    weight = rows["weight"].to_numpy()
+    sample = np.column_stack([column(picks, "x"), column(picks, "y")])
+    return Part(name, len(rows), sample, float(weight.max()), bool((weight == np.rint(weight)).all()))
+
+
+def _read_piece(
+    read: Callable[[Any], Iterator[Batch]], workspace: Workspace, tile_rows: int, numbered: tuple[int, Any]
+) -> _PieceRead:
+    index, piece = numbered
+    n_rows, summary = 0, RowSummary()
+    parts: list[Part] = []
+    rejects: list[Rejects] = []
+    waiting: list[pa.Table] = []
+
+    def flush() -> None:
+        if rows := sum(map(len, waiting)):
+            table, count = pa.concat_tables(waiting), -(-rows // tile_rows)
+            for start in range(0, rows, size := -(-rows // count)):
+                name = f"{index}-{tile_rows}-{len(parts)}"
+                parts.append(_store_part(workspace, name, table.slice(start, size), tile_rows))
+        waiting.clear()
+
+    for batch in read(piece):
+        n_rows, summary = n_rows + batch.n_rows, summary + RowSummary.of(batch)
+        if len(batch.rejected):
+            rejects.append(Rejects(f"{index}-{len(rejects)}"))
+            write_scratch(workspace.part("rejected", rejects[-1].name), batch.rejected)
+        if sum(map(len, waiting)) + len(batch.accepted) > tile_rows:
+            flush()
+        waiting.append(batch.accepted)
+    flush()
+    return _PieceRead(n_rows, summary, parts, rejects)
+
+
+def _read_pieces(context: Context, pieces: Pieces, show: ShowShare) -> list[_PieceRead]:
+    cluster, workspace, numbered = context.cluster, context.workspace, list(enumerate(pieces.items))
+    task = partial(_read_piece, pieces.read, workspace, context.rows_per_task)
+    if pieces.is_lazy and isinstance(cluster, Cluster):
+        return cluster.client.gather(
+            cluster.client.compute(list(map(dask.delayed(task, pure=False), numbered)))
+        )
+    is_hidden = not all(map(cluster.workers_see, pieces.locations))
+    if is_hidden:
+        log.info("The workers cannot see the input, so the driver streams it to the work folder")
+    map_tasks = map if is_hidden or not pieces.locations else cluster.map
+    return run_tasks_once(workspace.checkpoints("read"), task, numbered, map_tasks, show)
+
+
+def read_input(context: Context, pieces: Pieces) -> ReadRows:
+    with context.progress.stage("read") as show:
+        checkpoints = _read_pieces(context, pieces, show)
+    summary, parts, rejects, first_row = RowSummary(), [], [], 0
+    file_starts: dict[str, int] = {}
+    for name, checkpoint in zip(pieces.names, checkpoints, strict=True):
+        position = first_row - file_starts.setdefault(name, first_row)
+        parts += [part._replace(first_row=first_row) for part in checkpoint.parts]
+        rejects += [Rejects(found.name, name, position, first_row) for found in checkpoint.rejects]
+        summary, first_row = summary + checkpoint.summary, first_row + checkpoint.n_rows
+    summary.check(context.job.input_options)
+    counts = summary.n_accepted, summary.n_rejected, summary.n_filtered
+    log.info("%s rows accepted, %s rejected, %s filtered out", *(f"{count:,}" for count in counts))
+    heaviest = max(part.heaviest for part in parts)
+    whole = all(part.whole_weights for part in parts)
+    return ReadRows(summary, parts, rejects, decimal_places(heaviest, summary.n_accepted, whole))
+
+
+def _write_rejects(workspace: Workspace, folder: Location, numbered: tuple[int, Rejects]) -> None:
+    index, rejects = numbered
+    found = read_table(workspace.part("rejected", rejects.name))
+    offset = column(found, "offset")
+    places = [[rejects.file] * len(found), offset + rejects.first_position, offset + rejects.first_row]
+    table = pa.table([*places, found["x"], found["y"], found["reason"]], names=_REJECTED.names)
+    write_table(folder / f"part-{index:05d}.parquet", table.cast(_REJECTED))
+
+
+def write_rejected(context: Context, rows_read: ReadRows, staged: Location) -> None:
+    """With none rejected the folder holds an empty table, so that reading it always works."""
+    folder = staged / "rejected"
+    if rows_read.rejects:
+        task = partial(_write_rejects, context.workspace, folder)
+        list(context.cluster.map(task, list(enumerate(rows_read.rejects))))
+    else:
+        write_table(folder / "part-00000.parquet", _REJECTED.empty_table())

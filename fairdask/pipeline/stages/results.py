@@ -1,0 +1,109 @@
+"""Filling the staged result folder, and the figures of its summary."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from fairdask.core.weights import from_units, units_needed
+from fairdask.io.result import write_centers
+from fairdask.io.tables import write_csv, write_table
+from fairdask.pipeline.instance import Instance
+from fairdask.pipeline.stages.assign import assign_rows
+from fairdask.solver.methods import Placement
+from fairdask.solver.tally import Tally
+
+
+def _center_table(instance: Instance, places: pa.Table, tally: Tally) -> pa.Table:
+    number, trips = np.arange(len(places)), tally.by_center(len(places))
+    return pa.table(
+        {
+            "center": number,
+            **{name: places[name] for name in instance.dataset.space.key},
+            "load": tally.loads(len(places), instance.dataset.weight_places),
+            "existing": number < len(instance.problem.existing),
+            **{name: places[name] for name in ("row", "id", "name")},
+            "mean_distance": [served.mean_distance for served in trips],
+            "max_distance": [served.longest for served in trips],
+        }
+    )
+
+
+def _group_records(tally: Tally, weight_places: int) -> list[dict[str, Any]]:
+    return [
+        {
+            "group": group,
+            "weight": float(from_units(np.array(trips.weight), weight_places)),
+            "worst_ratio": trips.worst_ratio,
+            "mean_ratio": trips.mean_ratio,
+            "mean_distance": trips.mean_distance,
+            "share_above_1": trips.weight_above_1 / trips.weight,
+        }
+        for group, trips in sorted(tally.trips.items())
+    ]
+
+
+def _write_certificates(instance: Instance, placement: Placement, witnesses: pa.Table) -> None:
+    """`witnesses` has the places of those of each certificate in turn."""
+    for suffix, certificate in placement.certificates.items():
+        if count := len(certificate.price):
+            places = {name: witnesses[name][:count] for name in instance.dataset.space.key}
+            table = pa.table(places | {"radius": certificate.witnesses.radius, "price": certificate.price})
+            write_table(instance.staged / f"certificate{suffix}.parquet", table)
+            witnesses = witnesses[count:]
+
+
+def write_result(instance: Instance, placement: Placement) -> dict[str, Any]:
+    """Assign every row, write all but the summary and the report, and return the figures."""
+    dataset, constraints, job, layout = (
+        instance.dataset,
+        instance.constraints,
+        instance.context.job,
+        placement.layout,
+    )
+    space, places, candidates = dataset.space, dataset.weight_places, constraints.candidates(dataset.space)
+    keys = [
+        layout.key[:0] if candidates else layout.key,
+        *(proof.witnesses.key for proof in placement.certificates.values()),
+    ]
+    (by_center, by_group, before), found = assign_rows(instance, layout.position, np.concatenate(keys))
+    new = candidates.take(layout.key) if candidates else found[: len(layout.key)]
+    with instance.context.progress.stage("write"):
+        centers = _center_table(instance, pa.concat_tables([constraints.existing, new]), by_center)
+        write_centers(instance.staged, centers, space)
+        _write_certificates(instance, placement, found[len(keys[0]) :])
+        dataset.write_files(instance.staged)
+        if candidates:
+            write_table(instance.staged / "sites.parquet", candidates.select(space.key))
+        if job.group_by:
+            write_csv(instance.staged / "groups.csv", _group_records(by_group, places))
+
+    def trip_figures(tally: Tally, n_centers: int) -> dict[str, Any]:
+        figures = tally.figures(n_centers, places)
+        return {key: value for key, value in figures.items() if key != "n_unreached" or job.is_network}
+
+    k, n_existing, radii = instance.problem.k, len(constraints.existing), instance.demand.tiles
+    figures = {
+        "k": k,
+        "method": job.method,
+        **space.describe(),
+        **dataset.figures,
+        "total_weight": dataset.total_units / 10.0**places,
+        "weight_places": places,
+        "n_existing": n_existing,
+        **trip_figures(by_center, len(centers)),
+        "lower_bound": None,
+        **{f"lower_bound{suffix}": float(proof.bound) for suffix, proof in placement.certificates.items()},
+        "min_radius": min(tile.smallest for tile in radii),
+        "max_radius": max(tile.largest for tile in radii),
+        "stopped_early": bool(placement.stopped_early),
+        "warnings": dataset.warnings(units_needed(dataset.total_units, k))
+        + space.metric.warnings(sum(tile.n_infinite for tile in radii)),
+    }
+    if job.existing:
+        figures["before"] = trip_figures(before, n_existing)
+    if constraints.previous:
+        figures["changes"] = constraints.previous.changes(new, placement.alpha_if_unchanged)
+    return figures | placement.figures

@@ -1,0 +1,155 @@
+"""Shorten the mean trip without raising alpha or breaking the longest trip."""
+
+import numpy as np
+
+from fairdask.core.demand import InMemoryDemand
+from fairdask.core.jit import Floats, Ints, Mask, contiguous
+from fairdask.core.metric import Service
+from fairdask.core.nets import Net, least_of_groups
+from fairdask.core.points import Points, rows_by_label
+from fairdask.solver.local_search.coreset import Coreset
+from fairdask.solver.local_search.parameters import EPSILON
+from fairdask.solver.problem import Budget
+
+_LEAST_SAVING = 1e-4  # The share of all travel that a round must save for another to follow.
+_NEAR_SITES = 16  # That a center may move to, beside those that the metric proposes.
+_BATCH = 1 << 16  # Points whose trips to a center's options are held at once.
+_UNREACHED = 1e100  # What a trip counts for when no center is in reach.
+
+
+def _assign(coreset: Coreset, points: Points, centers: Ints) -> tuple[Floats, Service]:
+    """The positions of the new centers and then the existing ones, and who goes to which."""
+    everyone = np.vstack([coreset.sites.position[centers], coreset.problem.existing])
+    label, distance = coreset.problem.assigner(InMemoryDemand([points]), everyone)(points)
+    return everyone, Service(label, np.minimum(distance, _UNREACHED))
+
+
+def _best_openings(coreset: Coreset, points: Points, centers: Ints) -> tuple[Ints, Floats]:
+    """Free sites, each by the point that one center serves at most cost; and the travel saved. Best first."""
+    everyone, (label, distance) = _assign(coreset, points, centers)
+    groups = len(everyone) + 1  # The first is of those who reach no center.
+    worst = least_of_groups(label + 1, groups, -points.weight * distance, contiguous(points.position))
+    site, saving = coreset.snap(points.position[worst]), np.zeros(groups)
+    for group, rows in enumerate(rows_by_label(label + 1, groups)):
+        trips = coreset.metric.pairwise(points.position[rows], coreset.sites.position[site[[group]]])
+        saving[group] = (points.weight[rows] * np.maximum(distance[rows] - trips[:, 0], 0)).sum()
+    order = np.argsort(-saving, kind="stable")
+    order = order[np.sort(np.unique(site[order], return_index=True)[1])]
+    order = order[np.isin(site[order], centers, invert=True) & (worst[order] >= 0)]
+    return site[order], saving[order]
+
+
+def fill(coreset: Coreset, centers: Ints) -> Ints:
+    """The distinct centers, and more where they save most travel, until there are enough or no site is left."""
+    wanted, centers = min(coreset.problem.n_new, len(coreset.sites.key)), np.unique(centers)
+    while len(centers) < wanted:
+        if not len(more := _best_openings(coreset, coreset.points, centers)[0]):
+            more = np.setdiff1d(np.arange(len(coreset.sites.key)), centers)
+        centers = np.concatenate([centers, more[: wanted - len(centers)]])
+    return centers
+
+
+class Shortening:
+    """Moves one center at a time, and only where the points that rely on it stay in reach."""
+
+    def __init__(self, coreset: Coreset, centers: Ints, fixed: Ints | None = None) -> None:
+        """The layout is filled first. Centers on `fixed` sites stay."""
+        self._coreset, self._centers = coreset, fill(coreset, centers)
+        self._movable = np.isin(self._centers, [] if fixed is None else fixed, invert=True)
+        layout, points = coreset.sites.position[self._centers], coreset.points
+        # Points that the coreset left out may be served a little worse than their neighbours in it.
+        reach = (
+            coreset.reach(slice(None), coreset.score(layout).alpha) * (1 - EPSILON) * (1 - coreset.spacing)
+        )
+        self._reach = np.maximum(reach, np.nan_to_num(coreset.distance(layout), posinf=0))
+        self._index = coreset.metric.index(points.position, self._reach)
+        are_many = len(reach) > 500 * len(layout) + 5000
+        self._net = Net(coreset.metric, coreset.params.cost_spacing).of_points(points) if are_many else points
+
+    def run(self, rounds: int, budget: Budget) -> Ints:
+        centers = self._centers
+        redundant, cost = np.zeros(len(centers), np.bool_), self._travel(centers)
+        for number in range(rounds):
+            if budget.overdue:
+                break
+            jump = self._jumps(centers, redundant & self._movable)
+            moved, redundant = self._move_each(centers, jump)
+            saving = cost - self._travel(moved)
+            if saving > 0:
+                centers, cost = moved, cost - saving
+            elif (jump >= 0).any():
+                redundant[:] = False
+                continue
+            if saving <= _LEAST_SAVING * cost and (number > 0 or not redundant.any()):
+                break
+        return centers
+
+    def _travel(self, centers: Ints) -> float:
+        label, distance = _assign(self._coreset, self._net, centers)[1]
+        return float((self._net.weight * distance).sum(where=label >= 0))
+
+    def _jumps(self, centers: Ints, redundant: Mask) -> Ints:
+        """For centers that alpha does not need, a far site where they would save more travel; else -1."""
+        coreset, net, jump = self._coreset, self._net, np.full(len(centers), -1)
+        if redundant.any() and coreset.problem.k > 1:
+            everyone, (label, distance) = _assign(coreset, net, centers)
+            detour = np.minimum(coreset.metric.second_nearest(net.position, everyone), _UNREACHED) - distance
+            loss = np.bincount(label + 1, net.weight * detour, len(everyone) + 1)[1:]
+            site, saving = _best_openings(coreset, net, centers)
+            leavers = np.flatnonzero(redundant)
+            leavers = leavers[np.argsort(loss[leavers], kind="stable")][
+                : min(len(site), 1 + len(centers) // 8)
+            ]
+            worthwhile = saving[: len(leavers)] > loss[leavers]
+            jump[leavers[worthwhile]] = site[: len(leavers)][worthwhile]
+        return jump
+
+    def _better_sites(self, centers: Ints) -> list[Ints]:
+        """For each center, nearby sites that would shorten the trips of those it serves; best first."""
+        coreset, net, count = self._coreset, self._net, len(centers)
+        everyone, service = _assign(coreset, net, centers)
+        along = [
+            coreset.sites_near(step[:count], 3)
+            for step in coreset.metric.median_steps(net, service, everyone)
+        ]
+        options, better = (
+            np.hstack([centers[:, None], coreset.sites_near(everyone[:count], _NEAR_SITES), *along]),
+            [],
+        )
+        for sites, rows in zip(options, rows_by_label(service.label, count), strict=True):
+            sites, first = np.unique(sites, return_index=True)
+            trips = coreset.metric.pairwise(net.position[rows], coreset.sites.position[sites])
+            cost = (np.maximum(net.weight[rows, None], EPSILON) * trips).sum(axis=0)
+            order = np.argsort(cost, kind="stable")
+            better.append(sites[order[cost[order] < cost[first.argmin()]]])
+        return better
+
+    def _move_each(self, centers: Ints, jump: Ints) -> tuple[Ints, Mask]:
+        """The centers after each has moved at most once, and which of them no point relied on.
+
+        Points that a move newly covers are not counted until the next round, which errs on the safe side.
+        """
+        coreset, sites, count = self._coreset, self._coreset.sites.position, len(self._reach)
+        served = self._index.served_by(sites[centers], 1.0, np.inf)
+        by_existing = (coreset.to_existing <= self._reach) & (coreset.to_existing < np.inf)
+        covers = served.column_sums(np.ones_like(centers), count) + by_existing
+        taken = np.isin(np.arange(len(sites)), np.concatenate([centers, jump]))
+        moved, redundant = centers.copy(), np.zeros(len(centers), np.bool_)
+        for center, options in enumerate(self._better_sites(centers)):
+            members = served.columns_of(center)
+            relying = members[covers[members] == 1]
+            redundant[center] = len(relying) == 0
+            options = options[~taken[options] & self._movable[center]]
+            if redundant[center] and jump[center] >= 0:
+                options = jump[[center]]
+            for first in range(0, len(relying), _BATCH):
+                options = options[self._in_reach(relying[first : first + _BATCH], options).all(axis=0)]
+            if len(options):
+                moved[center], taken[options[0]] = options[0], True
+                covers[members] -= ~self._in_reach(members, options[:1])[:, 0]
+        return moved, redundant
+
+    def _in_reach(self, rows: Ints, sites: Ints) -> Mask:
+        coreset = self._coreset
+        trips = coreset.metric.pairwise(coreset.points.position[rows], coreset.sites.position[sites])
+        return (trips <= self._reach[rows, None]) & (trips < np.inf)

@@ -1,0 +1,54 @@
+"""Re-check a result folder against the definitions, from its own files, one row group at a time."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pyarrow as pa
+
+from fairdask.io.result import read_summary
+from fairdask.io.storage import Location
+from fairdask.verify.center_checks import check_centers
+from fairdask.verify.figure_checks import Figures
+from fairdask.verify.folder import Check, Folder, expect
+from fairdask.verify.proof_checks import check_radii_and_proofs
+from fairdask.verify.row_checks import RowAudit, Sample
+
+__all__ = ["Check", "verify"]
+
+_RECOUNTED_PAIRS = 20_000_000  # Rows in all the sampled neighborhoods, by default.
+# What a missing key or column, or a value of the wrong kind, leads to.
+_DAMAGE = (FileNotFoundError, pa.ArrowException, LookupError, TypeError, ValueError, AttributeError)
+
+
+def verify(folder: Location, *, sample: int | None = None, seed: int | None = None) -> list[Check]:
+    """Every check that applies. `sample` random rows have their radii recounted, beside the witnesses."""
+    summary, checks = read_summary(folder), []
+    try:
+        with np.errstate(all="ignore"):
+            for check in _checks(folder, summary, sample, seed):
+                checks.append(check)
+    except (*_DAMAGE, OSError) as error:
+        # Arrow reports a corrupt file as a bare OSError. Any other is the storage's fault, not the result's.
+        if not isinstance(error, _DAMAGE) and (type(error) is not OSError or error.errno is not None):
+            raise
+        detail = f"{type(error).__name__}: {error}; the remaining checks were not made"
+        checks.append(Check("the files are well formed", False, detail))
+    return checks
+
+
+def _checks(location: Location, summary: dict, size: int | None, seed: int | None) -> Iterator[Check]:
+    present = location.files()
+    missing = sorted(set(summary["files"]).difference(present))
+    yield expect("all files are present", not missing, f"missing {', '.join(missing[:5])}")
+
+    folder = Folder.open(location, summary, present)
+    yield from check_centers(folder)
+    size = max(200, _RECOUNTED_PAIRS * summary["k"] // max(summary["n_points"], 1)) if size is None else size
+    audit, figures, sample = RowAudit(folder), Figures(folder), Sample(min(size, summary["n_points"]), seed)
+    for rows in folder.rows():
+        audit.add(rows)
+        figures.add(rows)
+        sample.add(rows)
+    yield from audit.checks()
+    yield from figures.checks()
+    yield from check_radii_and_proofs(folder, sample, figures.total_units)

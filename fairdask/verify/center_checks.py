@@ -1,0 +1,50 @@
+"""The checks that need only the small files."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from fairdask.io.result import strict
+from fairdask.io.tables import column
+from fairdask.verify.folder import Check, Folder, cell_is, expect, geometry_matches
+
+
+def check_centers(folder: Folder) -> Iterator[Check]:
+    summary, count = folder.summary, len(folder.centers)
+    yield expect(
+        "there are at most k centers",
+        0 < count == summary["n_centers"] and (count <= summary["k"] or summary["method"] == "given"),
+        f"centers.parquet has {count}, n_centers is {summary['n_centers']} and k is {summary['k']}",
+    )
+    number, n_existing = np.arange(count), summary["n_existing"]
+    were_given = summary["options"].get("existing") or summary["options"].get("centers")
+    yield expect(
+        "centers are numbered in order, existing ones first",
+        np.array_equal(column(folder.centers, "center"), number)
+        and np.array_equal(folder.is_existing, number < n_existing)
+        and n_existing <= (count if were_given else 0),
+        f"centers.parquet does not agree with n_existing, which is {n_existing}, and the options",
+    )
+    differing = list(_differing_copies(folder))
+    yield expect("the centers files agree", not differing, f"see {' and '.join(differing)}")
+
+
+def _differing_copies(folder: Folder) -> Iterator[str]:
+    records = folder.centers.select(
+        [name for name in folder.centers.column_names if name != "geometry"]
+    ).to_pylist()
+    lines = folder.read_csv("centers.csv")
+    if len(lines) != len(records) or not all(
+        cell_is(line[name], value)
+        for line, record in zip(lines, records, strict=True)
+        for name, value in record.items()
+    ):
+        yield "centers.csv"
+    if not folder.has_coordinates:
+        return
+    if not geometry_matches(folder.centers):
+        yield "the geometry of centers.parquet"
+    features = (folder.location / "centers.geojson").read_json()["features"]
+    found = [(feature["geometry"]["coordinates"], feature["properties"]) for feature in features]
+    if found != [([record["x"], record["y"]], strict(record)) for record in records]:
+        yield "centers.geojson"

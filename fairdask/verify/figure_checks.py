@@ -1,0 +1,141 @@
+"""The figures of the summary, the centers and the groups, added up afresh from the rows."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from fairdask.core.jit import Floats, Ints
+from fairdask.core.points import ratios
+from fairdask.io.tables import column
+from fairdask.verify.folder import RELATIVE_ERROR, Check, Folder, Rows, cell_is, close, expect, skipped
+
+_MERGE = dict.fromkeys(
+    ("units", "reached", "unreached", "trip", "squared", "ratio", "above_1"), "sum"
+) | dict.fromkeys(("longest", "worst"), "max")
+
+
+class _Totals:
+    """Weighted sums and maxima by label, over the rows of positive weight."""
+
+    def __init__(self) -> None:
+        self.frame = pd.DataFrame()
+
+    def add(self, label: np.ndarray, units: Ints, distance: Floats, ratio: Floats) -> None:
+        trip = np.where(reached := distance < np.inf, distance, 0)
+        terms = (
+            units,
+            units * reached,
+            ~reached,
+            units * trip,
+            units * trip**2,
+            units * ratio,
+            units * (ratio > 1),
+            distance,
+            ratio,
+        )
+        frame = pd.DataFrame(dict(zip(_MERGE, terms, strict=True)), index=label)[units > 0]
+        frame = frame.groupby(level=0).agg(_MERGE)
+        self.frame = pd.concat([self.frame, frame]).groupby(level=0).agg(_MERGE) if len(self.frame) else frame
+
+    def by_center(self, count: int) -> pd.DataFrame:
+        return self.frame.reindex(range(count), fill_value=0)
+
+    def figures(self, count: int, unit: float) -> dict[str, float]:
+        served = self.by_center(count)  # The means are over those who reach a center.
+        weight = max(served["units"].sum(), 1)
+        return {
+            "n_centers": count,
+            "alpha": self.frame["worst"].max(),
+            "mean_distance": served["trip"].sum() / weight,
+            "mean_squared_distance": served["squared"].sum() / weight,
+            "max_distance": self.frame["longest"].max(),
+            "n_unreached": self.frame["unreached"].sum(),
+            "load_std": (served["units"] * unit).std(ddof=0),
+        }
+
+
+class Figures:
+    def __init__(self, folder: Folder) -> None:
+        self._folder, self._unit = folder, 10.0 ** -folder.summary["weight_places"]
+        self._by_center, self._by_group, self._before = _Totals(), _Totals(), _Totals()
+        existing = folder.center_positions[folder.is_existing]
+        self._existing = folder.space.metric.index(existing) if "before" in folder.summary else None
+        self._ranges: dict[str, list[float]] = {"radius": [], "x": [], "y": []}
+        self.total_units = 0
+
+    def add(self, rows: Rows) -> None:
+        units, radius, distance, ratio = rows.units, rows["radius"], rows["distance"], rows["ratio"]
+        self.total_units += int(units.sum())
+        self._by_center.add(rows["center"], units, distance, ratio)
+        if self._folder.summary["options"].get("group_by"):
+            self._by_group.add(rows.table["group"].fill_null("").to_numpy(), units, distance, ratio)
+        if self._existing is not None:
+            label, gap = self._existing.nearest(rows.position)
+            self._before.add(np.where(gap < np.inf, label, -1), units, gap, ratios(gap, radius))
+        spans = {"radius": radius[units > 0]} | (
+            {"x": rows["x"], "y": rows["y"]} if self._folder.has_coordinates else {}
+        )
+        for name, values in spans.items():
+            self._ranges[name] += [values.min(), values.max()] if len(values) else []
+
+    def checks(self) -> Iterator[Check]:
+        summary, (radius, x, y) = self._folder.summary, self._ranges.values()
+        found: dict[str, Any] = self._by_center.figures(len(self._folder.centers), self._unit)
+        found |= {
+            "total_weight": self.total_units * self._unit,
+            "min_radius": min(radius),
+            "max_radius": max(radius),
+        }
+        if self._folder.has_coordinates:
+            found["extent"] = [min(x), min(y), max(x), max(y)]
+        yield self._compare("the summary's figures hold", summary, found)
+        if self._existing is not None:
+            name, before = (
+                "the figures for the existing centers alone hold",
+                self._before.figures(summary["n_existing"], self._unit),
+            )
+            yield self._compare(name, summary["before"], before) if self._folder.has_costs else skipped(name)
+        yield self._check_loads()
+        if summary["options"].get("group_by"):
+            yield self._check_groups()
+
+    def _compare(self, name: str, stated: Mapping[str, Any], found: Mapping[str, Any]) -> Check:
+        # The deviation of equal loads is all rounding.
+        noise = {"load_std": RELATIVE_ERROR * self.total_units * self._unit / len(self._folder.centers)}
+        stated = {"n_unreached": 0, **stated}  # Only results on networks state it.
+        wrong = [key for key in found if not close(stated[key], found[key], noise.get(key, 0)).all()]
+        details = (
+            f"{key} is {stated[key]}, and the rows give {found[key]}"
+            if np.ndim(found[key]) == 0
+            else f"{key} differs from what the rows give"
+            for key in wrong
+        )
+        return expect(name, not wrong, "; ".join(details))
+
+    def _check_loads(self) -> Check:
+        served = self._by_center.by_center(len(self._folder.centers))
+        found = {
+            "load": served["units"] * self._unit,
+            "mean_distance": served["trip"] / served["units"].clip(lower=1),
+            "max_distance": served["longest"],
+        }
+        stated = {name: column(self._folder.centers, name) for name in found}
+        return self._compare("the centers' loads and trips add up", stated, found)
+
+    def _check_groups(self) -> Check:
+        name, lines = "the groups' figures hold", self._folder.read_csv("groups.csv")
+        totals = self._by_group.frame.loc[sorted(self._by_group.frame.index)]
+        if len(lines) != len(totals) or not all(
+            map(cell_is, (line["group"] for line in lines), totals.index)
+        ):
+            return Check(name, False, "groups.csv does not list the groups that the rows have")
+        found = {
+            "weight": totals["units"] * self._unit,
+            "worst_ratio": totals["worst"],
+            "mean_ratio": totals["ratio"] / totals["units"],
+            "mean_distance": totals["trip"] / totals["reached"].clip(lower=1),
+            "share_above_1": totals["above_1"] / totals["units"],
+        }
+        return self._compare(name, {key: [float(line[key]) for line in lines] for key in found}, found)

@@ -1,0 +1,142 @@
+"""The checks that every row of the assignments must pass, and the sample whose radii are recounted."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from fairdask.core.jit import Floats, Ints, Mask
+from fairdask.core.points import rows_by_label
+from fairdask.io.tables import column
+from fairdask.verify.folder import (
+    RELATIVE_ERROR,
+    Check,
+    Folder,
+    Rows,
+    close,
+    expect,
+    geometry_matches,
+    skipped,
+)
+
+_NEAREST = "rows go to their nearest center"
+
+
+class RowAudit:
+    def __init__(self, folder: Folder) -> None:
+        self._folder, summary = folder, folder.summary
+        self._n_input = summary["n_points"] + summary["n_rejected"] + summary["n_filtered"]
+        self._seen = np.zeros(0, bool)
+        self._n_rows = 0
+        self._faults: dict[str, tuple[int, int | None]] = {}  # By check: the rows that fail, and one of them.
+        self._centers, self._index = (
+            folder.center_positions,
+            folder.space.metric.index(folder.center_positions),
+        )
+        self._center_rows = folder.centers.filter(~folder.is_existing)["row"].to_numpy()
+        self._allowed = [] if folder.sites is None else folder.sites.select(folder.space.key).to_pylist()
+
+    def add(self, rows: Rows) -> None:
+        row = rows["row"]
+        self._n_rows += len(row)
+        self._mark(row)
+        for name, holds in self._row_checks(rows):
+            count, example = self._faults.get(name, (0, None))
+            failing = row[~holds]
+            self._faults[name] = (count + len(failing), int(failing[0]) if len(failing) else example)
+        if self._folder.sites is None:
+            may_host = np.isin(row, self._center_rows) & (rows.units > 0)
+            self._allowed += rows.table.select(self._folder.space.key).filter(may_host).to_pylist()
+
+    def _mark(self, row: Ints) -> None:
+        known = row[(row >= 0) & (row < self._n_input)]
+        if known.max(initial=-1) >= len(self._seen):
+            self._seen.resize(known.max() + 1, refcheck=False)
+        self._seen[known] = True
+
+    def _row_checks(self, rows: Rows) -> Iterator[tuple[str, Mask]]:
+        weight, radius, center, distance = (rows[name] for name in ("weight", "radius", "center", "distance"))
+        error = self._folder.error
+        # On a matrix or a graph, one who reaches no center has the center -1.
+        assigned = (center < len(self._centers)) & ((center >= 0) | ((center == -1) & (distance == np.inf)))
+        in_range = assigned & (weight >= 0) & (weight < np.inf) & (radius >= 0) & (distance >= 0)
+        yield "values are in range", in_range
+        ratio = np.where(distance == radius, 1, distance / radius)
+        yield "ratios follow the definition", close(rows["ratio"], ratio)
+        if self._folder.limit < np.inf:
+            yield (
+                "nobody is beyond the longest trip allowed",
+                (distance <= self._folder.limit) | (weight == 0),
+            )
+        if self._folder.has_costs:
+            nearest = self._index.nearest(rows.position).distance
+            yield _NEAREST, close(distance, nearest, error) & close(self._trips(rows), nearest, error)
+        if not self._folder.has_coordinates:
+            return
+        yield "geometries lie at x and y", np.full(len(center), geometry_matches(rows.table))
+        # Two radii differ by at most the distance between their points, which exposes large edits.
+        gap = np.linalg.norm(np.diff(rows.position, axis=0), axis=1) + RELATIVE_ERROR * radius[1:] + 4 * error
+        yield (
+            "neighbours' radii are consistent",
+            np.r_[True, np.abs(np.diff(radius)) <= gap * (1 + RELATIVE_ERROR)],
+        )
+
+    def _trips(self, rows: Rows) -> Floats:
+        """To each row's stated center."""
+        trip, labels = np.full(len(rows.units), np.inf), np.unique(rows["center"], return_inverse=True)
+        for center, at in zip(labels[0], rows_by_label(labels[1], len(labels[0])), strict=True):
+            if 0 <= center < len(self._centers):
+                trip[at] = self._folder.space.metric.pairwise(rows.position[at], self._centers[[center]])[
+                    :, 0
+                ]
+        return trip
+
+    def checks(self) -> Iterator[Check]:
+        summary, n_rejected = self._folder.summary, 0
+        for table in self._folder.tables("rejected", ["row"]):
+            self._mark(column(table, "row"))
+            n_rejected += len(table)
+        n_distinct = np.count_nonzero(self._seen)
+        yield expect(
+            "each row appears once",
+            (self._n_rows, n_rejected) == (summary["n_points"], summary["n_rejected"])
+            and n_distinct == self._n_rows + n_rejected,
+            f"{self._n_rows:,} rows are assigned and {n_rejected:,} rejected, {n_distinct:,} of them "
+            f"distinct input rows; the summary says {summary['n_points']:,} and {summary['n_rejected']:,}",
+            f"{self._n_rows:,} rows",
+        )
+        for name, (count, example) in self._faults.items():
+            yield expect(name, count == 0, f"not so for {count:,} of the rows, such as row {example}")
+        yield from [] if self._folder.has_costs else [skipped(_NEAREST)]
+        allowed = {tuple(place.values()) for place in self._allowed}
+        new = self._folder.centers.filter(~self._folder.is_existing).to_pylist()
+        strays = [
+            center["center"]
+            for center in new
+            if tuple(center[name] for name in self._folder.space.key) not in allowed
+        ]
+        yield expect("new centers are allowed sites", not strays, f"not so for centers {strays[:5]}")
+
+
+class Sample:
+    """A uniform sample of the rows, and from each row group those of the worst ratio and extreme radii."""
+
+    def __init__(self, size: int, seed: int | None) -> None:
+        self._size, self._random = size, np.random.default_rng(seed)
+        self._lot, self.row, self.radius = np.zeros(0), np.zeros(0, np.int64), np.zeros(0)
+        self.position: Floats = np.zeros((0, 0))
+
+    def add(self, rows: Rows) -> None:
+        lot, radius, live = (
+            self._random.random(len(rows.units)),
+            rows["radius"],
+            np.flatnonzero(rows.units > 0),
+        )
+        if len(live):
+            lot[live[[rows["ratio"][live].argmax(), radius[live].argmin(), radius[live].argmax()]]] = -1
+        lot, position = (
+            np.r_[self._lot, lot],
+            np.vstack([self.position.reshape(-1, rows.position.shape[1]), rows.position]),
+        )
+        kept = np.sort(np.argsort(lot)[: self._size + np.count_nonzero(lot < 0)])
+        self._lot, self.position = lot[kept], position[kept]
+        self.row, self.radius = np.r_[self.row, rows["row"]][kept], np.r_[self.radius, radius][kept]

@@ -1,0 +1,100 @@
+"""Synthetic problems for the refinement, and an exhaustive search that shares no code with it."""
+
+from dataclasses import replace
+from itertools import combinations
+
+import numpy as np
+from scipy.spatial.distance import cdist
+
+from fairdask.api.in_memory import Rows
+from fairdask.core.demand import InMemoryDemand
+from fairdask.metrics.euclidean import Euclidean
+from fairdask.solver.greedy import select_paper
+from fairdask.solver.local_search import EFFORTS, LocalSearch
+from fairdask.solver.problem import Problem, Settings
+
+EUCLIDEAN = Euclidean()
+
+
+def local_points(position, weight, k):
+    points = Rows(EUCLIDEAN, position, weight).with_radii(k)[0]
+    return points.take(points.weight > 0)
+
+
+def paper_layout(points, k):
+    return select_paper(EUCLIDEAN.greedy_pass(points), k)
+
+
+def hold_at_most(monkeypatch, size):
+    """Make a few thousand points too many for the driver, as millions are."""
+    for effort, params in EFFORTS.items():
+        monkeypatch.setitem(EFFORTS, effort, replace(params, coreset=replace(params.coreset, size=size)))
+
+
+def towns(count, k, seed=0, dimensions=2):
+    """Towns of many sizes in open country."""
+    rng = np.random.default_rng(seed)
+    town = rng.integers(12, size=count)
+    spread = np.geomspace(0.5, 25, 12)[town, None]
+    position = rng.uniform(0, 100, (12, dimensions))[town] + spread * rng.normal(size=(count, dimensions))
+    return local_points(position, rng.integers(1, 5, count), k)
+
+
+def problem_of(points, k, existing=None, sites=None, max_distance=None):
+    existing = np.zeros((0, points.position.shape[1])) if existing is None else existing
+    return Problem(
+        EUCLIDEAN, k, existing, None if sites is None else np.unique(sites, axis=0), max_distance or np.inf
+    )
+
+
+def solve(points, problem, demand=None, deadline=np.inf, show=lambda _: None, **options):
+    settings = Settings(**{"effort": "quick"} | options)
+    search = LocalSearch(problem, demand or InMemoryDemand([points]), settings, deadline)
+    return search.run(paper_layout(points, problem.k), show)
+
+
+def shuffled_chunks(points, count):
+    """The same points in another order, under other keys."""
+    rows = np.random.default_rng(count).permutation(len(points.key))
+    renamed = points._replace(key=points.key[::-1].copy())
+    return [renamed.take(part) for part in np.array_split(rows, count)]
+
+
+def trips(points, *centers):
+    return cdist(points.position, np.vstack(centers)).min(axis=1)
+
+
+def worst_ratio(distance, radius):
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return np.where((distance == 0) & (radius == 0), 1.0, distance / radius).max(axis=-1)
+
+
+def checked_alpha(points, problem, result):
+    """Alpha by brute force, once the result is known to keep every constraint."""
+    layout = result.layout
+    if problem.candidates is None:
+        allowed = points.position
+        assert np.array_equal(
+            allowed[np.argsort(points.key)][np.searchsorted(np.sort(points.key), layout.key)], layout.position
+        )
+    else:
+        allowed = problem.candidates
+        assert np.array_equal(allowed[layout.key], layout.position)
+    free = (cdist(allowed, problem.existing) > 0).all(axis=1).sum()
+    assert len(layout.key) == min(problem.n_new, free)
+    assert np.array_equal(np.unique(layout.position, axis=0), layout.position)
+    distance = trips(points, layout.position, problem.existing)
+    assert distance.max() <= problem.limit
+    alpha = worst_ratio(distance, points.radius)
+    assert np.isclose(result.alpha, alpha, rtol=1e-12)
+    return alpha
+
+
+def optimum(points, problem):
+    """The least alpha of any layout, or None if none keeps the longest trip."""
+    sites = points.position if problem.candidates is None else problem.candidates
+    layouts = np.array(list(combinations(range(len(sites)), min(problem.n_new, len(sites)))), dtype=int)
+    distance = cdist(sites, points.position)[layouts].min(axis=1, initial=np.inf)
+    distance = np.minimum(distance, cdist(problem.existing, points.position).min(axis=0, initial=np.inf))
+    distance = distance[distance.max(axis=1) <= problem.limit]
+    return worst_ratio(distance, points.radius).min() if len(distance) else None

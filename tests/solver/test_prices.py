@@ -1,0 +1,33 @@
+import numpy as np
+import pytest
+from scipy.optimize import linprog
+from scipy.sparse import csr_array
+
+from fairdask.solver.lower_bound.prices import find_prices, improve_prices
+
+
+def covering(seed):
+    serves = np.random.default_rng(seed).random((70, 50)) < 0.08
+    serves[np.arange(50), np.arange(50)] = True
+    return serves, -linprog(-np.ones(50), A_ub=serves, b_ub=np.ones(70)).fun
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_the_prices_reach_the_optimum_of_the_linear_program(seed):
+    serves, optimum = covering(seed)
+    price, primal = np.zeros(50), np.zeros(70)
+    improve_prices(csr_array(serves), price, primal, 3000)
+    assert [price.sum(), primal.sum()] == pytest.approx([optimum] * 2, rel=1e-3)
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_prices_are_found_only_below_the_optimum(seed):
+    serves, optimum = covering(seed)
+    budget = int(optimum * 0.995)
+    price = find_prices(csr_array(serves), budget)
+    assert price.min() >= 0 and (serves @ price).max() <= 1 and price.sum() > budget
+    assert find_prices(csr_array(serves), int(np.ceil(optimum - 1e-9))) is None
+
+
+def test_a_witness_that_no_site_serves_is_a_proof_alone():
+    assert find_prices(csr_array(np.array([[1, 0, 1]])), 5).tolist() == [0, 1, 0]

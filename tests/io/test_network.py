@@ -8,7 +8,7 @@ import pytest
 
 from fairdask.config import Job
 from fairdask.errors import InputError
-from fairdask.io.network import links, read_network, sheets
+from fairdask.io.network import links, read_network
 from fairdask.io.read.formats import encodings, lines
 from fairdask.metrics.network import graph, matrix
 
@@ -59,9 +59,9 @@ def table_of(network):
         pd.DataFrame({"cost": [1.5, 2.5, 4], "origin": list("aba"), "destination": list("bcc")}).to_parquet,
     ],
 )
-@pytest.mark.parametrize("block", [4, 1000])
+@pytest.mark.parametrize("block", [9, 1000])
 def test_named_matrices(read, content, block, monkeypatch):
-    monkeypatch.setattr(sheets, "_BLOCK_CELLS", block)
+    monkeypatch.setattr(encodings, "BLOCK_BYTES", block)
     network = read(content)
     assert (network.names, table_of(network), network.warnings) == (NAMES, COST, [])
 
@@ -200,8 +200,8 @@ def test_tables_of_nodes(read):
         (EDGES, {"metric": "graph", "existing": "id\na\n", "site_name": "title"}, "'title'.*columns are id"),
         (EDGES + "c,d,-1\n", {"metric": "graph"}, "Line 4 .* '-1'"),
         (EDGES + "c,,1\n", {"metric": "graph"}, "Line 4 .* lacks the name"),
-        (EDGES + "c,d,1,5\n", {"metric": "graph"}, "Line 4 .* 4 cells"),
-        (EDGES + '"c,d,1\nd,e,1\n', {"metric": "graph"}, "Line 4 .* quote is not closed"),
+        (EDGES + "c,d,1,5\n", {"metric": "graph"}, "Line 4 .* more than the 3 cells"),
+        (EDGES + '"c,d,1\nd,e,1\n', {"metric": "graph"}, "quote that is not closed.*c,d,1"),
         ("from;to;cost\na;b;1,250\n", {"metric": "graph"}, "--decimal"),
         ("u,v,length,travel_time\na,b,1,2\n", {"metric": "graph"}, "length, travel_time"),
         (EDGES, {"metric": "graph", "node_weights": "node,weight\na,1\nz,2\n"}, "Line 3 .* 'z'"),
@@ -289,7 +289,6 @@ def test_sites_keep_their_names(read):
     ids=lambda value: str(value)[:12],
 )
 def test_limits_hold_exactly(read, module, limit, metric, content, message, monkeypatch):
-    monkeypatch.setattr(links, "_SLOW_ROWS", 0)
     monkeypatch.setattr(module, limit, 3)
     assert len(read(content, metric).names) == 3
     monkeypatch.setattr(module, limit, 2)
@@ -305,12 +304,8 @@ def test_a_line_over_the_limit_is_refused(read, before, monkeypatch):
         read(before + "a," * (1 << 18) + "a\n", "graph")
 
 
-@pytest.mark.parametrize(
-    "content", ["Roads\n" + EDGES, pd.DataFrame({"u": NAMES, "v": NAMES}).to_parquet], ids=["csv", "parquet"]
-)
-def test_the_nodes_of_a_long_list_are_counted_before_it_is_parsed(read, content, monkeypatch):
-    monkeypatch.setattr(links, "_SLOW_ROWS", 0)
+def test_too_many_nodes_are_refused_before_the_rest_is_parsed(read, monkeypatch):
     monkeypatch.setattr(graph, "MAX_NODES", 2)
-    monkeypatch.delattr(sheets.Sheet, "blocks")
+    monkeypatch.setattr(encodings, "BLOCK_BYTES", 64)
     with pytest.raises(InputError, match="over 2 nodes"):
-        read(content, "graph")
+        read("Roads\n" + EDGES + "a,b,1\n" * 50 + "a,b,far\n", "graph")

@@ -2,31 +2,32 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 from dataclasses import dataclass, field
-from functools import partial
+from typing import Any
 
 import numpy as np
 
-from fairdask.config import Job
+from fairdask.config import Job, flag
 from fairdask.core.jit import Floats, Ints
 from fairdask.errors import InputError
 from fairdask.io.network.headers import names_links, one_way_column
-from fairdask.io.network.links import Links, look_alikes, read_links, read_or_library
-from fairdask.io.network.matrices import Costs, from_links, read_grid, read_npy
-from fairdask.io.network.nodes import names_nodes, read_node_weights, read_sites
-from fairdask.io.network.sheets import Sheet
+from fairdask.io.network.links import Links, look_alikes, read_links, read_or_library, source_of
+from fairdask.io.network.matrices import Costs, from_links, is_npy, read_grid, read_npy
+from fairdask.io.network.nodes import read_node_weights, read_sites
+from fairdask.io.network.opening import Opened, open_costs, open_frame, open_nodes
+from fairdask.io.network.overview import describe_network, network_report
+from fairdask.io.network.raw_table import RawTable
 from fairdask.io.read.columns import matching
 from fairdask.io.read.listing import list_sources
+from fairdask.io.read.plan import sentences
+from fairdask.io.read.selection import select_sources
 from fairdask.io.read.sites import check_site_name
-from fairdask.io.read.sources import InputFile, Source, explained
+from fairdask.io.read.sources import InputFile, explained
 from fairdask.metrics.network.graph import Graph
 from fairdask.metrics.network.matrix import Matrix
 
-__all__ = ["Network", "network_files", "read_network"]
-
-_NPY = b"\x93NUMPY"
+__all__ = ["Network", "describe_network", "inspect_network", "network_files", "read_network"]
 
 
 @dataclass
@@ -41,10 +42,11 @@ class Network:
     site_names: dict[int, str] = field(default_factory=dict)  # By node number.
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    files: list[dict[str, Any]] = field(default_factory=list)  # Those of the costs.
 
-    def hear(self, sheet: Sheet) -> None:
-        self.notes += [f"In {sheet.source}, {note}." for note in sheet.notes]
-        self.warnings += [f"In {sheet.source}, {warning}." for warning in sheet.warnings]
+    def add_remarks(self, opened: Opened) -> None:
+        self.notes += sentences((table.name, table.notes) for table in opened.tables)
+        self.warnings += sentences((table.name, table.warnings) for table in opened.tables) + opened.warnings
 
 
 def network_files(job: Job) -> list[InputFile]:
@@ -53,71 +55,92 @@ def network_files(job: Job) -> list[InputFile]:
     return [file for path in paths if path for file in list_sources([path], job).files]
 
 
-@contextmanager
-def _opened(paths: tuple[str, ...], job: Job) -> Iterator[Source]:
-    sources = list_sources(paths, job).sources
-    if len(sources) > 1:
-        raise InputError(f"{', '.join(paths)} holds {len(sources)} tables, and one is needed. Name one file.")
-    with explained(sources[0]):
-        yield sources[0].with_codec()
+def inspect_network(job: Job) -> dict[str, Any]:
+    """Read the network and report on it. What a run would stop with is raised, so `problem` is None."""
+    return network_report(read_network(job))
 
 
-def read_network(job: Job, frame: object = None) -> Network:
-    network = Network()
-    with _opened(job.inputs, job) as source:
-        if source.start(len(_NPY)) == _NPY and job.metric == "matrix":
-            _set_matrix(network, source, read_npy(source), job.directed)
-        else:
-            sheet = Sheet(source, job, names_links, cost=job.cost or "")
-            names_table = matching(job.cost or "", [sheet.name]) and not matching(job.cost or "", sheet.first)
-            cost = None if names_table else job.cost
-            if job.metric == "matrix":
-                _set_matrix(network, source, _read_costs(sheet, cost), job.directed)
-            else:
-                _set_graph(network, sheet, job.directed, cost)
-            network.hear(sheet)
-        if twins := look_alikes(network.names):
-            network.warnings.append(
-                f"{twins[0]!r} and {twins[1]!r} are two nodes in {source}. If they are one, spell them alike."
+def read_network(job: Job, frame: Any = None) -> Network:
+    """`frame` is a pandas or Dask frame of pairs or of a square matrix, to read in place of the inputs."""
+    for option in ("weight", "group_by", "where"):
+        if getattr(job, option) and not job.node_weights:
+            raise InputError(
+                f"Under --metric {job.metric}, {flag(option)} names a column of the table of nodes, and none "
+                f"is given. Add --node-weights FILE, or drop {flag(option)}."
             )
+    network = Network()
+    if frame is None:
+        _add_files(network, job)
+    else:
+        _add_costs(network, open_frame(frame, job.decimal), job)
+    if twins := look_alikes(network.names):
+        network.warnings.append(
+            f"{twins[0]!r} and {twins[1]!r} are two nodes. If they are one, spell them alike."
+        )
     if job.node_weights:
-        with _opened((job.node_weights,), job) as source:
-            sheet = Sheet(source, job, partial(names_nodes, options=job))
-            network.weights, absent = read_node_weights(sheet, network.names, job)
-        if absent:
-            network.warnings.append(f"{absent:,} node(s) are not in {source}, and weigh 0.")
-        network.hear(sheet)
+        opened = open_nodes(job.node_weights, job, spaces=True)
+        network.weights, network.groups = read_node_weights(opened.tables[0], network.names, job)
+        network.add_remarks(opened)
     _add_sites(network, job)
     return network
 
 
+def _add_files(network: Network, job: Job) -> None:
+    listing = list_sources(job.inputs, job)
+    sources, options, notes = select_sources(listing.sources, job.input_options)
+    network.notes += notes + listing.notes
+    with explained(source := sources[0]):
+        if job.metric == "matrix" and len(sources) == 1 and is_npy(source):
+            _set_matrix(network, source, read_npy(source.with_codec()), job.directed)
+            network.files = [
+                {"path": str(source), "format": "NumPy", "rows": len(network.names), "columns": []}
+            ]
+            return
+    _add_costs(network, open_costs(sources, options, job.cost), job)
+
+
+def _add_costs(network: Network, opened: Opened, job: Job) -> None:
+    tables, first = opened.tables, opened.tables[0]
+    names_layer = matching(job.cost or "", [first.head.layer]) and not matching(job.cost or "", first.top)
+    cost = None if names_layer else job.cost
+    if job.metric == "matrix":
+        _set_matrix(network, source_of(tables), _read_costs(tables, cost), job.directed)
+    else:
+        _set_graph(network, tables, job.directed, cost)
+    network.add_remarks(opened)
+    network.files = [table.entry() for table in tables]
+
+
 def _add_sites(network: Network, job: Job) -> None:
     columns = []
-    for role in ("existing", "candidates"):
-        if path := getattr(job, role) or (job.centers if role == "existing" else None):
-            with _opened((path,), job) as source:
-                sheet = Sheet(source, job, partial(names_nodes, options=job), spaces=False)
-                nodes, names = read_sites(sheet, network.names, job)
+    for role, path in (("existing", job.existing or job.centers), ("candidates", job.candidates)):
+        if path:
+            opened = open_nodes(path, job, spaces=False)
+            nodes, names = read_sites(opened.tables[0], network.names, job)
             setattr(network, role, nodes)
             network.site_names = names | network.site_names
-            network.hear(sheet)
-            columns += sheet.first
+            network.add_remarks(opened)
+            columns += opened.tables[0].top
     check_site_name(job.site_name, columns)
 
 
-def _read_costs(sheet: Sheet, cost: str | None) -> Costs:
-    if read_or_library(sheet, "matrix"):
-        raise InputError(f"{sheet.source} is an OR-Library list of edges. Use --metric graph.")
-    if not cost and not names_links(sheet.first):
-        if sheet.width != 3 or not sheet.first[0]:
-            return read_grid(sheet)
+def _read_costs(tables: list[RawTable], cost: str | None) -> Costs:
+    table = tables[0]
+    if read_or_library(table, "matrix"):
+        raise InputError(f"{table.source} is an OR-Library list of edges. Use --metric graph.")
+    if len(tables) == 1 and not cost and not names_links(table.top):
+        if table.width != 3 or not table.top[0]:
+            return read_grid(table)
         with suppress(InputError):  # Three columns are a tiny grid or else pairs.
-            if len(sheet.body) <= 3 and not ((grid := read_grid(sheet)).cost.diagonal() > 0).any():
+            if (
+                sum(map(bool, table.sample([0]))) <= 3
+                and not ((grid := read_grid(table)).cost.diagonal() > 0).any()
+            ):
                 return grid
-    return from_links(sheet.source, read_links(sheet, cost, "matrix"))
+    return from_links(source_of(tables), read_links(tables, cost, "matrix"))
 
 
-def _set_matrix(network: Network, source: Source, costs: Costs, directed: bool) -> None:
+def _set_matrix(network: Network, source: object, costs: Costs, directed: bool) -> None:
     cost, size = costs.cost, len(costs.cost)
     network.names = costs.names or [str(node) for node in range(size)]
     if costs.names is None:
@@ -141,23 +164,26 @@ def _set_matrix(network: Network, source: Source, costs: Costs, directed: bool) 
     network.metric = Matrix(cost, network.names)
 
 
-def _set_graph(network: Network, sheet: Sheet, directed: bool, cost_column: str | None) -> None:
-    if benchmark := read_or_library(sheet, "graph"):
+def _set_graph(network: Network, tables: list[RawTable], directed: bool, cost_column: str | None) -> None:
+    table = tables[0]
+    if benchmark := read_or_library(table, "graph"):
+        if len(tables) > 1:
+            raise InputError(f"{table.source} is an OR-Library file, which is a whole graph. Name it alone.")
         if directed:
             raise InputError(
-                f"{sheet.source} is an OR-Library file, whose edges run both ways. Drop --directed."
+                f"{table.source} is an OR-Library file, whose edges run both ways. Drop --directed."
             )
         links, network.k = benchmark
     else:
-        links = read_links(sheet, cost_column, "graph")
+        links = read_links(tables, cost_column, "graph")
     network.names = links.names
     if count := np.count_nonzero(blank := np.isnan(links.cost)):
         at = blank.argmax()
         network.warnings.append(
-            f"{count:,} edge(s) have no cost in {sheet.source}, such as {links.names[links.origin[at]]} to "
-            f"{links.names[links.destination[at]]}, and count as closed."
+            f"{count:,} edge(s) have no cost in {source_of(tables)}, such as "
+            f"{links.names[links.origin[at]]} to {links.names[links.destination[at]]}, and count as closed."
         )
-    if name := one_way_column(sheet):
+    if name := one_way_column(table):
         network.warnings.append(
             f"The column {name!r} is not used. For one-way edges, list each direction and add --directed."
         )

@@ -1,14 +1,25 @@
-"""Which columns of a table of pairs hold the origin, the destination and the cost."""
+"""What marks a header of pairs or of nodes, and which columns hold the two ends and the cost."""
 
 from __future__ import annotations
 
+from fairdask.config import InputOptions
 from fairdask.errors import InputError
-from fairdask.io.network.sheets import Sheet, is_figure
-from fairdask.io.read.columns import listed, plain, resolve, words
+from fairdask.io.network.raw_table import RawTable, is_figure
+from fairdask.io.read.columns import (
+    DESTINATIONS,
+    ORIGINS,
+    first_named,
+    listed,
+    matching,
+    plain,
+    resolve,
+    words,
+)
 
 _MAX_COLUMNS = 2000  # A wider row belongs to a square matrix, and is slow to search.
-_ORIGINS = {"origin", "orig", "o", "from", "source", "src", "u", "i", "tail", "start", "input", "init", "1"}
-_DESTINATIONS = {"destination", "dest", "d", "to", "target", "dst", "v", "j", "head", "end", "term", "2"}
+NODE_NAMES = ("node", "nodeid", "id", "osmid", "vertex", "zone", "zoneid", "geoid", "name")
+_ORIGINS = ORIGINS | {"tail", "init", "1"}
+_DESTINATIONS = DESTINATIONS | {"head", "term", "2"}
 _NODE_WORDS = {"id", "name", "node", "zone", "vertex", "code", "vid", "index"}
 _COSTS = {"cost", "distance", "dist", "length", "len", "time", "duration", "weight"}
 _COSTS |= {"minutes", "seconds", "km", "metres", "meters", "miles", "traveltime"}
@@ -57,6 +68,12 @@ def names_links(header: list[str]) -> bool:
     return is_wordy or all(len(header[at]) > 1 for at in ends) or header == ["u", "v"]
 
 
+def names_nodes(header: list[str], options: InputOptions) -> bool:
+    if any(name and matching(name, header) for name in (options.id, options.site_name)):
+        return True
+    return not any(map(is_figure, header)) and first_named(header, NODE_NAMES) is not None
+
+
 def _is_attribute(name: str) -> bool:
     """Whether a column is known to be no cost."""
     parts = set(words(name))
@@ -78,16 +95,16 @@ def _costs(header: list[str], others: list[int]) -> list[int]:
     return next(filter(None, choices), [])
 
 
-def choose_columns(sheet: Sheet, cost: str | None, *, needs_cost: bool) -> tuple[bool, list[int]]:
+def choose_columns(table: RawTable, cost: str | None, *, needs_cost: bool) -> tuple[bool, list[int]]:
     """Whether there is a header, and the columns of the origin, the destination and any cost."""
-    header, ends = sheet.first, _ends(sheet.first)
-    has_words = sheet.is_parquet or (len(header) == 3 and not is_figure(header[2]))
+    header, ends = table.top, _ends(table.top)
+    has_words = table.has_schema or (len(header) == 3 and not is_figure(header[2]))
     if cost and (ends or (has_words and header[2:] == [cost])):
-        return True, [*(ends or (0, 1)), header.index(resolve(cost, header, "--cost", sheet.source))]
+        return True, [*(ends or (0, 1)), header.index(resolve(cost, header, "--cost", table.source))]
     if cost or not ends or any(map(is_figure, header)):
-        if cost or sheet.width != 3:
+        if cost or table.width != 3:
             raise InputError(
-                f"{sheet.source} starts with {listed(header, 8)}, and its columns are not clear. "
+                f"{table.source} starts with {listed(header, 8)}, and its columns are not clear. "
                 "Give it a header with origin, destination and cost."
             )
         if not has_words or not _is_attribute(header[2]):
@@ -97,23 +114,23 @@ def choose_columns(sheet: Sheet, cost: str | None, *, needs_cost: bool) -> tuple
     others = [at for at in rest if not _is_attribute(header[at])]
     if len(costs := _costs(header, others)) > 1:
         raise InputError(
-            f"{sheet.source} has several columns that may be the cost: "
+            f"{table.source} has several columns that may be the cost: "
             f"{listed(header[at] for at in costs)}. Name the one to use with --cost."
         )
-    numeric = [at for at in others if any(is_figure(cell) for row in sheet.body for cell in row[at : at + 1])]
-    if not costs and (numeric or (needs_cost and rest)):
+    numeric = [at for at in others if not costs and any(map(is_figure, table.sample([at])))]
+    if numeric or (not costs and needs_cost and rest):
         raise InputError(
-            f"{sheet.source} has no column that is named like a cost, among "
+            f"{table.source} has no column that is named like a cost, among "
             f"{listed(header[at] for at in numeric or rest)}. Name the cost with --cost, or keep only the "
             "two ends if every edge costs 1."
         )
     if not costs and rest:
-        sheet.warnings.append(
+        table.warnings.append(
             f"no column is named like a cost ({listed(header[at] for at in rest)}), so every edge costs 1; "
             "--cost names one"
         )
     return True, [*ends, *costs]
 
 
-def one_way_column(sheet: Sheet) -> str | None:
-    return next((name for name in sheet.first if plain(name) in _ONE_WAY), None)
+def one_way_column(table: RawTable) -> str | None:
+    return next((name for name in table.top if plain(name) in _ONE_WAY), None)

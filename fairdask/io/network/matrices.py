@@ -13,8 +13,8 @@ from numpy.lib import format as npy
 
 from fairdask.core.jit import Floats
 from fairdask.errors import InputError
-from fairdask.io.network.links import Links, look_alikes
-from fairdask.io.network.sheets import Sheet, is_figure
+from fairdask.io.network.links import Links, look_alikes, node_name
+from fairdask.io.network.raw_table import Block, RawTable, is_figure, text_of
 from fairdask.io.read.columns import listed
 from fairdask.io.read.sources import Source
 from fairdask.metrics.network.matrix import check_size, not_square
@@ -23,6 +23,10 @@ from fairdask.metrics.network.matrix import check_size, not_square
 class Costs(NamedTuple):
     cost: Floats  # NaN where none is given.
     names: list[str] | None
+
+
+def is_npy(source: Source) -> bool:
+    return source.suffix != ".gdb" and source.with_codec().start(len(npy.MAGIC_PREFIX)) == npy.MAGIC_PREFIX
 
 
 def _npy_shape(source: Source) -> tuple[int, ...]:
@@ -50,7 +54,7 @@ def read_npy(source: Source) -> Costs:
         return Costs(np.array(stored, np.float64, order="C"), None)
 
 
-def from_links(source: Source, links: Links) -> Costs:
+def from_links(source: object, links: Links) -> Costs:
     names, origin, destination, given = links
     size, (origins, destinations) = len(names), (np.unique(end) for end in (origin, destination))
     # One triangle lacks one node at each end.
@@ -78,77 +82,77 @@ def from_links(source: Source, links: Links) -> Costs:
     return Costs(cost, names)
 
 
-def read_grid(sheet: Sheet) -> Costs:
+def read_grid(table: RawTable) -> Costs:
     """Names may stand above the columns, before the rows, in both places or in neither."""
-    check_size(sheet.width - _may_name_rows(sheet))
-    first_column, lines, rest = _read_body(sheet)
-    if not lines and not is_figure(sheet.first[0]):
-        raise InputError(f"{sheet.source} has a header and no rows. Give a row for each node.")
-    top, rows, width = sheet.first, len(first_column), rest.shape[1] + 1
+    check_size(table.width - _may_name_rows(table))
+    side, rest = _read_body(table)
+    first_column = list(map(node_name, side.cells[0].to_pylist()))
+    if not first_column and not is_figure(table.top[0]):
+        raise InputError(f"{table.source} has a header and no rows. Give a row for each node.")
+    top, rows, width = list(map(node_name, table.top)), len(first_column), rest.shape[1] + 1
     wordy_side = any(
         name and not is_figure(name) and name.lower() not in ("na", "nan") for name in first_column
     )
     if rows == width and not wordy_side:
-        side = sheet.amounts(pa.array(first_column, pa.string()), lines, "cost")
-        return Costs(np.column_stack([side, rest]), _distinct(sheet, top + [""] * (width - len(top))))
-    corner_is_cost = is_figure(top[0]) and not sheet.is_parquet and len(top) + (not top[0]) <= width
+        return Costs(
+            np.hstack([table.amounts(side, 0), rest]), _distinct(table, top + [""] * (width - len(top)))
+        )
+    corner_is_cost = is_figure(top[0]) and not table.has_schema and len(top) + (not top[0]) <= width
     if rows == width - 1 and (wordy_side or not corner_is_cost or sorted(top) == sorted(first_column)):
-        return _by_names(sheet, first_column, top[-rows:] if len(top) >= rows else top, rest)
-    if sheet.is_parquet or not all(is_figure(cell) or cell.lower() in ("", "na", "nan") for cell in top[1:]):
-        raise not_square(sheet.source, rows, width - (wordy_side or not top[0]))
+        return _by_names(table, first_column, top[-rows:] if len(top) >= rows else top, rest)
+    if table.has_schema or not all(is_figure(cell) or cell.lower() in ("", "na", "nan") for cell in top[1:]):
+        raise not_square(table.source, rows, width - (wordy_side or not top[0]))
     if rows + 1 != width - wordy_side:
-        raise not_square(sheet.source, rows + 1, width - wordy_side)
-    padded = pa.array(top[wordy_side:] + [""] * (width - len(top)), pa.string())
-    first_row = sheet.amounts(padded, [sheet.first_line], "cost")
+        raise not_square(table.source, rows + 1, width - wordy_side)
+    first_row = table.amounts(table.top_block(range(width)), wordy_side)[0]
     if wordy_side:
-        return Costs(np.vstack([first_row, rest]), _distinct(sheet, [top[0], *first_column]))
+        return Costs(np.vstack([first_row, rest]), _distinct(table, [top[0], *first_column]))
     cost = np.empty((width, width))
     cost[0], cost[1:, 1:] = first_row, rest
-    cost[1:, 0] = sheet.amounts(pa.array(first_column, pa.string()), lines, "cost")
+    cost[1:, 0] = table.amounts(side, 0)[:, 0]
     return Costs(cost, None)
 
 
-def _may_name_rows(sheet: Sheet) -> bool:
+def _may_name_rows(table: RawTable) -> bool:
     """Whether, by the first rows, the first column can hold names rather than costs."""
-    top, side = sheet.first, sheet.body[0][0] if sheet.body else ""
+    top, side = table.top, next(filter(None, table.sample([0])), "")
     labels = not is_figure(top[0]) and (not top[0] or side in top[1:])
-    return labels or not is_figure(side) or len(top) < sheet.width
+    return labels or not is_figure(side) or len(top) < table.width
 
 
-def _read_body(sheet: Sheet) -> tuple[list[str], list[int], Floats]:
-    """Below the first row: the first column as text, its lines, and the other columns as numbers."""
-    width, first_column, lines = sheet.width, list[str](), list[int]()
+def _read_body(table: RawTable) -> tuple[Block, Floats]:
+    """Below the top row: the first column as text, and the other columns as numbers."""
+    width, side, rows = table.width, list[str](), list[int]()
     rest = np.empty((width, width - 1))
-    for block in sheet.blocks():
-        if len(lines) + len(block.lines) > width:
-            named, rows = not is_figure(sheet.first[0]), sheet.count_rows()
-            raise not_square(sheet.source, rows + (not named), width - (named and not sheet.is_parquet))
-        cells = block.cells.filter(np.arange(len(block.cells)) % width > 0)
-        amounts = sheet.amounts(cells, block.lines, "cost").reshape(len(block.lines), width - 1)
-        rest[len(lines) : len(lines) + len(amounts)] = amounts
-        first_column += block.column(0).to_pylist()
-        lines += block.lines
-    return first_column, lines, rest[: len(lines)]
+    for block in table.blocks([0], range(1, width)):
+        if (stop := len(rows) + len(block.rows)) > width:
+            named = not is_figure(table.top[0]) or table.has_schema
+            labelled = bool(table.head.index) if table.has_schema else named
+            raise not_square(table.source, table.count_rows() + (not named), width - labelled)
+        rest[len(rows) : stop] = table.amounts(block, 1)
+        side += text_of(block.cells[0]).to_pylist()
+        rows += block.rows.tolist()
+    return Block(pa.table([pa.array(side, pa.string())], ["side"]), np.array(rows)), rest[: len(rows)]
 
 
-def _distinct(sheet: Sheet, names: Sequence[str]) -> list[str]:
+def _distinct(table: RawTable, names: Sequence[str]) -> list[str]:
     name, times = Counter(names).most_common(1)[0]
     if times > 1 or "" in names:
         fault = f"names {times} nodes {name!r}" if "" not in names else "has a node with no name"
-        raise InputError(f"{sheet.source} {fault}. Give each node a name of its own.")
+        raise InputError(f"{table.source} {fault}. Give each node a name of its own.")
     return list(names)
 
 
-def _by_names(sheet: Sheet, rows: list[str], columns: list[str], cost: Floats) -> Costs:
-    place = {name: at for at, name in enumerate(_distinct(sheet, columns))}
-    if strays := [name for name in _distinct(sheet, rows) if name not in place]:
+def _by_names(table: RawTable, rows: list[str], columns: list[str], cost: Floats) -> Costs:
+    place = {name: at for at, name in enumerate(_distinct(table, columns))}
+    if strays := [name for name in _distinct(table, rows) if name not in place]:
         raise InputError(
-            f"{sheet.source} has the row {strays[0]!r} and no such column; its columns are "
+            f"{table.source} has the row {strays[0]!r} and no such column; its columns are "
             f"{listed(columns, 3)}. Give the costs among one set of nodes, named alike on both sides."
         )
-    if not sheet.first[0] and all(map(is_figure, rows)) and np.isnan(cost.diagonal()).all():
+    if not table.top[0] and all(map(is_figure, rows)) and np.isnan(cost.diagonal()).all():
         raise InputError(
-            f"{sheet.source} has a blank diagonal, so its first row may be names or costs. "
+            f"{table.source} has a blank diagonal, so its first row may be names or costs. "
             "Put 0 on the diagonal."
         )
     return Costs(cost if rows == columns else cost.take([place[name] for name in rows], axis=1), rows)

@@ -2,107 +2,140 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Sequence
+from itertools import chain
+from typing import NamedTuple
 
 import numpy as np
 
 from fairdask.config import InputOptions
 from fairdask.core.jit import Floats, Ints
 from fairdask.errors import InputError
-from fairdask.io.network.links import node_column
-from fairdask.io.network.sheets import Block, Sheet, is_figure
-from fairdask.io.read.columns import first_named, likely_population, listed, matching, resolve, words
-
-_NODE_NAMES = ("node", "nodeid", "id", "osmid", "vertex", "zone", "zoneid", "geoid", "name")
-_SITE_NAMES = ("name", "sitename", "facilityname", "facility", "site", "label", "title", "address")
-
-
-def names_nodes(header: list[str], options: InputOptions) -> bool:
-    if any(name and matching(name, header) for name in (options.id, options.site_name)):
-        return True
-    return first_named(header, _NODE_NAMES) is not None and not any(map(is_figure, header))
+from fairdask.io.network.headers import NODE_NAMES, names_nodes
+from fairdask.io.network.links import node_column, node_name
+from fairdask.io.network.raw_table import Block, RawTable, is_figure, text_of
+from fairdask.io.read.cells import as_text, bare
+from fairdask.io.read.columns import first_named, likely_population, listed, resolve, site_name_column
+from fairdask.io.read.filters import conditions_on
+from fairdask.io.read.sites import site_labels
 
 
-def _id_column(sheet: Sheet, asked: str | None) -> int:
-    name = (
-        resolve(asked, sheet.first, "--id", sheet.source) if asked else first_named(sheet.first, _NODE_NAMES)
-    )
-    return sheet.first.index(name) if name else 0
+class NodeWeights(NamedTuple):
+    weights: Floats  # Summed over each node's rows.
+    groups: list[str | None] | None
 
 
-def _look_up(sheet: Sheet, block: Block, column: int, number: dict[str, int]) -> Ints:
-    names = node_column(sheet, block, column).to_pylist()
-    nodes = np.array([number.get(name, -1) for name in names])
-    if nodes.min() < 0:
-        at = int(nodes.argmin())
+def _look_up(table: RawTable, block: Block, number: dict[str, int]) -> Ints:
+    """The numbers of the nodes in the block's first column."""
+    names = node_column(table, block, 0).to_pylist()
+    nodes = np.array([number.get(node_name(name), -1) for name in names], np.int64)
+    for at in np.flatnonzero(nodes < 0)[:1]:
         raise InputError(
-            f"{sheet.place(block.lines[at])} names the node {names[at]!r}, which the network lacks; its "
+            f"{table.place(block.rows[at])} names the node {names[at]!r}, which the network lacks; its "
             f"nodes are {listed(number, 3)}. Spell the names alike, or choose the column with --id."
         )
     return nodes
 
 
-def _name_column(header: list[str], node: int, asked: str | None) -> int | None:
-    others = [name for at, name in enumerate(header) if at != node]
-    qualified = [name for name in others if "name" in words(name)]
-    found = matching(asked, header) if asked else []
-    name = found[0] if found else first_named(others, _SITE_NAMES)
-    name = name or (qualified[0] if len(qualified) == 1 else None)
-    return header.index(name) if name else None
-
-
-def read_sites(sheet: Sheet, names: Sequence[str], options: InputOptions) -> tuple[Ints, dict[int, str]]:
+def read_sites(table: RawTable, names: Sequence[str], options: InputOptions) -> tuple[Ints, dict[int, str]]:
     """The nodes that a file lists, in its order, and the names that it gives the sites on them."""
-    number = {name: node for node, name in enumerate(names)}
-    has_header = sheet.is_parquet or (names_nodes(sheet.first, options) and sheet.first[0] not in number)
-    column = _id_column(sheet, options.id if matching(options.id or "", sheet.first) else None) * has_header
-    named = _name_column(sheet.first, column, options.site_name) if has_header else None
+    number, header = {name: node for node, name in enumerate(names)}, table.top
+    if table.has_schema or (names_nodes(header, options) and header[0] not in number):
+        node = first_named(header, NODE_NAMES, options.id) or header[0]
+        label = site_name_column(
+            [n for n in header if n != node or n == options.site_name], options.site_name
+        )
+        blocks = table.blocks([header.index(name) for name in (node, label) if name is not None])
+    else:
+        label, blocks = None, chain([table.top_block([0])], table.blocks([0]))
     parts, site_names = [], dict[int, str]()
-    for block in sheet.blocks(with_first=not has_header):
-        parts.append(_look_up(sheet, block, column, number))
-        cells = [] if named is None else block.column(named).to_pylist()
-        for node, name in zip(parts[-1].tolist(), cells, strict=False):
-            if name:  # An apostrophe keeps a spreadsheet from running text as a formula.
-                site_names.setdefault(node, re.sub(r"^'(?=\s*[=+\-@])", "", name))
+    for block in blocks:
+        parts.append(_look_up(table, block, number))
+        labels = site_labels(text_of(block.cells[1]), table.head.format == "CSV") if label else []
+        site_names = {
+            n: name for n, name in zip(parts[-1].tolist()[::-1], labels[::-1], strict=False) if name
+        } | site_names
     if not parts:
-        raise InputError(f"{sheet.source} names no node. Give one on each line.")
+        raise InputError(f"{table.source} names no node. Give one on each line.")
     return np.concatenate(parts), site_names
 
 
-def _weight_column(sheet: Sheet, node: int, asked: str | None) -> int:
-    header = sheet.first
-    if asked:
-        return header.index(resolve(asked, header, "--weight", sheet.source))
-    name = first_named(header, ("weight", "demand")) or likely_population(header)
-    if name is None and len(header) != 2:
+def _weight_columns(table: RawTable, options: InputOptions) -> tuple[int, int]:
+    """The columns of the node and of its weight, by the header."""
+    header, source = table.top, table.source
+    node = resolve(options.id, header, "--id", source) if options.id else first_named(header, NODE_NAMES)
+    weight = resolve(options.weight, header, "--weight", source) if options.weight else None
+    weight = weight or first_named(header, ("weight", "demand")) or likely_population(header)
+    if weight is None and len(header) != 2:
         raise InputError(
-            f"{sheet.source} has the columns {listed(header)}. Give a node and a weight on each line, "
+            f"{source} has the columns {listed(header)}. Give a node and a weight on each line, "
             "and name their columns with --id and --weight."
         )
-    return header.index(name) if name else 1 - node
+    at = header.index(node) if node else 0
+    columns = at, header.index(weight) if weight else 1 - at
+    table.notes.append("nodes are in {!r} and weights in {!r}".format(*(header[at] for at in columns)))
+    return columns
 
 
-def read_node_weights(sheet: Sheet, names: Sequence[str], options: InputOptions) -> tuple[Floats, int]:
-    """Each node's weight, summed over its rows, and how many nodes the file leaves out."""
-    number = {name: node for node, name in enumerate(names)}
-    has_header = sheet.is_parquet or len(sheet.first) != 2 or not is_figure(sheet.first[1])
-    has_header = has_header or bool(options.id or options.weight)
-    node = _id_column(sheet, options.id) if has_header else 0
-    column = _weight_column(sheet, node, options.weight) if has_header else 1
+def read_node_weights(table: RawTable, names: Sequence[str], options: InputOptions) -> NodeWeights:
+    number, header = {name: node for node, name in enumerate(names)}, table.top
+    has_header = table.has_schema or len(header) != 2 or not is_figure(header[1])
+    has_header = has_header or any((options.id, options.weight, options.group_by, options.where))
+    conditions = conditions_on(options.where, header, table.source)
+    others = [condition.column for condition in conditions]
+    others += [resolve(options.group_by, header, "--group-by", table.source)] if options.group_by else []
+    node, column = _weight_columns(table, options) if has_header else (0, 1)
+    blocks = table.blocks([node, *map(header.index, others)], [column], width=len(header), adds_up=True)
     weight, seen = np.zeros(len(names), np.longdouble), np.zeros(len(names), bool)
-    for block in sheet.blocks(with_first=not has_header, width=len(sheet.first)):
-        nodes, cells = _look_up(sheet, block, node, number), block.column(column)
-        amounts = sheet.amounts(cells, block.lines, "weight")
-        if len(bad := np.flatnonzero(~np.isfinite(amounts))):
-            raise InputError(
-                f"{sheet.place(block.lines[bad[0]])} has the weight {cells[bad[0]].as_py()!r}. "
-                "Give a finite number, or 0 for a node where nobody lives."
-            )
-        np.add.at(weight, nodes, amounts)
-        seen[nodes] = True
+    groups, n_rows, n_kept = dict[int, str | None](), 0, 0
+    for whole in blocks if has_header else chain([table.top_block([0, 1])], blocks):
+        kept = np.ones(len(whole.rows), bool)
+        for at, condition in enumerate(conditions, 1):
+            kept &= condition.holds(whole.cells[at])
+        block = Block(whole.cells.filter(kept), whole.rows[kept])
+        n_rows, n_kept = n_rows + len(kept), n_kept + len(block.rows)
+        if kept.any():
+            nodes = _look_up(table, block, number)
+            np.add.at(weight, nodes, _weights(table, block))
+            seen[nodes] = True
+            if options.group_by:
+                _add_groups(groups, table, block, nodes)
+    if conditions:
+        table.notes.append(
+            f"--where keeps {n_kept:,} of {n_rows:,} rows, and the {(~seen).sum():,} other node(s) weigh 0"
+        )
+    elif not seen.all():
+        table.warnings.append(f"{(~seen).sum():,} node(s) are not in it, and weigh 0")
+    if conditions and not n_kept:
+        raise InputError(
+            f"No row of {table.source} matches --where {' '.join(options.where)}. Check the values, their "
+            "letter case and leading zeros."
+        )
     if not weight.any():
-        raise InputError(f"{sheet.source} gives no node a positive weight. Give at least one.")
-    if has_header:
-        sheet.notes.append(f"nodes are in {sheet.first[node]!r} and weights in {sheet.first[column]!r}")
-    return weight.astype(np.float64), int((~seen).sum())
+        raise InputError(f"{table.source} gives no node a positive weight. Give at least one.")
+    return NodeWeights(
+        weight.astype(np.float64), list(map(groups.get, range(len(names)))) if options.group_by else None
+    )
+
+
+def _weights(table: RawTable, block: Block) -> Floats:
+    """The block's last column."""
+    amounts = table.amounts(block, block.cells.num_columns - 1, "weight")[:, 0]
+    for at in np.flatnonzero(~np.isfinite(amounts))[:1]:
+        raise InputError(
+            f"{table.place(block.rows[at])} has the weight {text_of(block.cells[-1])[at].as_py()!r}. "
+            "Give a finite number, or 0 for a node where nobody lives."
+        )
+    return amounts
+
+
+def _add_groups(groups: dict[int, str | None], table: RawTable, block: Block, nodes: Ints) -> None:
+    """The groups are in the block's last column but one."""
+    cells = as_text(bare(block.cells[-2])).to_pylist()
+    for at, (node, group) in enumerate(zip(nodes.tolist(), cells, strict=True)):
+        if groups.setdefault(node, group) != group:
+            raise InputError(
+                f"{table.place(block.rows[at])} puts the node {block.cells[0][at].as_py()!r} in the group "
+                f"{group!r}, and an earlier row in {groups[node]!r}. Give each node one group, or keep one "
+                "group's rows with --where."
+            )

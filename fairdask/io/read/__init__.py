@@ -1,25 +1,28 @@
 """One reading path for points, sites and polygons, in the formats that people have them in.
 
 `plan_input` looks at listings, footers and heads, and cuts the input into pieces. `read_piece` turns one
-piece into batches of accepted and rejected rows, and a `Survey` adds up what the batches held.
+piece into batches of accepted and rejected rows, and a `RowSummary` adds up what the batches held.
 """
 
+from fairdask.io.read.crs import fits_degrees
 from fairdask.io.read.frames import frame_batches, plan_frame
 from fairdask.io.read.inspection import describe_inspection, inspect_input
 from fairdask.io.read.plan import InputPlan, Piece, plan_input, read_piece
+from fairdask.io.read.row_summary import RowSummary
 from fairdask.io.read.rows import Batch
-from fairdask.io.read.sites import Sites, read_sites
+from fairdask.io.read.sites import Sites, check_site_name, read_sites
 from fairdask.io.read.sources import InputFile
-from fairdask.io.read.survey import Survey
 
 __all__ = [
     "Batch",
     "InputFile",
     "InputPlan",
     "Piece",
+    "RowSummary",
     "Sites",
-    "Survey",
+    "check_site_name",
     "describe_inspection",
+    "fits_degrees",
     "frame_batches",
     "inspect_input",
     "plan_frame",

@@ -7,6 +7,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from fairdask.core.jit import Floats
+from fairdask.errors import InputError
 
 _NUMBER = r"^[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?$"
 _SPACES = " '\u2019\u00a0\u202f\u2009"
@@ -93,6 +94,12 @@ def _parse(text: pa.Array, decimal: str) -> pa.Array:
     if decimal == ",":
         text = pc.if_else(pc.match_substring(text, "."), None, pc.replace_substring(text, ",", "."))
     return pc.if_else(pc.match_substring_regex(text, _NUMBER), text, None).cast(pa.float64())
+
+
+def asked_decimal(asked: str | None) -> str | None:
+    if asked not in (None, ".", ","):
+        raise InputError(f"--decimal {asked!r} is not a decimal mark. Give '.' or ','.")
+    return asked
 
 
 def decimal_evidence(column: pa.Array) -> str | None:

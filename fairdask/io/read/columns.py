@@ -25,33 +25,14 @@ _SIDES = (POSITIVE[0] | NEGATIVE[0] | {"o"}, POSITIVE[1] | NEGATIVE[1])
 _NOTATION = {"coord", "coords", "coordinate", "point", "centroid", "geo", "gps", "gis", "map", "grid", "proj"}
 _NOTATION |= {"dd", "dms", "deg", "degrees", "dec", "decimal", "m", "ft", "feet", "metres", "meters"}
 _NOTATION |= {"wgs", "nad", "etrs", "epsg", "utm", "sp", "state", "plane", "lambert", "l", "lv", "bng", "rd"}
-_ORIGINS = {"from", "origin", "orig", "source", "src", "start", "u", "o", "i", "input"}
-_DESTINATIONS = {"to", "destination", "dest", "target", "dst", "end", "v", "d", "j"}
-_ID_NAMES = ("id", "siteid", "facilityid", "objectid", "code", "geoid", "fid")
+ORIGINS = {"from", "origin", "orig", "source", "src", "start", "u", "o", "i", "input"}
+DESTINATIONS = {"to", "destination", "dest", "target", "dst", "end", "v", "d", "j"}
+ID_NAMES = ("id", "siteid", "facilityid", "objectid", "code", "geoid", "fid")
 _NAME_NAMES = ("name", "sitename", "facilityname", "facility", "site", "label", "title")
-_NAME_WORDS: tuple[str, ...] = (
-    "name",
-    "nom",
-    "nombre",
-    "nome",
-    "naam",
-    "navn",
-    "namn",
-    "nazwa",
-    "bezeichnung",
-)
-_NAME_WORDS += ("名稱", "名称", "название")
-_SITE_KINDS: tuple[str, ...] = (
-    "school",
-    "library",
-    "hospital",
-    "clinic",
-    "station",
-    "store",
-    "branch",
-    "pollingplace",
-)
-_SITE_KINDS += ("venue", "place", "location", "building", "address")
+_NAME_WORDS = ["name", "nom", "nombre", "nome", "naam", "navn", "namn", "nazwa", "bezeichnung"]
+_NAME_WORDS += ["名稱", "名称", "название"]
+_SITE_KINDS = ["school", "library", "hospital", "clinic", "station", "store", "branch", "pollingplace"]
+_SITE_KINDS += ["venue", "place", "location", "building", "address"]
 _NOT_A_SITE = re.compile(
     "street|^str?name|road|city|town(?!hall)|county|state|country|district|region|ward|muni|commune|owner"
     "|contact|first|last|user|file|layer|unnamed"
@@ -62,10 +43,6 @@ _POPULATION = re.compile(
 )
 _SHOWN = 40
 _NAME_CHARACTERS = 200  # No more of a name is shown, or searched for words.
-
-
-class NoCoordinatesError(InputError):
-    """A table without places: an error if it was asked for, but archives hold such tables too."""
 
 
 @lru_cache(maxsize=1 << 16)
@@ -110,7 +87,7 @@ def named_as_degrees(x: str, y: str) -> bool:
 
 
 def coordinate_pairs(columns: Sequence[str], *, planar: bool = False) -> list[list[tuple[str, str]]]:
-    """The (x, y) pairs in ranks, the likeliest first. Within a rank, the names do not settle it."""
+    """The (x, y) pairs in ranks, the likeliest first. Within a rank, the names do not tell."""
     kinds = [DEGREES, (_EASTINGS, _NORTHINGS)][:: -1 if planar else 1]
     split = {name: words(name) for name in columns}
     whole: list[list[tuple[str, str]]] = []
@@ -160,31 +137,29 @@ def is_latitude_first(name: str) -> bool | None:
 
 
 def look_like_links(columns: Sequence[str]) -> bool:
-    ends = [{name for name in columns if end.intersection(words(name))} for end in (_ORIGINS, _DESTINATIONS)]
+    ends = [{name for name in columns if end.intersection(words(name))} for end in (ORIGINS, DESTINATIONS)]
     is_address = any("address" in plain(name) for name in columns)
     return len(columns) > 2 and not is_address and bool(ends[0] - ends[1] and ends[1] - ends[0])
 
 
-def likely_id(columns: Sequence[str]) -> str | None:
-    return first_named(columns, _ID_NAMES)
-
-
-def likely_name(columns: Sequence[str]) -> str | None:
-    """The column that names sites: `name`, else one like `School Name`, else one like `school`."""
+def site_name_column(columns: Sequence[str], asked: str | None) -> str | None:
+    """The one asked for, else `name`, else one like `School Name`, else one like `school`."""
     qualified = [
         plain(name)
         for name in columns
         if plain(name).endswith("name") or not set(words(name)).isdisjoint(_NAME_WORDS)
         if not _NOT_A_SITE.search(plain(name))
     ]
-    return first_named(columns, [*_NAME_NAMES, *_NAME_WORDS, *qualified, *_SITE_KINDS])
+    return first_named(columns, [*_NAME_NAMES, *_NAME_WORDS, *qualified, *_SITE_KINDS], asked)
 
 
 def likely_population(columns: Sequence[str]) -> str | None:
     return next((name for name in columns if _POPULATION.fullmatch(plain(name))), None)
 
 
-def first_named(columns: Sequence[str], names: Sequence[str]) -> str | None:
-    """The column that bears the earliest of these plain names."""
+def first_named(columns: Sequence[str], names: Sequence[str], asked: str | None = None) -> str | None:
+    """The column that is asked for, or else the one that bears the earliest of these plain names."""
+    if asked and (found := matching(asked, columns)):
+        return found[0]
     unique = {plain(name): name for name, count in reversed(Counter(columns).items()) if count == 1}
     return next((unique[name] for name in names if name in unique), None)

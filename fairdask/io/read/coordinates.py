@@ -14,35 +14,33 @@ from fairdask.errors import InputError
 from fairdask.io.read import columns as names
 from fairdask.io.read.angles import as_coordinates, split_pairs
 from fairdask.io.read.cells import as_numbers, as_text, decimal_evidence, is_blank, is_number, is_text
-from fairdask.io.read.columns import NoCoordinatesError, listed, matching, resolve
+from fairdask.io.read.columns import listed, matching, resolve
 from fairdask.io.read.crs import fits_degrees
-from fairdask.io.read.formats.base import Head
-from fairdask.io.read.formats.dialect import HEADER_ROWS
+from fairdask.io.read.formats.base import HEADER_ROWS, Head, NoTableError
 from fairdask.io.read.geometry import GEOMETRY_TEXT, points_of
 from fairdask.io.read.reference import ANTARCTICA, axis_flags
 from fairdask.io.read.request import Request
-from fairdask.io.read.rows import PAIR, Recipe
-from fairdask.io.read.samples import sample_columns
+from fairdask.io.read.rows import PAIR, ColumnMapping
 
 _SEARCHED_COLUMNS = 500  # At each end of a table, for geometries under an unusual name.
 _SAME_PLACE_DEGREES = 0.001
 _HEADER_LIMIT = f" A header is not found below the limit of {HEADER_ROWS - 1} title rows."
 
 
-def choose_coordinates(head: Head, request: Request, source: object) -> tuple[Recipe, bool, list[str]]:
-    """A recipe for the coordinates alone, whether they are those of --x and --y, and notes."""
+def choose_coordinates(head: Head, request: Request, source: object) -> tuple[ColumnMapping, bool, list[str]]:
+    """A mapping for the coordinates alone, whether they are those of --x and --y, and notes."""
     if any(re.match(GEOMETRY_TEXT, name) and name.endswith(")") for name in head.columns):
         raise InputError(f"The first row of {source} holds a geometry, not names. Add a header above it.")
     x, y = request.options.x, request.options.y
     for name in [head.geometry] if head.geometry else head.columns:
         if {x, y} == {f"{name}.x", f"{name}.y"} and x not in head.columns:
             encoding = PAIR if not head.geometry and _is_pair_column(head, name) else head.encoding
-            return Recipe(name, encoding=encoding, swap=x == f"{name}.y"), True, []
+            return ColumnMapping(name, encoding=encoding, swap=x == f"{name}.y"), True, []
     asked = [] if request.sites and head.geometry else [name for name in (x, y) if name]
     present = all(matching(name, head.columns) for name in asked)
     if not asked or (not present and (request.several or request.sites)):
-        recipe, notes = _detected(head, request, source)
-        return recipe, False, notes
+        mapping, notes = _detected(head, request, source)
+        return mapping, False, notes
     if x is None:
         raise InputError(f"--y {y} was given without --x. Name both columns.")
     try:
@@ -51,13 +49,13 @@ def choose_coordinates(head: Head, request: Request, source: object) -> tuple[Re
         raise InputError(f"{error}{_header_advice(head)}") from None
     if y is None:
         if first != head.geometry and _is_pair_column(head, first):
-            recipe, notes = _ordered_pair(head, first, request, source)
-            return recipe, True, notes
-        return Recipe(first, encoding=head.encoding if first == head.geometry else ""), True, []
+            mapping, notes = _ordered_pair(head, first, request, source)
+            return mapping, True, notes
+        return ColumnMapping(first, encoding=head.encoding if first == head.geometry else ""), True, []
     second = resolve(y, head.columns, "--y", source)
     if first == second:
         raise InputError(f"--x and --y both name {first!r}. Name two columns, or a geometry with --x alone.")
-    return Recipe(first, second), True, []
+    return ColumnMapping(first, second), True, []
 
 
 def _header_advice(head: Head) -> str:
@@ -65,13 +63,13 @@ def _header_advice(head: Head) -> str:
     return _HEADER_LIMIT if may_be_title else ""
 
 
-def _detected(head: Head, request: Request, source: object) -> tuple[Recipe, list[str]]:
+def _detected(head: Head, request: Request, source: object) -> tuple[ColumnMapping, list[str]]:
     if head.geometry:
-        return Recipe(head.geometry, encoding=head.encoding), []
+        return ColumnMapping(head.geometry, encoding=head.encoding), []
     if not request.polygons and (ranks := names.coordinate_pairs(head.columns, planar=request.planar)):
         return _best_pair(ranks, head, request, source)
     ends = [*head.columns[:_SEARCHED_COLUMNS], *head.columns[-_SEARCHED_COLUMNS:]]
-    sample = sample_columns(head, [*ends, *_named_as_geometries(head)])
+    sample = head.sample_columns([*ends, *_named_as_geometries(head)])
     found = [name for name, column in sample.items() if _holds_geometries(column)]
     are_pairs = not found and not request.polygons
     if are_pairs:
@@ -79,15 +77,15 @@ def _detected(head: Head, request: Request, source: object) -> tuple[Recipe, lis
     if len(found) > 1:
         raise InputError(f"{source} has several geometry columns ({listed(found)}). Choose one with --x.")
     if found:
-        return _ordered_pair(head, found[0], request, source) if are_pairs else (Recipe(found[0]), [])
+        return _ordered_pair(head, found[0], request, source) if are_pairs else (ColumnMapping(found[0]), [])
     advice = _network_advice(head, sample)
     if not advice and not request.polygons and (pair := names.compass_pair(head.columns)):
-        x, y = _places(head, [Recipe(*pair)])[0]
+        x, y = _places(head, [ColumnMapping(*pair)])[0]
         # E and N stand for many things, so they count only with numbers as large as a grid's.
         if np.any(np.minimum(np.abs(x), np.abs(y)) > (1000 if len(pair[0]) == 1 else 0)):
-            return Recipe(*pair), []
+            return ColumnMapping(*pair), []
     advice = advice or f"Street addresses must be geocoded first.{_header_advice(head)}"
-    raise NoCoordinatesError(
+    raise NoTableError(
         f"{source} has no column of coordinates under a usual name among {listed(head.columns)}. "
         f"Name them with --x and --y (by number, from 1, if there is no header). {advice}"
     )
@@ -99,17 +97,19 @@ def _named_as_geometries(head: Head) -> list[str]:
 
 def _best_pair(
     ranks: list[list[tuple[str, str]]], head: Head, request: Request, source: object
-) -> tuple[Recipe, list[str]]:
+) -> tuple[ColumnMapping, list[str]]:
     """The pair with the likeliest names, unless it is empty or another may as well be meant."""
-    pairs = [Recipe(*pair) for rank in ranks for pair in rank]
+    pairs = [ColumnMapping(*pair) for rank in ranks for pair in rank]
     if len(ranks[0]) > 1:
         raise _several(pairs[: len(ranks[0])], source)
     best = pairs[0]
     for name in best.columns:
         resolve(name, head.columns, "a coordinate", source)
-    shaped = sample_columns(head, _named_as_geometries(head))
+    shaped = head.sample_columns(_named_as_geometries(head))
     others = [pair for pair in pairs[1:] if all(head.columns.count(name) == 1 for name in pair.columns)]
-    others += [Recipe(name) for name, column in shaped.items() if _holds_geometries(column, points=True)]
+    others += [
+        ColumnMapping(name) for name, column in shaped.items() if _holds_geometries(column, points=True)
+    ]
     if not others:
         return best, []
     place, *places = _places(head, [best, *others])
@@ -128,18 +128,18 @@ def _best_pair(
     return best, [f"{listed(unused)} are not used (to use them, give --x and --y)"] if unused else []
 
 
-def _shown(recipe: Recipe) -> str:
-    return "/".join(recipe.columns)
+def _shown(mapping: ColumnMapping) -> str:
+    return "/".join(mapping.columns)
 
 
-def _several(recipes: list[Recipe], source: object) -> InputError:
-    choices = listed(map(_shown, recipes))
+def _several(mappings: list[ColumnMapping], source: object) -> InputError:
+    choices = listed(map(_shown, mappings))
     return InputError(f"{source} has several pairs of coordinates ({choices}). Choose one with --x and --y.")
 
 
-def _places(head: Head, recipes: list[Recipe]) -> list[np.ndarray]:
-    """The sample's x and y by each recipe, with NaN where a row has none or has 0,0."""
-    sample = sample_columns(head, [name for recipe in recipes for name in recipe.columns])
+def _places(head: Head, mappings: list[ColumnMapping]) -> list[np.ndarray]:
+    """The sample's x and y by each mapping, with NaN where a row has none or has 0,0."""
+    sample = head.sample_columns([name for mapping in mappings for name in mapping.columns])
     n_rows = max(map(len, sample.values()), default=0)
 
     def numbers(name: str, axis: int) -> np.ndarray:
@@ -147,7 +147,7 @@ def _places(head: Head, recipes: list[Recipe]) -> list[np.ndarray]:
             return np.full(n_rows, np.nan)
         return as_coordinates(sample[name], axis, decimal_evidence(sample[name]) or ".", 1)
 
-    found = [[numbers(r.x, 0), numbers(r.y, 1)] if r.y else points_of(sample[r.x])[:2] for r in recipes]
+    found = [[numbers(r.x, 0), numbers(r.y, 1)] if r.y else points_of(sample[r.x])[:2] for r in mappings]
     return [np.where(np.any(place, axis=0), place, np.nan) for place in found]
 
 
@@ -160,7 +160,7 @@ def _holds_geometries(column: pa.Array, *, points: bool = False) -> bool:
 
 
 def _is_pair_column(head: Head, name: str) -> bool:
-    column = sample_columns(head, [name]).get(name)
+    column = head.sample_columns([name]).get(name)
     return column is not None and not _holds_geometries(column) and _holds_pairs(column, None)
 
 
@@ -175,10 +175,10 @@ def _holds_pairs(column: pa.Array, name: str | None) -> bool:
     return bool(fits.sum() > np.sum(~is_blank(column)) / 2)
 
 
-def _ordered_pair(head: Head, name: str, request: Request, source: object) -> tuple[Recipe, list[str]]:
+def _ordered_pair(head: Head, name: str, request: Request, source: object) -> tuple[ColumnMapping, list[str]]:
     """Which coordinate of a cell comes first: as its name says, or the only order that gives places."""
-    recipe, swap = Recipe(name, encoding=PAIR), names.is_latitude_first(name)
-    column = sample_columns(head, [name])[name]
+    mapping, swap = ColumnMapping(name, encoding=PAIR), names.is_latitude_first(name)
+    column = head.sample_columns([name])[name]
     if swap is None and not request.planar:
         orders = [
             (as_coordinates(x, 0, ".", 1), as_coordinates(y, 1)) for x, y in permutations(split_pairs(column))
@@ -187,12 +187,13 @@ def _ordered_pair(head: Head, name: str, request: Request, source: object) -> tu
         swap = bool(swapped > straight) if 2 * min(straight, swapped) < max(straight, swapped) else None
     if swap is None:
         cell = column.filter(~is_blank(column))[0].as_py()[-80:]
+        swapped_flags, straight_flags = axis_flags(mapping)
         raise InputError(
-            f"Column {name!r} of {source} holds both coordinates, as in {cell!r}, in an order that cannot be "
-            f"told. Give {axis_flags(recipe)[0]} if the latitude is first, or {axis_flags(recipe)[1]} if the "
-            "longitude is; or name the column 'lat lon' or 'lon lat'."
+            f"Column {name!r} of {source} holds both coordinates, as in {cell!r}, in an order that cannot "
+            f"be told. Give {swapped_flags} if the latitude is first, or {straight_flags} if the longitude "
+            "is; or name the column 'lat lon' or 'lon lat'."
         )
-    return replace(recipe, swap=swap), [f"{'y (latitude)' if swap else 'x (longitude)'} comes first"]
+    return replace(mapping, swap=swap), [f"{'y (latitude)' if swap else 'x (longitude)'} comes first"]
 
 
 def _network_advice(head: Head, sample: dict[str, pa.Array]) -> str | None:

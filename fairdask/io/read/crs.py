@@ -1,4 +1,4 @@
-"""Settle what a file's coordinates mean, and bring them to longitude and latitude."""
+"""Name coordinate reference systems, and bring their coordinates to longitude and latitude."""
 
 from __future__ import annotations
 

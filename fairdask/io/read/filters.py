@@ -95,6 +95,10 @@ class Condition:
         return type(low) is not int or any(low <= number <= high for number in self.numbers)
 
 
+def conditions_on(where: Sequence[str], columns: Sequence[str], source: object) -> tuple[Condition, ...]:
+    return tuple(Condition.on(name, values, columns, source) for name, values in parse_where(where).items())
+
+
 @dataclass(frozen=True)
 class Region:
     """The places inside a box and inside polygons, edges included. West may lie beyond the antimeridian."""

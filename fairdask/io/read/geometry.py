@@ -34,21 +34,21 @@ _WKB_CURVES = [
 ]
 
 
-class Points(NamedTuple):
+class Coordinates(NamedTuple):
     x: Floats
     y: Floats
     is_line: np.ndarray | None = None
     srids: frozenset[int] = frozenset()  # Those that cells of EWKT or EWKB give.
 
 
-def points_of(column: pa.Array, encoding: str = "") -> Points:
+def points_of(column: pa.Array, encoding: str = "") -> Coordinates:
     """A point for each geometry: itself, or one inside it. NaN where there is none."""
     if encoding not in _NESTING and (pa.types.is_struct(column.type) or is_list(column.type)):
-        return Points(*_native_points(column))
+        return Coordinates(*_native_points(column))
     x, y = np.full((2, len(column)), np.nan)
     left = _fill_wkb_points(column, x, y) if is_binary(column.type) else np.ones(len(column), bool)
     if not left.any():
-        return Points(x, y)
+        return Coordinates(x, y)
     shapes = shapes_of(column.filter(left), encoding)
     kinds, srids = shapely.get_type_id(shapes), srids_of(shapes)
     shapes[np.isin(kinds, _LINES) | shapely.is_empty(shapes)] = None
@@ -58,7 +58,7 @@ def points_of(column: pa.Array, encoding: str = "") -> Points:
     x[left], y[left] = shapely.get_x(shapes), shapely.get_y(shapes)
     is_line = np.zeros(len(column), bool)
     is_line[left] = np.isin(kinds, _LINES)
-    return Points(x, y, is_line, srids)
+    return Coordinates(x, y, is_line, srids)
 
 
 def srids_of(shapes: np.ndarray) -> frozenset[int]:

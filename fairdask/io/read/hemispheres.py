@@ -13,9 +13,8 @@ from fairdask.errors import InputError
 from fairdask.io.read.angles import NEGATIVE, POSITIVE, as_coordinates, hemisphere_signs
 from fairdask.io.read.cells import decimal_evidence, is_blank, is_number, is_text
 from fairdask.io.read.columns import DEGREES, plain, resolve, words
-from fairdask.io.read.formats.base import Head
-from fairdask.io.read.rows import Hemisphere, Recipe
-from fairdask.io.read.samples import sample_columns
+from fairdask.io.read.formats.base import Head, Scan
+from fairdask.io.read.rows import ColumnMapping, Hemisphere
 
 _OWN_NAMES = ("ew|we|eo|eorw|eastwest", "ns|nors|northsouth")
 _HEMISPHERE = "(hem|hemi|hemis(ph|f)[a-z]*)[xy12]?"
@@ -26,21 +25,23 @@ _O_IS_EAST = {"langengrad", "laengengrad", "lange", "laenge", "lengtegraad", "na
 _MOST_CANDIDATES = 20
 
 
-def with_hemispheres(recipe: Recipe, head: Head, cells: pa.Table, source: object) -> tuple[Recipe, list[str]]:
-    """The recipe with the hemisphere of each axis, and notes on them. `cells` is its sample."""
-    names = (recipe.x, recipe.y or recipe.x)
-    candidates = [_candidates(head.columns, names, axis) if recipe.y else [] for axis in (0, 1)]
+def with_hemispheres(
+    mapping: ColumnMapping, head: Head, cells: pa.Table, source: object
+) -> tuple[ColumnMapping, list[str]]:
+    """The mapping with the hemisphere of each axis, and notes on them. `cells` is its sample."""
+    names = (mapping.x, mapping.y or mapping.x)
+    candidates = [_candidates(head.columns, names, axis) if mapping.y else [] for axis in (0, 1)]
     following = [_following(head.columns, name) for name in names]
-    following = following if all(following) and not set(following) & set(names) and recipe.y else []
+    following = following if all(following) and not set(following) & set(names) and mapping.y else []
     is_named = [_is_named_negative(head.columns, names, axis) for axis in (0, 1)]
     others = [*candidates[0], *candidates[1], *following]
-    sample = {name: recipe.column(cells, name) for name in names}
+    sample = {name: mapping.column(cells, name) for name in names}
     if others or any(is_named):  # The region cannot pick a sample from numbers that may lack their signs.
-        sample = sample_columns(head, [*names, *others], replace(recipe, region=None))
-    elif not _has_letter(sample[recipe.x], "o") and recipe.y:
-        return recipe, []
+        sample = head.sample_columns([*names, *others], Scan(conditions=mapping.conditions))
+    elif not _has_letter(sample[mapping.x], "o") and mapping.y:
+        return mapping, []
     if not all(name in sample and _is_flat(sample[name]) for name in names):
-        return recipe, []
+        return mapping, []
 
     def holds_sides(name: str, axis: int) -> bool:
         if name not in sample or not is_text(sample[name].type):
@@ -55,12 +56,12 @@ def with_hemispheres(recipe: Recipe, head: Head, cells: pa.Table, source: object
         if holds_sides(following[0], 0):
             candidates = [[name] for name in following]
     found, notes = [], []
-    for axis, text in enumerate(recipe.cells(pa.table({name: sample[name] for name in names}))):
+    for axis, text in enumerate(mapping.cells(pa.table({name: sample[name] for name in names}))):
         values = as_coordinates(text, axis, decimal_evidence(text) or ".", 1)
         column = next((name for name in candidates[axis] if holds_sides(name, axis)), None)
         hemisphere = Hemisphere()
         if 2 * np.sum(np.abs(values) > 360) > len(values):
-            return recipe, []  # Lengths have no hemisphere.
+            return mapping, []  # Lengths have no hemisphere.
         if column:
             hemisphere = Hemisphere(column)
             notes.append(f"the hemisphere of {names[axis]!r} is in {column!r}")
@@ -71,8 +72,8 @@ def with_hemispheres(recipe: Recipe, head: Head, cells: pa.Table, source: object
             hemisphere = hemisphere._replace(sign_of_o=sign)
             notes.append(f"O stands for {'west' if sign < 0 else 'east'}")
         found.append(hemisphere)
-    region = recipe.region and replace(recipe.region, is_mirrored=bool(notes))
-    return replace(recipe, hemispheres=(found[0], found[1]), region=region), notes
+    region = mapping.region and replace(mapping.region, is_mirrored=bool(notes))
+    return replace(mapping, hemispheres=(found[0], found[1]), region=region), notes
 
 
 def _is_flat(column: pa.Array) -> bool:
@@ -87,9 +88,8 @@ def _candidates(columns: list[str], names: tuple[str, str], axis: int) -> list[s
     """Columns named like `EW`, `hemisphere` or `lon_dir`."""
     axis_word = f"({'|'.join(DEGREES[axis])})"
     pattern = re.compile(f"{_OWN_NAMES[axis]}|{_HEMISPHERE}|.*{axis_word}{_SIDE}|{_SIDE}{axis_word}")
-    return [name for name in columns if name not in names and pattern.fullmatch(plain(name))][
-        :_MOST_CANDIDATES
-    ]
+    found = [name for name in columns if name not in names and pattern.fullmatch(plain(name))]
+    return found[:_MOST_CANDIDATES]
 
 
 def _is_named_negative(columns: list[str], names: tuple[str, str], axis: int) -> bool:

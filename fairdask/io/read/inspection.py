@@ -16,9 +16,10 @@ from fairdask.config import InputOptions
 from fairdask.errors import InputError
 from fairdask.io.read.columns import listed
 from fairdask.io.read.crs import label
-from fairdask.io.read.plan import WHOLE_FILES, PlannedTable, plan_input, read_piece
+from fairdask.io.read.formats.base import WHOLE_FILES
+from fairdask.io.read.plan import PlannedTable, plan_input, read_piece
+from fairdask.io.read.row_summary import RowSummary
 from fairdask.io.read.rows import Batch
-from fairdask.io.read.survey import Survey
 
 _EXAMPLES = 3
 _STACKS = 5
@@ -26,7 +27,7 @@ _FILES_SHOWN = 10
 _BUCKET_BITS = 6
 
 
-class _Stacks:
+class _PlaceCounter:
     """Counts rows by place exactly, holding one bucket of places in memory at a time."""
 
     def __init__(self, folder: str) -> None:
@@ -61,14 +62,14 @@ def inspect_input(
 ) -> dict[str, Any]:
     """Read every row and report on it. `problem` is the message that a run would stop with, or None."""
     plan = plan_input(sources, options, planar=planar, piece_rows=WHOLE_FILES)
-    survey, total_weight = Survey(), 0.0
+    summary, total_weight = RowSummary(), 0.0
     rows_by_file: Counter[str] = Counter()
     examples: dict[str, list[dict[str, Any]]] = defaultdict(list)
     with tempfile.TemporaryDirectory(prefix="fairdask-") as scratch:
-        counter = _Stacks(scratch)
+        counter = _PlaceCounter(scratch)
         for piece in plan.pieces:
             for batch in read_piece(piece):
-                survey += Survey.of(batch)
+                summary += RowSummary.of(batch)
                 total_weight += float(batch.accepted["weight"].to_numpy().sum())
                 rows_by_file[piece.file] += batch.n_rows
                 counter.add(batch.accepted)
@@ -78,20 +79,20 @@ def inspect_input(
         "files": [_file_entry(table, rows_by_file[str(table.source)]) for table in plan.tables],
         "crs": plan.crs,
         "n_rows": rows_by_file.total(),
-        "n_points": survey.n_accepted,
-        "n_rejected": survey.n_rejected,
-        "n_filtered": survey.n_filtered,
+        "n_points": summary.n_accepted,
+        "n_rejected": summary.n_rejected,
+        "n_filtered": summary.n_filtered,
         "n_places": n_places,
         "total_weight": total_weight,
-        "extent": list(survey.extent) if survey.extent else None,
+        "extent": list(summary.extent) if summary.extent else None,
         "rejected": [
             {"reason": reason, "rows": count, "examples": examples[reason]}
-            for reason, count in survey.reasons.most_common()
+            for reason, count in summary.reasons.most_common()
         ],
         "stacks": stacks,
         "notes": plan.notes,
-        "warnings": plan.warnings + survey.warnings() + _stack_warnings(stacks, total_weight, k),
-        "problem": _problem(survey, options),
+        "warnings": plan.warnings + summary.warnings() + _stack_warnings(stacks, total_weight, k),
+        "problem": _problem(summary, options),
     }
 
 
@@ -105,18 +106,18 @@ def _collect_examples(examples: dict[str, list[dict[str, Any]]], batch: Batch, f
 
 
 def _file_entry(table: PlannedTable, n_rows: int) -> dict[str, Any]:
-    recipe = table.decision.recipe
+    mapping = table.inference.mapping
     return {
         "path": str(table.source),
         "format": table.format,
         "rows": n_rows,
         "columns": table.columns,
-        "x": recipe.x if recipe.y else None,
-        "y": recipe.y,
-        "geometry": None if recipe.y else recipe.x,
-        "weight": recipe.weight,
-        "crs": recipe.crs,
-        "choices": table.decision.notes,
+        "x": mapping.x if mapping.y else None,
+        "y": mapping.y,
+        "geometry": None if mapping.y else mapping.x,
+        "weight": mapping.weight,
+        "crs": mapping.crs,
+        "choices": table.inference.notes,
     }
 
 
@@ -129,23 +130,17 @@ def _stack_warnings(stacks: list[dict[str, Any]], total_weight: float, k: int | 
     ]
 
 
-def _problem(survey: Survey, options: InputOptions) -> str | None:
+def _problem(summary: RowSummary, options: InputOptions) -> str | None:
     try:
-        survey.check(options)
+        summary.check(options)
     except InputError as error:
         return str(error)
     return None
 
 
 def describe_inspection(report: dict[str, Any]) -> str:
-    lines = []
-    for file in report["files"][:_FILES_SHOWN]:
-        lines += [file["path"], f"  Format    {file['format']}, {file['rows']:,} rows"]
-        lines += [f"  Columns   {listed(file['columns'])}", f"  CRS       {label(file['crs'])}"]
-    if len(report["files"]) > _FILES_SHOWN:
-        lines.append(f"and {len(report['files']) - _FILES_SHOWN:,} more files (--json lists them all)")
     counts = "{n_points:,} accepted, {n_rejected:,} rejected, {n_filtered:,} filtered out".format(**report)
-    lines += ["", f"Rows        {counts}", f"Places      {report['n_places']:,} distinct"]
+    lines = [f"Rows        {counts}", f"Places      {report['n_places']:,} distinct"]
     lines.append(f"Weight      {report['total_weight']:,.12g}")
     if report["extent"]:
         lines.append("Extent      x {0:.10g} to {2:.10g}, y {1:.10g} to {3:.10g}".format(*report["extent"]))
@@ -157,6 +152,21 @@ def describe_inspection(report: dict[str, Any]) -> str:
             "{rows:,} rows of weight {weight:,.12g} at {x:.10g}, {y:.10g}".format(**s)
             for s in report["stacks"]
         ],
+    }
+    return describe_report(report, lines, sections)
+
+
+def describe_report(report: dict[str, Any], figures: list[str], sections: dict[str, list[str]]) -> str:
+    """The text of an inspection: its files, the caller's figures and sections, and its remarks."""
+    lines = []
+    for file in report["files"][:_FILES_SHOWN]:
+        lines += [file["path"], f"  Format    {file['format']}, {file['rows']:,} rows"]
+        lines += [f"  Columns   {listed(file['columns'])}"] if file["columns"] else []
+        lines += [f"  CRS       {label(file['crs'])}"] if "crs" in file else []
+    if len(report["files"]) > _FILES_SHOWN:
+        lines.append(f"and {len(report['files']) - _FILES_SHOWN:,} more files (--json lists them all)")
+    lines += ["", *figures]
+    sections = sections | {
         "Notes": report["notes"],
         "Warnings": report["warnings"],
         "A run would stop": [report["problem"]] if report["problem"] else [],

@@ -17,6 +17,7 @@ from urllib.parse import unquote
 from fairdask.config import InputOptions
 from fairdask.errors import InputError
 from fairdask.io.read.archives import check_expansion
+from fairdask.io.read.columns import listed
 from fairdask.io.read.sources import InputFile, Source, explained, split_name
 from fairdask.io.storage import Location
 
@@ -46,6 +47,10 @@ class Listing:
     files: list[InputFile] = field(default_factory=list)
     ignored: list[str] = field(default_factory=list)
 
+    @property
+    def notes(self) -> list[str]:
+        return [f"Left out, as their kind is not known: {listed(self.ignored, 5)}."] * bool(self.ignored)
+
 
 def partition_values(source: Source) -> dict[str, str | None]:
     """The columns that Hive-style folders (`state=VT/`) stand for."""
@@ -63,7 +68,7 @@ def list_sources(patterns: Iterable[str], options: InputOptions) -> Listing:
         if len(listing.sources) == before:
             raise InputError(f"{location} holds no file of a known format. Give {KNOWN_FORMATS} files.")
     if not listing.sources:
-        raise InputError("No input was given. Name a file, a folder or a glob.")
+        raise InputError("No input is given; name a file of addresses, such as addresses.csv.")
     unique = {(source.location.url, source.member or ""): source for source in listing.sources}
     listing.sources = [unique[key] for key in sorted(unique)]
     listing.files = sorted(set(listing.files), key=lambda file: file.path)

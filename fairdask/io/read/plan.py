@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import posixpath
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -14,22 +14,22 @@ import shapely
 from fairdask.config import InputOptions
 from fairdask.errors import InputError
 from fairdask.io.read import crs as crs_
-from fairdask.io.read.columns import NoCoordinatesError, listed, matching
+from fairdask.io.read.columns import listed, matching
+from fairdask.io.read.coordinate_header import CoordinateHeader
 from fairdask.io.read.filters import Region, check_box, parse_where
 from fairdask.io.read.formats import read_head
-from fairdask.io.read.formats.base import Page, Reader
+from fairdask.io.read.formats.base import WHOLE_FILES, NoTableError, Page, Reader
 from fairdask.io.read.formats.pages import check_pages
 from fairdask.io.read.formats.parquet import RowGroups, count_rows
 from fairdask.io.read.geometry import POLYGONS, shapes_of
+from fairdask.io.read.inference import infer
 from fairdask.io.read.listing import PARQUET_SUFFIXES, list_sources, partition_values
-from fairdask.io.read.recipes import Decision, Request, decide
-from fairdask.io.read.rows import Batch, Recipe, skipped_batch, sort_rows
-from fairdask.io.read.selection import COMPARED_BYTES, identical_files, select_layer, select_usual
+from fairdask.io.read.request import Inference, Request
+from fairdask.io.read.rows import Batch, ColumnMapping, skipped_batch, sort_rows
+from fairdask.io.read.selection import COMPARED_BYTES, identical_files, may_hold_no_table, select_sources
 from fairdask.io.read.sources import InputFile, Source, explained, split_name
 from fairdask.io.read.waiting import concurrently
 from fairdask.io.storage import Location
-
-WHOLE_FILES = 1 << 40  # As piece_rows: do not split.
 
 
 @dataclass(frozen=True)
@@ -39,7 +39,7 @@ class Piece:
     file: str
     location: Location
     reader: Reader
-    recipe: Recipe
+    mapping: ColumnMapping
 
 
 @dataclass
@@ -47,7 +47,7 @@ class PlannedTable:
     source: Source
     format: str
     columns: list[str]
-    decision: Decision
+    inference: Inference
     readers: list[Reader]
     page: Page | None = None
 
@@ -77,44 +77,39 @@ def plan_input(
 def read_piece(piece: Piece) -> Iterator[Batch]:
     start = 0
     with explained(piece.file):
-        for rows in piece.reader.read(piece.recipe):
+        for rows in piece.reader.read(piece.mapping.scan):
             if isinstance(rows, int):
-                batch = skipped_batch(rows, piece.recipe)
+                batch = skipped_batch(rows, piece.mapping)
             else:
-                batch = sort_rows(rows, start, piece.recipe, piece.file)
+                batch = sort_rows(rows, start, piece.mapping, piece.file)
             start += batch.n_rows
             yield batch
 
 
 def plan_request(patterns: Sequence[str], request: Request, piece_rows: int) -> InputPlan:
     listing = list_sources(patterns, request.options)
-    if asked := request.options.layer:
-        (sources, layer), notes = select_layer(listing.sources, asked), list[str]()
-        request = replace(request, options=replace(request.options, layer=layer))
-    else:
-        sources, notes = select_usual(listing.sources, request.polygons)
+    asked = request.options.layer
+    sources, options, notes = select_sources(listing.sources, request.options, request.polygons)
     wanted = [source for source in sources if _partition_is_wanted(source, request.options)]
     if not wanted:
         raise InputError(
             f"No partition matches --where {' '.join(request.options.where)}; the first is {sources[0]}. "
             "Check the values, their letter case and leading zeros."
         )
-    request = replace(request, several=len(wanted) > 1)
+    request = replace(request, options=options, several=len(wanted) > 1)
     outcomes = concurrently(lambda source: _plan_table(source, request, piece_rows), wanted)
     tables = [outcome for outcome in outcomes if isinstance(outcome, PlannedTable)]
     placeless = [s for s, outcome in zip(wanted, outcomes, strict=True) if isinstance(outcome, InputError)]
     if not tables:
         raise next(outcome for outcome in outcomes if isinstance(outcome, InputError))
-    lists = [table.source for table in tables if table.format == "JSON" and table.source.found and not asked]
-    if any(table.source.found and table.format != "JSON" for table in tables):
-        tables = [table for table in tables if table.source not in lists]
-    else:
-        lists = []
+    has_others = not asked and any(table.source.found and table.format != "JSON" for table in tables)
+    lists = [table.source for table in tables if has_others and table.format == "JSON" and table.source.found]
+    tables = [table for table in tables if table.source not in lists]
     _check_together(tables, request)
 
     plan = InputPlan([], listing.files, _common_crs(tables, request.planar), tables=tables)
-    plan.notes = _sentences({table.source: table.decision.notes for table in tables}) + notes
-    plan.warnings = _sentences({table.source: table.decision.warnings for table in tables})
+    plan.notes = sentences((table.source.short, table.inference.notes) for table in tables) + notes
+    plan.warnings = sentences((table.source.short, table.inference.warnings) for table in tables)
     plan.warnings += check_pages([(table.source, table.page) for table in tables if table.page])
     plan.warnings += [] if request.polygons else _double_counts(tables)
     if lists:
@@ -124,8 +119,7 @@ def plan_request(patterns: Sequence[str], request: Request, piece_rows: int) -> 
         )
     if placeless:
         plan.warnings.append(f"Left out, as they hold no coordinates: {listed(map(str, placeless), 5)}.")
-    if listing.ignored:
-        plan.notes.append(f"Left out, as their kind is not known: {listed(listing.ignored, 5)}.")
+    plan.notes += listing.notes
     _add_pieces(plan, sources, set(sources) - set(wanted))
     return plan
 
@@ -142,20 +136,19 @@ def _partition_is_wanted(source: Source, options: InputOptions) -> bool:
 def _plan_table(source: Source, request: Request, piece_rows: int) -> PlannedTable | InputError:
     try:
         with explained(source):
-            head = read_head(source, request.options, polygons=request.polygons)
-            decision = decide(head, request, source, partition_values(source))
-            readers = head.split(decision.recipe, max(1, piece_rows))
-            return PlannedTable(source, head.format, head.columns, decision, readers, head.page)
-    except NoCoordinatesError as error:
-        # Data comes with notes and look-up tables. A loose table without places is more likely a mistake.
-        if source.member or (source.found and (source.suffix in (".txt", ".json", "") or not source.size)):
+            head = read_head(source, request.options, CoordinateHeader(request.options, request.polygons))
+            inference = infer(head, request, source, partition_values(source))
+            readers = head.split(inference.mapping.scan, max(1, piece_rows))
+            return PlannedTable(source, head.format, head.columns, inference, readers, head.page)
+    except NoTableError as error:
+        if may_hold_no_table(source):
             return error
         raise
 
 
 def _check_together(tables: list[PlannedTable], request: Request) -> None:
     options = request.options
-    if options.x and not request.sites and not any(table.decision.as_asked for table in tables):
+    if options.x and not request.sites and not any(table.inference.as_asked for table in tables):
         _plan_table(tables[0].source, replace(request, several=False), WHOLE_FILES)  # Names the column.
     alike, archives = defaultdict(list), defaultdict(list)
     for table in tables:
@@ -169,7 +162,7 @@ def _check_together(tables: list[PlannedTable], request: Request) -> None:
                 f"Choose one with --layer {posixpath.basename(copies[0])}, or name the files."
             )
     for archive, members in archives.items():
-        if len({table.decision.has_areas for table in members}) > 1:
+        if len({table.inference.has_areas for table in members}) > 1:
             raise InputError(
                 f"{archive} holds both points and polygons "
                 f"({listed(str(table.source.member) for table in members)}). Choose one with --layer."
@@ -180,8 +173,8 @@ def _double_counts(tables: list[PlannedTable]) -> list[str]:
     """Warnings of files that may hold the same places."""
 
     def has_rows(table: PlannedTable) -> bool:  # Writers of partitions leave many files without any.
-        recipe = table.decision.recipe
-        parts = (part for reader in table.readers for part in reader.read(recipe))
+        mapping = table.inference.mapping
+        parts = (part for reader in table.readers for part in reader.read(mapping.scan))
         with explained(table.source):
             return table.source.size > COMPARED_BYTES or any(not isinstance(p, int) and len(p) for p in parts)
 
@@ -194,7 +187,7 @@ def _double_counts(tables: list[PlannedTable]) -> list[str]:
             "Remove the copies, or name the files to read."
         )
     warnings += [f"{len(groups) - 3:,} more file(s) have copies."] * (len(groups) > 3)
-    kinds = {table.decision.has_areas: table.source.short for table in tables if table.source.found}
+    kinds = {table.inference.has_areas: table.source.short for table in tables if table.source.found}
     if len(kinds) > 1:
         warnings.append(
             f"{kinds[False]} holds points and {kinds[True]} polygons, and both count. If they describe the "
@@ -206,7 +199,7 @@ def _double_counts(tables: list[PlannedTable]) -> list[str]:
 def _common_crs(tables: list[PlannedTable], planar: bool) -> str | None:
     if not planar:
         return crs_.WGS84
-    systems = {table.decision.recipe.crs: table.source for table in tables}
+    systems = {table.inference.mapping.crs: table.source for table in tables}
     if len(systems) > 1:
         found = listed(f"{crs_.label(crs)} in {source.short}" for crs, source in systems.items())
         raise InputError(
@@ -224,12 +217,12 @@ def check_same_crs(crs: str | None, other: str | None, source: str) -> None:
         )
 
 
-def _sentences(clauses: dict[Source, list[str]]) -> list[str]:
+def sentences(clauses: Iterable[tuple[str, list[str]]]) -> list[str]:
     """One sentence for all the files of which the same is true."""
     files = defaultdict(list)
-    for source, said in clauses.items():
+    for name, said in clauses:
         if said:
-            files["; ".join(said)].append(source.short)
+            files["; ".join(said)].append(name)
     return [f"{listed(names, 2)}: {text}." for text, names in files.items()]
 
 
@@ -246,11 +239,11 @@ def _add_pieces(plan: InputPlan, sources: list[Source], pruned: set[Source]) -> 
     for source in sources:
         if table := tables.get(source):
             plan.pieces += [
-                Piece(str(source), source.location, r, table.decision.recipe) for r in table.readers
+                Piece(str(source), source.location, r, table.inference.mapping) for r in table.readers
             ]
         elif rows := counts.get(source):
             unread = RowGroups(source, ((0, rows, False),))
-            plan.pieces.append(Piece(str(source), source.location, unread, plan.tables[0].decision.recipe))
+            plan.pieces.append(Piece(str(source), source.location, unread, plan.tables[0].inference.mapping))
     if pruned:
         uncounted = sum(count is None for count in counts.values())
         tail = f"; the rows of {uncounted:,} of them are not counted" if uncounted else ""
@@ -287,17 +280,17 @@ def as_hints(options: InputOptions) -> InputOptions:
 
 
 def _polygons(piece: Piece) -> Iterator[np.ndarray]:
-    recipe = replace(piece.recipe, labels=())
+    mapping = replace(piece.mapping, labels=())
     with explained(piece.file):
-        for table in piece.reader.read(recipe):
+        for table in piece.reader.read(mapping.scan):
             assert isinstance(table, pa.Table)  # Nothing is skipped without filters.
-            shapes = shapes_of(recipe.column(table, recipe.x), recipe.encoding)
+            shapes = shapes_of(mapping.column(table, mapping.x), mapping.encoding)
             shapes = shapely.get_parts(shapes)
             shapes = shapes[np.isin(shapely.get_type_id(shapes), POLYGONS)]
-            if not recipe.planar and recipe.crs != crs_.WGS84:
+            if not mapping.planar and mapping.crs != crs_.WGS84:
                 # A straight edge in a projection is a curve in degrees.
                 shapes = shapely.segmentize(shapes, np.maximum(shapely.length(shapes) / 2000, 1e-9))
                 shapes = shapely.transform(
-                    shapes, lambda x, y: crs_.to_degrees(x, y, recipe.crs), interleaved=False
+                    shapes, lambda x, y: crs_.to_degrees(x, y, mapping.crs), interleaved=False
                 )
             yield shapes

@@ -1,11 +1,12 @@
-"""What is asked of every table of an input."""
+"""What is asked of every table of an input, and what is inferred about one."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from fairdask.config import InputOptions
 from fairdask.io.read.filters import Region
+from fairdask.io.read.rows import ColumnMapping
 
 
 @dataclass(frozen=True)
@@ -16,3 +17,15 @@ class Request:
     several: bool = False  # --x and --y may be meant for some of the tables only.
     sites: bool = False  # The options are those of another input: mere hints.
     polygons: bool = False
+
+
+@dataclass
+class Inference:
+    """A column mapping, with clauses that say what was chosen and what looks wrong."""
+
+    mapping: ColumnMapping
+    source: object
+    as_asked: bool = False  # The coordinates are those of --x and --y.
+    has_areas: bool = False
+    notes: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)

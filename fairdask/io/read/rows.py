@@ -15,11 +15,9 @@ from fairdask.io.read import crs as crs_
 from fairdask.io.read.angles import as_coordinates, hemisphere_signs, split_pairs
 from fairdask.io.read.cells import as_numbers, as_text, bare, flags, is_blank, is_text
 from fairdask.io.read.filters import Condition, Region
-from fairdask.io.read.geometry import Points, described, points_of
+from fairdask.io.read.formats.base import FAULT, Scan, Window, is_faulty
+from fairdask.io.read.geometry import Coordinates, described, points_of
 
-FAULT = "\0fault"  # A column in which a format gives the reason why a row could not be parsed.
-BLANK_ROW = "blank row"
-SURPLUS_CELLS = "more cells than the header"
 OUT_OF_RANGE = "out of range"
 SWAPPED = "latitude out of range"
 PAIR = "pair"  # The encoding of a column whose cells hold both coordinates as text.
@@ -36,8 +34,8 @@ class Hemisphere(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Recipe:
-    """All that was decided about one table: which columns mean what, and which rows to keep."""
+class ColumnMapping:
+    """Which columns of a table mean what, and which rows to keep."""
 
     x: str  # Or the geometry column, if y is None.
     y: str | None = None
@@ -73,6 +71,14 @@ class Recipe:
         names = dict.fromkeys([self.x, *self.number_columns, *sides, *self.text_columns])
         return [name for name in names if name not in dict(self.constants)]
 
+    @property
+    def scan(self) -> Scan:
+        decimal = self.decimal(self.x)
+        numbers = {n for n in self.number_columns if self.decimal(n) == decimal} - set(self.text_columns)
+        crs = None if self.planar else self.crs or crs_.WGS84
+        window = Window(self.x, self.y, self.region, crs) if self.region and not self.swap else None
+        return Scan(self.columns, numbers, decimal, self.weight, self.conditions, window)
+
     def decimal(self, column: str) -> str:
         return dict(self.decimals).get(column, ".")
 
@@ -81,20 +87,17 @@ class Recipe:
             return bare(table[name])
         return pa.repeat(pa.scalar(dict(self.constants)[name], pa.string()), len(table))
 
-    def numbers(self, table: pa.Table, name: str) -> Floats:
-        return as_numbers(self.column(table, name), self.decimal(name))
-
     def cells(self, table: pa.Table) -> list[pa.Array]:
         """The cells of x and of y, where they are not geometries."""
         if self.y is None:
             return split_pairs(self.column(table, self.x))[:: -1 if self.swap else 1]
         return [self.column(table, self.x), self.column(table, self.y)]
 
-    def points(self, table: pa.Table) -> Points:
+    def points(self, table: pa.Table) -> Coordinates:
         """The coordinates in the file's own CRS."""
         if not self.has_geometries:
             x, y = (self._signed(table, cells, axis) for axis, cells in enumerate(self.cells(table)))
-            return Points(x, y)
+            return Coordinates(x, y)
         found = points_of(self.column(table, self.x), self.encoding)
         return found._replace(x=found.y, y=found.x) if self.swap else found
 
@@ -121,40 +124,41 @@ class Batch:
         return len(self.accepted) + len(self.rejected) + self.n_filtered
 
 
-def skipped_batch(n_rows: int, recipe: Recipe) -> Batch:
+def skipped_batch(n_rows: int, mapping: ColumnMapping) -> Batch:
     """Rows that a filter excludes without their being read."""
     numbers = {"offset": pa.int64(), "x": pa.float64(), "y": pa.float64(), "weight": pa.float64()}
-    schema = pa.schema(numbers | {name: pa.string() for name, _ in recipe.labels})
-    return Batch(schema.empty_table(), _REJECTED.empty_table(), n_rows, recipe.planar)
+    schema = pa.schema(numbers | {name: pa.string() for name, _ in mapping.labels})
+    return Batch(schema.empty_table(), _REJECTED.empty_table(), n_rows, mapping.planar)
 
 
-def sort_rows(table: pa.Table, start: int, recipe: Recipe, source: object) -> Batch:
+def sort_rows(table: pa.Table, start: int, mapping: ColumnMapping, source: object) -> Batch:
     n_rows = len(table)
     offsets = np.arange(start, start + n_rows)
-    if recipe.conditions:
-        wanted = np.logical_and.reduce([c.holds(recipe.column(table, c.column)) for c in recipe.conditions])
+    if mapping.conditions:
+        wanted = np.logical_and.reduce([c.holds(mapping.column(table, c.column)) for c in mapping.conditions])
         wanted |= is_faulty(table)  # Its cells cannot be trusted to say that it is unwanted.
         table, offsets = table.filter(wanted), offsets[wanted]
     if not len(table):
-        return skipped_batch(n_rows, recipe)
+        return skipped_batch(n_rows, mapping)
 
-    found = recipe.points(table)
-    _refuse_other_srids(found, recipe, source)
-    x, y = (found.x, found.y) if recipe.planar else crs_.to_degrees(found.x, found.y, recipe.crs)
-    placed = _is_place(found, x, y, recipe) & ~is_faulty(table)
-    keep, bad = placed & recipe.region.holds(x, y) if recipe.region else placed, ~placed
-    weight = None if recipe.weight is None else recipe.numbers(table, recipe.weight)
-    if weight is not None:
-        _refuse_negative(weight, keep, recipe, source, (x, y))
+    found = mapping.points(table)
+    _refuse_other_srids(found, mapping, source)
+    x, y = (found.x, found.y) if mapping.planar else crs_.to_degrees(found.x, found.y, mapping.crs)
+    placed = _is_place(found, x, y, mapping) & ~is_faulty(table)
+    keep, bad = placed & mapping.region.holds(x, y) if mapping.region else placed, ~placed
+    weight = None
+    if mapping.weight is not None:
+        weight = as_numbers(mapping.column(table, mapping.weight), mapping.decimal(mapping.weight))
+        _refuse_negative(weight, keep, mapping, source, (x, y))
         weighed = weight < crs_.NO_DATA_ABOVE
         keep, bad = keep & weighed, bad | (keep & ~weighed)
 
     accepted = {"offset": offsets if keep.all() else offsets[keep], "x": _kept(x, keep), "y": _kept(y, keep)}
     accepted["weight"] = np.ones(len(accepted["x"])) if weight is None else _kept(weight, keep)
-    accepted |= {name: as_text(recipe.column(table, column).filter(keep)) for name, column in recipe.labels}
+    accepted |= {name: as_text(mapping.column(table, column).filter(keep)) for name, column in mapping.labels}
     rows = np.flatnonzero(bad)
-    rejected = _rejections(table.take(rows), offsets[rows], recipe) if len(rows) else _REJECTED.empty_table()
-    return Batch(pa.table(accepted), rejected, n_rows - len(accepted["x"]) - len(rows), recipe.planar)
+    rejected = _rejections(table.take(rows), offsets[rows], mapping) if len(rows) else _REJECTED.empty_table()
+    return Batch(pa.table(accepted), rejected, n_rows - len(accepted["x"]) - len(rows), mapping.planar)
 
 
 def _kept(values: Floats, keep: np.ndarray) -> Floats:
@@ -163,80 +167,70 @@ def _kept(values: Floats, keep: np.ndarray) -> Floats:
     return values + 0.0 if (values == 0).any() else values
 
 
-def with_fault(table: pa.Table, rows: np.ndarray, reason: str) -> pa.Table:
-    others = table[FAULT] if FAULT in table.column_names else pa.scalar(None, pa.string())
-    kept = [name for name in table.column_names if name != FAULT]
-    return table.select(kept).append_column(FAULT, pc.if_else(pa.array(rows, pa.bool_()), reason, others))
-
-
-def is_faulty(table: pa.Table) -> np.ndarray:
-    return flags(bare(table[FAULT]).is_valid()) if FAULT in table.column_names else np.zeros(len(table), bool)
-
-
 def _at_origin(x: Floats, y: Floats) -> np.ndarray:
     near = NULL_ISLAND_DEGREES
     return (x > -near) & (x < near) & (y > -near) & (y < near)
 
 
-def _is_place(found: Points, x: Floats, y: Floats, recipe: Recipe) -> np.ndarray:
-    if recipe.planar:
+def _is_place(found: Coordinates, x: Floats, y: Floats, mapping: ColumnMapping) -> np.ndarray:
+    if mapping.planar:
         return np.isfinite(x) & np.isfinite(y) & ~crs_.is_no_data(x, y)
     placed = crs_.fits_degrees(x, y) & ~_at_origin(x, y)
-    if recipe.crs != crs_.WGS84:  # A projection turns 0,0 and no-data values into plausible places.
+    if mapping.crs != crs_.WGS84:  # A projection turns 0,0 and no-data values into plausible places.
         placed &= ~_at_origin(found.x, found.y) & ~crs_.is_no_data(found.x, found.y)
     return placed
 
 
-def _refuse_other_srids(found: Points, recipe: Recipe, source: object) -> None:
-    for srid in sorted(found.srids) if recipe.srid is not None else ():
-        if srid != recipe.srid and crs_.of_srid(srid) != recipe.crs:
+def _refuse_other_srids(found: Coordinates, mapping: ColumnMapping, source: object) -> None:
+    for srid in sorted(found.srids) if mapping.srid is not None else ():
+        if srid != mapping.srid and crs_.of_srid(srid) != mapping.crs:
             raise InputError(
-                f"{source} mixes coordinate systems: it is read in {crs_.label(recipe.crs)}, but some cells "
-                f"of {recipe.x!r} have SRID {srid}. Convert them to one system, or give each its own file."
+                f"{source} mixes coordinate systems: it is read in {crs_.label(mapping.crs)}, but some cells "
+                f"of {mapping.x!r} have SRID {srid}. Convert them to one system, or give each its own file."
             )
 
 
 def _refuse_negative(
-    weight: Floats, keep: np.ndarray, recipe: Recipe, source: object, place: tuple[Floats, Floats]
+    weight: Floats, keep: np.ndarray, mapping: ColumnMapping, source: object, place: tuple[Floats, Floats]
 ) -> None:
     negative = np.flatnonzero(keep & (weight < 0))
     if len(negative):
         x, y = (axis[negative[0]] for axis in place)
         raise InputError(
-            f"{source} has the negative weight {weight[negative[0]]:g} in column {recipe.weight!r}, in the "
+            f"{source} has the negative weight {weight[negative[0]]:g} in column {mapping.weight!r}, in the "
             f"row at {x:.10g}, {y:.10g}. Weights must be 0 or more: correct the row, or leave out --weight."
         )
 
 
-def _rejections(table: pa.Table, offsets: Ints, recipe: Recipe) -> pa.Table:
-    found = recipe.points(table)
-    if not recipe.has_geometries:
-        cells = [recipe.column(table, name) for name in (recipe.x, recipe.y or recipe.x)]
+def _rejections(table: pa.Table, offsets: Ints, mapping: ColumnMapping) -> pa.Table:
+    found = mapping.points(table)
+    if not mapping.has_geometries:
+        cells = [mapping.column(table, name) for name in (mapping.x, mapping.y or mapping.x)]
         empty = is_blank(cells[0]) | is_blank(cells[1])
         shown = [pc.utf8_slice_codeunits(cell.cast(pa.string()), 0, 200) for cell in cells]
     else:
-        geometry = recipe.column(table, recipe.x)
-        text = described(geometry, recipe.encoding)
+        geometry = mapping.column(table, mapping.x)
+        text = described(geometry, mapping.encoding)
         empty = is_blank(geometry) | flags(pc.match_substring_regex(text, r"(?i)EMPTY|\(\s*(nan\s*)*\)"))
         parsed = ~np.isnan(found.x) & ~np.isnan(found.y) & (not is_text(geometry.type))
         x, y = (pa.array(axis, mask=~parsed).cast(pa.string()) for axis in (found.x, found.y))
         shown = [pc.coalesce(x, text), y]
-    reasons = _reasons(found, empty, recipe)
+    reasons = _reasons(found, empty, mapping)
     if FAULT in table.column_names:
         reasons = pc.coalesce(bare(table[FAULT]), reasons)
     return pa.table([offsets, *shown, reasons], schema=_REJECTED)
 
 
-def _reasons(found: Points, empty: np.ndarray, recipe: Recipe) -> pa.Array:
+def _reasons(found: Coordinates, empty: np.ndarray, mapping: ColumnMapping) -> pa.Array:
     unreadable = ~np.isfinite(found.x) | ~np.isfinite(found.y)
     tests = {
         "empty coordinates": empty,
         "a line, not a point or polygon": empty & False if found.is_line is None else found.is_line,
-        "unreadable geometry" if recipe.has_geometries else "not a number": unreadable,
+        "unreadable geometry" if mapping.has_geometries else "not a number": unreadable,
         "no-data value": crs_.is_no_data(found.x, found.y),
     }
-    if not recipe.planar:
-        x, y = crs_.to_degrees(found.x, found.y, recipe.crs)
+    if not mapping.planar:
+        x, y = crs_.to_degrees(found.x, found.y, mapping.crs)
         tests["at or beside 0,0"] = _at_origin(x, y) | _at_origin(found.x, found.y)
         tests[SWAPPED] = ~crs_.fits_degrees(x, y) & crs_.fits_degrees(y, x)
         tests[OUT_OF_RANGE] = ~crs_.fits_degrees(x, y)

@@ -5,8 +5,10 @@ from __future__ import annotations
 import re
 import zlib
 from collections import defaultdict
+from dataclasses import replace
 from fnmatch import fnmatchcase
 
+from fairdask.config import InputOptions
 from fairdask.errors import InputError
 from fairdask.io.read.columns import listed
 from fairdask.io.read.formats.workbooks import WORKBOOK_SUFFIXES
@@ -20,7 +22,25 @@ _LAYERED = (".gpkg", ".gdb", *WORKBOOK_SUFFIXES, *_OVERLAYS)
 _OPENADDRESSES = re.compile(r"-(addresses|parcels|buildings|centerlines)-[^/]+$")
 
 
-def select_layer(sources: list[Source], layer: str) -> tuple[list[Source], str | None]:
+def select_sources(
+    sources: list[Source], options: InputOptions, polygons: bool = False
+) -> tuple[list[Source], InputOptions, list[str]]:
+    """The files to read, the options with any --layer that is left for them, and notes on other files."""
+    if options.layer:
+        chosen, layer = _select_layer(sources, options.layer)
+        return chosen, replace(options, layer=layer), []
+    chosen, notes = _select_usual(sources, polygons)
+    return chosen, options, notes
+
+
+def may_hold_no_table(source: Source) -> bool:
+    """Data comes with notes and look-up tables. A loose table of another kind is more likely a mistake."""
+    return bool(source.member) or (
+        source.found and (source.suffix in (".txt", ".json", "") or not source.size)
+    )
+
+
+def _select_layer(sources: list[Source], layer: str) -> tuple[list[Source], str | None]:
     """The files that --layer names or may name a layer of, and in the second case that layer."""
     asked = layer.casefold()
 
@@ -41,7 +61,7 @@ def select_layer(sources: list[Source], layer: str) -> tuple[list[Source], str |
     return sources, layer
 
 
-def select_usual(sources: list[Source], polygons: bool) -> tuple[list[Source], list[str]]:
+def _select_usual(sources: list[Source], polygons: bool) -> tuple[list[Source], list[str]]:
     """The files to read without --layer, and notes on the others."""
     layers = {s: found[1] for s in sources if s.found and (found := _OPENADDRESSES.search(str(s)))}
     has_addresses = "addresses" in layers.values() and not polygons

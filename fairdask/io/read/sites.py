@@ -13,9 +13,10 @@ from fairdask.core.jit import Floats, Ints
 from fairdask.errors import InputError
 from fairdask.io.read.columns import listed, matching
 from fairdask.io.read.crs import normalized
-from fairdask.io.read.plan import WHOLE_FILES, as_hints, check_same_crs, plan_request, read_piece
-from fairdask.io.read.recipes import Request
-from fairdask.io.read.rows import BLANK_ROW, Batch
+from fairdask.io.read.formats.base import BLANK_ROW, WHOLE_FILES
+from fairdask.io.read.plan import as_hints, check_same_crs, plan_request, read_piece
+from fairdask.io.read.request import Request
+from fairdask.io.read.rows import Batch
 from fairdask.io.read.sources import InputFile
 
 
@@ -52,8 +53,9 @@ def read_sites(source: str, options: InputOptions, *, planar: bool | None) -> Si
     table = pa.concat_tables(tables, promote_options="default")
     x, y, row = (np.array(table[name]) for name in ("x", "y", "row"))
     is_csv = all(planned.format == "CSV" for planned in plan.tables)
-    ids, names = (_texts(table, name, is_csv) for name in ("id", "name"))
-    used = (dict(planned.decision.recipe.labels).get("name") for planned in plan.tables)
+    blank = pa.nulls(len(table), pa.string())
+    ids, names = (site_labels(table[n] if n in table.column_names else blank, is_csv) for n in ("id", "name"))
+    used = (dict(planned.inference.mapping.labels).get("name") for planned in plan.tables)
     name_column = next(filter(None, used), None)
     columns = list(dict.fromkeys(name for planned in plan.tables for name in planned.columns))
     return Sites(x, y, row, ids, names, plan.files, plan.notes, plan.warnings, name_column, columns)
@@ -77,10 +79,7 @@ def _refuse_bad_rows(batch: Batch, file: str) -> None:
         )
 
 
-def _texts(table: pa.Table, name: str, is_csv: bool) -> list[str | None]:
-    if name not in table.column_names:
-        return [None] * len(table)
-    column = table[name]
+def site_labels(column: pa.Array, is_csv: bool) -> list[str | None]:
     if is_csv:  # An apostrophe keeps a spreadsheet from running text as a formula, and is no part of it.
         column = pc.replace_substring_regex(column, r"^'(\s*[=+\-@\t\r])", r"\1")
     return pc.if_else(pc.equal(column, ""), None, column).to_pylist()

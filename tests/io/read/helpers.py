@@ -8,7 +8,7 @@ import pandas as pd
 import pyarrow as pa
 
 from fairdask.config import InputOptions
-from fairdask.io.read import InputPlan, Survey, plan_input, read_piece
+from fairdask.io.read import InputPlan, RowSummary, plan_input, read_piece
 
 
 def addresses(n=60, seed=0):
@@ -36,7 +36,7 @@ class Read:
     plan: InputPlan
     accepted: pd.DataFrame
     rejected: pd.DataFrame
-    survey: Survey
+    summary: RowSummary
 
     @property
     def said(self):
@@ -51,17 +51,17 @@ def read(*sources, planar=False, piece_rows=1_000_000, check=True, **options):
     """Read as the pipeline does: pickled pieces, whose offsets add up to row numbers."""
     options = InputOptions(**options)
     plan = plan_input(list(map(str, sources)), options, planar=planar, piece_rows=piece_rows)
-    accepted, rejected, survey, first_row = [], [], Survey(), 0
+    accepted, rejected, summary, first_row = [], [], RowSummary(), 0
     for piece in plan.pieces:
         batches = list(read_piece(pickle.loads(pickle.dumps(piece))))
         for batch in batches:
             for tables, table in ((accepted, batch.accepted), (rejected, batch.rejected)):
                 tables.append(table.append_column("row", pa.array(table["offset"].to_numpy() + first_row)))
-            survey += Survey.of(batch)
+            summary += RowSummary.of(batch)
         first_row += sum(batch.n_rows for batch in batches)
     if check:
-        survey.check(options)
-    return Read(plan, pa.concat_tables(accepted).to_pandas(), pa.concat_tables(rejected).to_pandas(), survey)
+        summary.check(options)
+    return Read(plan, pa.concat_tables(accepted).to_pandas(), pa.concat_tables(rejected).to_pandas(), summary)
 
 
 def written(folder, text, name="points.csv"):

@@ -62,7 +62,7 @@ def assert_keeps(result, frame, wanted):
     assert 0 < wanted.sum() < len(frame)
     assert_same(result, frame[wanted], 1e-9)
     assert result.accepted.row.tolist() == frame.index[wanted].tolist()
-    assert result.survey.n_filtered == (~wanted).sum()
+    assert result.summary.n_filtered == (~wanted).sum()
 
 
 @pytest.mark.parametrize("layout", LAYOUTS)

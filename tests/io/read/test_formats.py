@@ -69,7 +69,7 @@ def test_files_are_split_where_the_format_allows(spelling, tmp_path):
 )
 def test_published_files_need_no_flags(name, accepted, rejected, shared):
     result = read(shared / "data" / "formats" / name)
-    assert (result.survey.n_accepted, result.survey.n_rejected) == (accepted, rejected)
+    assert (result.summary.n_accepted, result.summary.n_rejected) == (accepted, rejected)
     assert not result.plan.warnings
 
 

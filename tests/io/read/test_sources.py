@@ -166,7 +166,7 @@ def test_s3_globs_partitions_stamps_and_failures(bucket, s3_endpoint):
     for source in (f"{url}/in", f"{url}/in/", f"{url}/in/*/*.parquet", f"{url}/in/**", f"{url}/in/zip=*"):
         result = read(source, **options)
         assert_same(result, frame[frame.zip == "05602"])
-        assert result.survey.n_filtered == 40
+        assert result.summary.n_filtered == 40
     fs.pipe_file(f"{url}/in/zip=05401/part.parquet", frame.to_parquet()[:-9])
     assert read(f"{url}/in", **options).plan.files[0].stamp != result.plan.files[0].stamp
     with pytest.raises(InputError, match=r"zip=05401/part\.parquet is truncated"):

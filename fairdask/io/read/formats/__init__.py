@@ -7,8 +7,7 @@ from functools import partial
 
 from fairdask.config import InputOptions
 from fairdask.errors import InputError
-from fairdask.io.read.columns import NoCoordinatesError
-from fairdask.io.read.formats.base import Head
+from fairdask.io.read.formats.base import Head, HeaderRule, NoTableError
 from fairdask.io.read.formats.delimited import text_head
 from fairdask.io.read.formats.encodings import MAX_LINE_BYTES, Encoding
 from fairdask.io.read.formats.gis import gis_head
@@ -30,18 +29,18 @@ _COLLECTION = re.compile(r'"(features|geometryType)"\s*:|"(FeatureCollection|Top
 _ONE_SHAPE = re.compile(r'[^\[]*"(coordinates|geometries|geometry)"\s*:')
 
 
-def read_head(source: Source, options: InputOptions, *, polygons: bool = False) -> Head:
-    """Look at a data set. Among its layers, points are preferred unless `polygons` are sought."""
+def read_head(source: Source, options: InputOptions, rule: HeaderRule) -> Head:
+    """Look at a data set. The rule tells its header from titles, and its layer from others."""
     if source.suffix == ".gdb":
-        return gis_head(source, "File Geodatabase", options, polygons)
+        return gis_head(source, "File Geodatabase", options, rule)
     source = source.with_codec()
     magic = source.start(16)
     if magic.startswith(b"PAR1"):
         return parquet_head(source)
     if kind := next((kind for start, kind in _GIS.items() if magic.startswith(start)), None):
-        return gis_head(source, kind, options, polygons)
+        return gis_head(source, kind, options, rule)
     if is_workbook(source, magic):
-        return grid_head(source, "Workbook", workbook_grids, options)
+        return grid_head(source, "Workbook", workbook_grids, options, rule)
     if magic.startswith(b"PK\x03\x04"):
         raise InputError(
             f"{source} is a zip archive inside another, or under another name. Unpack it, or name it .zip "
@@ -50,11 +49,7 @@ def read_head(source: Source, options: InputOptions, *, polygons: bool = False) 
     if source.suffix in _BINARY_SUFFIXES:
         cause = f"it does not start as a {source.suffix} file does" if magic else "it is empty"
         raise InputError(f"{source} is damaged or misnamed: {cause}. Copy or export it again.")
-    return _textual_head(source, options, polygons)
-
-
-def is_json(text: str) -> bool:
-    return bool(_JSON.match(text.lstrip(_PADDING)))
+    return _textual_head(source, options, rule)
 
 
 def _is_binary(start: str) -> bool:
@@ -65,17 +60,17 @@ def _is_binary(start: str) -> bool:
     )
 
 
-def _textual_head(source: Source, options: InputOptions, polygons: bool) -> Head:
+def _textual_head(source: Source, options: InputOptions, rule: HeaderRule) -> Head:
     start = source.start(_HEAD_BYTES)
     is_whole = len(start) < _HEAD_BYTES
     encoding = Encoding.of(start, options.encoding)
     text = encoding.decode(start).lstrip(_PADDING)
     if text.startswith("<") and (root := re.search(r"<(?:\w+:)?(kml|gpx)[\s>]", text[:4096])):
-        return gis_head(source, root[1].upper(), options, polygons)
+        return gis_head(source, root[1].upper(), options, rule)
     if _is_binary(text[:1000]) or text.startswith("<"):
         kind = "XML or a web page" if text.startswith("<") else "of no known format"
-        raise NoCoordinatesError(f"{source} is {kind}. Give {KNOWN_FORMATS}.")
-    if not is_whole and not is_json(text):
+        raise NoTableError(f"{source} is {kind}. Give {KNOWN_FORMATS}.")
+    if not is_whole and not _JSON.match(text):
         check_first_lines(source)
     is_collection = text.startswith("{") and '"FeatureCollection"' in text[:1000]
     if not is_whole and not is_collection and max(text.count("\n"), text.count("\r")) < 3:
@@ -84,17 +79,17 @@ def _textual_head(source: Source, options: InputOptions, polygons: bool) -> Head
         # One line may be a whole document, which has no such limit.
         if text.startswith("{") and not _COLLECTION.search(text[:_HEAD_BYTES]) and has_several_lines(source):
             check_first_lines(source)
-    if not is_json(text):
-        return text_head(source, start, is_whole, options)
-    if is_json_lines(text):
+    if not _JSON.match(text):
+        return text_head(source, start, is_whole, options, rule)
+    if is_json_lines(text, rule):
         return json_lines_head(source, text, is_whole, encoding)
     if text.startswith("{") and (_COLLECTION.search(text) or ('"type"' in text and _ONE_SHAPE.match(text))):
-        head = gis_head(source, "GeoJSON", options, polygons, encoding)
+        head = gis_head(source, "GeoJSON", options, rule, encoding)
         # GDAL calls every GeoJSON file WGS 84, though many hold projected numbers.
         head.crs = head.crs if '"crs"' in text or head.crs not in ("EPSG:4326", "EPSG:4979") else None
         return head
-    head = grid_head(source, "JSON", partial(json_grids, encoding), options)
+    head = grid_head(source, "JSON", partial(json_grids, encoding), options, rule)
     head.text_warning = encoding.warning
-    if shapes := [name for name in head.columns if name == "geometry" and '"coordinates"' in text]:
-        head.geometry = shapes[0]
+    if "geometry" in head.columns and '"coordinates"' in text:
+        head.geometry = "geometry"
     return head

@@ -9,7 +9,6 @@ import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
-from itertools import pairwise
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -21,11 +20,19 @@ from fairdask.config import InputOptions
 from fairdask.errors import InputError
 from fairdask.io.read.cells import bare
 from fairdask.io.read.columns import listed
-from fairdask.io.read.formats.base import SAMPLE_ROWS, Head, Reader, choose_layers
+from fairdask.io.read.formats.base import (
+    SAMPLE_ROWS,
+    Head,
+    HeaderRule,
+    Reader,
+    Scan,
+    best_layer,
+    named_layers,
+    split_at,
+)
 from fairdask.io.read.formats.encodings import BLOCK_BYTES, Encoding, codec_name, utf8_chunks
 from fairdask.io.read.formats.pages import collection_members, page_of
 from fairdask.io.read.geometry import shapes_of
-from fairdask.io.read.rows import Recipe
 from fairdask.io.read.sources import Source, split_name
 from fairdask.io.read.waiting import interruptibly
 
@@ -33,6 +40,7 @@ _BATCH_ROWS = 1 << 16  # Parcels are far larger than points.
 _GEOMETRY = "geometry"
 _ATTRIBUTE = "geometry_"  # Stands for an attribute that is called like the geometry.
 _PARSED_WHOLE = ("GeoJSON", "KML", "GPX")
+_DATABASES = ("GeoPackage", "File Geodatabase")
 _WARNINGS = threading.Lock()  # Python's filters are one for all threads.
 _THREAD = threading.local()
 
@@ -71,10 +79,10 @@ class Features:
     start: int = 0
     stop: int | None = None
 
-    def read(self, recipe: Recipe) -> Iterator[pa.Table]:
+    def read(self, scan: Scan) -> Iterator[pa.Table]:
         with _path(self.source, self.text) as path:
             position, size = self.start, _parsed_bytes(path, self.kind)
-            for table, numbers in interruptibly(size, self.tables, path, recipe.columns, _BATCH_ROWS):
+            for table, numbers in interruptibly(size, self.tables, path, list(scan.columns), _BATCH_ROWS):
                 # A shapefile counts its deleted records when it skips, so there ranges go by number.
                 positions = (
                     numbers if self.kind == "Shapefile" else np.arange(position, position + len(table))
@@ -132,7 +140,7 @@ class _Layer(NamedTuple):
 
 
 def _look(
-    file: Features, path: str, asked: str | None, polygons: bool
+    file: Features, path: str, asked: str | None, rule: HeaderRule
 ) -> Iterator[tuple[list[_Layer], list[str]]]:
     """The layers to read, and notes on the choice and on what GDAL said."""
     import pyogrio
@@ -144,11 +152,16 @@ def _look(
         sample = next((table for table, _ in features.tables(path, None, SAMPLE_ROWS)), empty)
         return _Layer(features, sample, info["crs"])
 
+    def rank(name: str, kind: str | None) -> float:
+        if rule.geometry:
+            return 1 + bool(kind) + (rule.geometry in str(kind))
+        return rule.rank(name, [list(pyogrio.read_info(path, layer=name)["fields"])])
+
     _route_warnings()
     is_xml, notes = file.kind in ("KML", "GPX"), []
     with _WARNINGS, warnings.catch_warnings(record=True) as said:
         warnings.simplefilter("always")
-        if is_xml or file.kind in ("GeoPackage", "File Geodatabase"):
+        if is_xml or file.kind in _DATABASES:
             kinds, seen = dict(pyogrio.list_layers(path).tolist()), {}
             if is_xml:  # These have layers that are empty, or do not declare their geometry.
                 seen = {name: look(name) for name in kinds}
@@ -156,7 +169,9 @@ def _look(
                 kinds = filled or dict.fromkeys(list(kinds)[:1])
             if file.kind == "GPX" and "waypoints" in kinds:
                 asked = asked or "waypoints"
-            names = choose_layers(file.source, kinds, asked, "Polygon" if polygons else "Point")
+            names = named_layers(file.source, list(kinds), asked)
+            if not asked:
+                names = [best_layer(file.source, {name: rank(name, kinds[name]) for name in names}, rule)]
             notes += [f"layer {listed(map(repr, names))} is read, of {listed(kinds)}"] * (len(kinds) > 1)
             layers = [seen.get(name) or look(name) for name in names]
         else:
@@ -172,7 +187,7 @@ def _kinds(sample: pa.Table) -> str:
 
 
 def gis_head(
-    source: Source, kind: str, options: InputOptions, polygons: bool, text: Encoding | None = None
+    source: Source, kind: str, options: InputOptions, rule: HeaderRule, text: Encoding | None = None
 ) -> Head:
     if kind == "Shapefile" and not any(split_name(name)[1] == ".shx" for name in source.companions):
         raise InputError(
@@ -183,9 +198,7 @@ def gis_head(
         if kind == "Shapefile":
             _check_lengths(Path(path))
         file = Features(source, kind, 0, text, code_page)
-        ((layers, notes),) = interruptibly(
-            _parsed_bytes(path, kind), _look, file, path, options.layer, polygons
-        )
+        ((layers, notes),) = interruptibly(_parsed_bytes(path, kind), _look, file, path, options.layer, rule)
         whole, sample, crs = layers[0]
         missed = _count_features(Path(path)) - whole.count if kind == "GeoJSON" else 0
         page = page_of(collection_members(Path(path)), whole.count) if kind == "GeoJSON" else None
@@ -194,20 +207,23 @@ def gis_head(
             f"The layers of {source} that match --layer {options.layer} differ in their CRS. Choose one."
         )
 
-    def split(recipe: Recipe, piece_rows: int) -> list[Reader]:
+    def split(scan: Scan, piece_rows: int) -> list[Reader]:
         readers: list[Reader] = []
         for whole, _, _ in layers:
             can_skip = source.is_on_disk and kind not in _PARSED_WHOLE
             cuts = range(piece_rows, whole.count - piece_rows // 2, piece_rows) if can_skip else ()
-            readers += [replace(whole, start=a or 0, stop=b) for a, b in pairwise([None, *cuts, None])]
+            readers += split_at(whole, cuts)
         return readers
 
     shared = set.intersection(*(set(layer.sample.column_names) for layer in layers)) - {"OGC_FID"}
     return Head(
         format=kind,
         columns=[name for name in sample.column_names if name in shared],
-        sample=lambda recipe: sample,
+        sample=lambda scan: sample,
         split=split,
+        count_rows=lambda enough: sum(layer.features.count for layer in layers),
+        layer=str(whole.layer),
+        feature_id=sample.column_names[0] if kind in _DATABASES and len(sample) else None,
         geometry=_GEOMETRY if _GEOMETRY in shared else None,
         crs=crs,
         page=page,

@@ -5,7 +5,7 @@ from __future__ import annotations
 import datetime
 import json
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import zip_longest
 
 import numpy as np
@@ -13,11 +13,20 @@ import pyarrow as pa
 
 from fairdask.config import InputOptions
 from fairdask.errors import InputError
-from fairdask.io.read.cells import as_numbers, bare, is_blank
-from fairdask.io.read.columns import NoCoordinatesError, listed
-from fairdask.io.read.formats.base import BATCH_ROWS, SAMPLE_ROWS, Head, Page, choose_layers
-from fairdask.io.read.formats.dialect import HEADER_ROWS, find_header, tidy_names
-from fairdask.io.read.rows import BLANK_ROW, Recipe, with_fault
+from fairdask.io.read.cells import bare, is_blank
+from fairdask.io.read.columns import listed
+from fairdask.io.read.formats.base import (
+    BLANK_ROW,
+    HEADER_ROWS,
+    SAMPLE_ROWS,
+    Head,
+    HeaderRule,
+    NoTableError,
+    Page,
+    Scan,
+    best_layer,
+    with_fault,
+)
 from fairdask.io.read.sources import Source
 
 
@@ -30,9 +39,9 @@ class Grid:
     notes: tuple[str, ...] = ()
     page: Page | None = None
 
-    def rows(self, count: int | None = None) -> Iterator[list[str]]:
-        for batch in self.cells.slice(0, count).to_batches(SAMPLE_ROWS):
-            yield from map(list, zip(*(column.to_pylist() for column in batch.columns), strict=True))
+    def first_rows(self) -> list[list[str]]:
+        columns = (column.to_pylist() for column in self.cells.slice(0, HEADER_ROWS).columns)
+        return list(map(list, zip(*columns, strict=True)))
 
 
 # From a source, a --layer or None for all, and a number of first rows or None for all, to grids by name.
@@ -59,17 +68,18 @@ class GridRows:
     source: Source
     load: GridLoader
     name: str
-    header: int
+    header: int  # The row above the data.
     names: tuple[str, ...]
+    loaded: Grid | None = None
 
-    def read(self, recipe: Recipe) -> Iterator[pa.Table]:
-        table = self.select(self.load(self.source, self.name, None)[self.name], recipe)
-        yield from (table.slice(start, BATCH_ROWS) for start in range(0, len(table) or 1, BATCH_ROWS))
+    def read(self, scan: Scan) -> Iterator[pa.Table]:
+        table = self.select(self.loaded or self.load(self.source, self.name, None)[self.name], scan)
+        yield from (table.slice(at, scan.batch_rows) for at in range(0, len(table) or 1, scan.batch_rows))
 
-    def select(self, grid: Grid, recipe: Recipe) -> pa.Table:
-        places = {name: self.names.index(name) for name in recipe.columns}
+    def select(self, grid: Grid, scan: Scan) -> pa.Table:
+        places = {name: self.names.index(name) for name in scan.columns}
         for row, column in grid.merged:
-            if row > self.header and column == places.get(recipe.weight or ""):
+            if row > self.header and column == places.get(scan.weight or ""):
                 raise InputError(
                     f"In {self.source}, the weight in row {row + 1} is in a merged cell, so it may be that "
                     "of each row or of all together. Give each row a weight of its own."
@@ -80,27 +90,26 @@ class GridRows:
         return with_fault(table, blank, BLANK_ROW).slice(0, len(np.trim_zeros(~blank, "b")))
 
 
-def grid_head(source: Source, kind: str, load: GridLoader, options: InputOptions) -> Head:
-    grids = load(source, options.layer, SAMPLE_ROWS)
-    tops = {name: top for name, grid in grids.items() if (top := list(grid.rows(HEADER_ROWS)))}
+def grid_head(source: Source, kind: str, load: GridLoader, options: InputOptions, rule: HeaderRule) -> Head:
+    grids = load(source, options.layer, None if rule.is_read_in_process else SAMPLE_ROWS)
+    tops = {name: rows for name, grid in grids.items() if (rows := grid.first_rows())}
     if not tops:
-        raise NoCoordinatesError(f"{source} is empty or holds no table. Give a table with a header and rows.")
-    headers = {name: row for name, top in tops.items() if (row := find_header(top, options)) is not None}
-    name = choose_layers(source, dict.fromkeys(headers or list(tops)[:1]), None)[0]
-    grid, top = grids[name], tops[name]
-    header = headers.get(name, next((at for at, row in enumerate(top) if any(row)), 0))
-    names = tidy_names(top[header])
-    if not headers and f"{options.x}{options.y}".isdigit():
-        header -= bool(np.isfinite(as_numbers(pa.array(top[header]))).any())
-        names = [str(number + 1) for number in range(len(top[0]))]
-    reader = GridRows(source, load, name, header, tuple(names))
+        raise NoTableError(f"{source} is empty or holds no table. Give a table with a header and rows.")
+    name = best_layer(source, {name: rule.rank(name, rows) for name, rows in tops.items()}, rule)
+    grid, top = grids[name], rule.find(tops[name])
+    header = top.row if top.has_header else top.row - 1
+    reader = GridRows(source, load, name, header, tuple(top.names), grid if rule.is_read_in_process else None)
     notes = [f"{name!r} is read, of {listed(grids)}"] * (len(grids) > 1)
     notes += [f"{header} row(s) above the header are skipped"] * (header > 0)
     return Head(
         format=kind,
-        columns=names,
-        sample=lambda recipe: reader.select(grid, recipe),
-        split=lambda recipe, piece_rows: [reader],
+        columns=top.names,
+        sample=lambda scan: reader.select(replace(grid, cells=grid.cells.slice(0, SAMPLE_ROWS)), scan),
+        split=lambda scan, piece_rows: [reader],
+        count_rows=lambda enough: len(grid.cells) - header - 1,
+        locate=lambda row: f"Row {header + row + 2:,}",
+        top_row=tops[name][top.row],
+        layer=name,
         notes=[*notes, *grid.notes],
         page=grid.page,
     )

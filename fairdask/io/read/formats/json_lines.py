@@ -5,9 +5,8 @@ from __future__ import annotations
 import io
 import json
 import re
-from collections.abc import Iterator
-from dataclasses import dataclass, replace
-from itertools import pairwise
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import pyarrow as pa
@@ -15,11 +14,9 @@ import pyarrow.compute as pc
 import pyarrow.json as pajson
 
 from fairdask.io.read.cells import bare
-from fairdask.io.read.columns import coordinate_pairs
-from fairdask.io.read.formats.base import SAMPLE_ROWS, Head, Reader
+from fairdask.io.read.formats.base import FAULT, SAMPLE_ROWS, Head, HeaderRule, Reader, Scan, split_at
 from fairdask.io.read.formats.encodings import Encoding, utf8_chunks
-from fairdask.io.read.formats.lines import within_line_limit
-from fairdask.io.read.rows import FAULT, Recipe
+from fairdask.io.read.formats.lines import count_lines, within_line_limit
 from fairdask.io.read.sources import Source
 from fairdask.io.read.waiting import concurrently
 
@@ -36,13 +33,13 @@ def _record(line: str | bytes) -> dict[str, Any] | None:
     return value if isinstance(value, dict) else None
 
 
-def is_json_lines(text: str) -> bool:
+def is_json_lines(text: str, rule: HeaderRule) -> bool:
     if not text.startswith("{"):
         return False
     first, *others = map(_record, re.split(r"[\r\n\x1e]+", text, maxsplit=3)[:3])
     if first is not None:
         # A file of one line may be one record, or else an object that holds the list of records.
-        is_record = first.get("type") == "Feature" or coordinate_pairs(list(first))
+        is_record = first.get("type") == "Feature" or rule.is_record(list(first))
         holds_more = any(isinstance(value, list | dict) for value in first.values())
         has_others = re.search(r"[\r\n\x1e]\s*\S", text)
         return "features" not in first and bool(has_others or is_record or not holds_more)
@@ -67,16 +64,17 @@ class LineRange:
     start: int = 0
     stop: int | None = None
 
-    def read(self, recipe: Recipe) -> Iterator[pa.Table]:
-        rest = b""
-        for chunk in within_line_limit(
-            utf8_chunks(self.source, self.encoding, self.start, self.stop), self.source
-        ):
-            block, _, rest = (rest + chunk).replace(b"\r", b"\n").rpartition(b"\n")
-            yield from self.parse(block, recipe.columns)
-        yield from self.parse(rest, recipe.columns)
+    def chunks(self) -> Iterator[bytes]:
+        return within_line_limit(utf8_chunks(self.source, self.encoding, self.start, self.stop), self.source)
 
-    def parse(self, block: bytes, columns: list[str]) -> Iterator[pa.Table]:
+    def read(self, scan: Scan) -> Iterator[pa.Table]:
+        rest = b""
+        for chunk in self.chunks():
+            block, _, rest = (rest + chunk).replace(b"\r", b"\n").rpartition(b"\n")
+            yield from self.parse(block, scan.columns)
+        yield from self.parse(rest, scan.columns)
+
+    def parse(self, block: bytes, columns: Sequence[str]) -> Iterator[pa.Table]:
         block = block.removeprefix(b"\xef\xbb\xbf").replace(b"\x1e", b"").strip()
         if not block:
             return
@@ -85,7 +83,7 @@ class LineRange:
         except pa.ArrowInvalid:
             yield _parse_irregular(block, columns)
 
-    def _parse_regular(self, block: bytes, columns: list[str]) -> pa.Table:
+    def _parse_regular(self, block: bytes, columns: Sequence[str]) -> pa.Table:
         try:
             return self._parse_columns(block, columns)
         except pa.ArrowInvalid:
@@ -97,7 +95,7 @@ class LineRange:
         lines = lines.filter(pc.not_equal(lines, ""))
         return pa.table({name: lines if name == _GEOMETRY else table[name] for name in columns})
 
-    def _parse_columns(self, block: bytes, columns: list[str]) -> pa.Table:
+    def _parse_columns(self, block: bytes, columns: Sequence[str]) -> pa.Table:
         inner = {name: kind for name, kind in self.properties if name in columns}
         outer = {name: kind for name, kind in self.outer if name in columns and name not in inner}
         schema = pa.schema(outer | {"properties": pa.struct(inner)})
@@ -113,7 +111,7 @@ class LineRange:
         return pa.table(cells)
 
 
-def _parse_irregular(block: bytes, columns: list[str]) -> pa.Table:
+def _parse_irregular(block: bytes, columns: Sequence[str]) -> pa.Table:
     """The slow way, for a block with a broken line or a property whose type varies."""
     records = [_record(line.decode()) for line in block.split(b"\n") if line.strip()]
     rows = [feature_cells(record or {}) for record in records]
@@ -154,18 +152,18 @@ def json_lines_head(source: Source, text: str, is_whole: bool, encoding: Encodin
             found = stream.read(1 << 16).find(b"\n")
         return None if found < 0 else target + found + 1
 
-    def split(recipe: Recipe, piece_rows: int) -> list[Reader]:
+    def split(scan: Scan, piece_rows: int) -> list[Reader]:
         if not source.is_plain or not encoding.is_bytewise:
             return [whole]
         step = max(1, piece_rows * len(body) // len(lines))
-        cuts = sorted(set(filter(None, concurrently(line_end, range(step, source.size - step // 2, step)))))
-        return [replace(whole, start=a or 0, stop=b) for a, b in pairwise([None, *cuts, None])]
+        return split_at(whole, concurrently(line_end, range(step, source.size - step // 2, step)))
 
     return Head(
         format="GeoJSON lines" if are_features else "JSON lines",
         columns=list(properties | outer),
-        sample=lambda recipe: next(whole.parse(body, recipe.columns)),
+        sample=lambda scan: next(whole.parse(body, scan.columns)),
         split=split,
+        count_rows=lambda enough: count_lines(whole.chunks(), enough),
         geometry=_GEOMETRY if are_features else None,
         text_warning=encoding.warning,
     )

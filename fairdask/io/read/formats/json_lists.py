@@ -9,8 +9,7 @@ from statistics import fmean
 from typing import Any
 
 from fairdask.errors import InputError
-from fairdask.io.read.columns import NoCoordinatesError
-from fairdask.io.read.formats.base import named_layers
+from fairdask.io.read.formats.base import NoTableError, named_layers
 from fairdask.io.read.formats.encodings import Encoding, utf8_chunks
 from fairdask.io.read.formats.grids import Grid, text_table
 from fairdask.io.read.formats.json_lines import feature_cells
@@ -41,7 +40,7 @@ def _grids(data: bytes, source: str, layer: str | None, rows: int | None) -> Ite
         document = json.loads(data.decode("utf-8-sig"), strict=False)
     except (json.JSONDecodeError, RecursionError) as error:
         # Beside data, such a file is more likely a note in a dialect of JSON.
-        refusal = InputError if b'"lat' in data[:4096].lower() else NoCoordinatesError
+        refusal = InputError if b'"lat' in data[:4096].lower() else NoTableError
         raise refusal(f"{source} is truncated or not valid JSON ({error}). Export it again.") from error
     if isinstance(document, dict) and "error" in str(document.get("remark", "")):
         raise InputError(

@@ -6,12 +6,19 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
+from fairdask.errors import InputError
 from fairdask.io.read.formats.encodings import MAX_LINE_BYTES
-from fairdask.io.read.formats.records import long_line
 from fairdask.io.read.sources import Source
 
 _CHUNK_BYTES = 1 << 18
 _FIRST_LINES = 200
+
+
+def long_line(source: object) -> InputError:
+    return InputError(
+        f"{source} has a line longer than the limit of {MAX_LINE_BYTES >> 20} MiB. Check that it is a table "
+        "with one row a line, or convert it to GeoPackage or Parquet."
+    )
 
 
 def within_line_limit(chunks: Iterable[bytes], source: object) -> Iterator[bytes]:

@@ -18,8 +18,7 @@ from fairdask.io.read.cells import is_binary
 from fairdask.io.read.columns import GEOMETRY_NAMES, plain
 from fairdask.io.read.crs import WGS84, box_to_degrees
 from fairdask.io.read.filters import Box, Condition
-from fairdask.io.read.formats.base import BATCH_ROWS, SAMPLE_ROWS, Head, Reader
-from fairdask.io.read.rows import Recipe
+from fairdask.io.read.formats.base import SAMPLE_ROWS, Head, Reader, Scan, Window
 from fairdask.io.read.sources import Source
 from fairdask.io.storage import Location
 
@@ -54,7 +53,7 @@ class RowGroups:
     source: Source
     groups: tuple[tuple[int, int, bool], ...]  # Number, rows, and whether any row may be wanted.
 
-    def read(self, recipe: Recipe) -> Iterator[pa.Table | int]:
+    def read(self, scan: Scan) -> Iterator[pa.Table | int]:
         if not any(wanted for _, _, wanted in self.groups):
             yield sum(rows for _, rows, _ in self.groups)
             return
@@ -64,7 +63,7 @@ class RowGroups:
                 if not wanted:
                     yield sum(rows)
                     continue
-                for batch in file.iter_batches(BATCH_ROWS, numbers, recipe.columns, use_threads=False):
+                for batch in file.iter_batches(scan.batch_rows, numbers, scan.columns, use_threads=False):
                     yield pa.Table.from_batches([batch])
 
 
@@ -74,18 +73,18 @@ def parquet_head(source: Source) -> Head:
     geometry, details = _geometry(metadata, schema, source)
     statistics = _Statistics(metadata, details)
 
-    def sample(recipe: Recipe) -> pa.Table:
-        wanted = (number for number, rows, wanted in statistics.groups(recipe) if wanted and rows)
+    def sample(scan: Scan) -> pa.Table:
+        wanted = (number for number, rows, wanted in statistics.groups(scan) if wanted and rows)
         if (first := next(wanted, None)) is None:
             return schema.empty_table()
         with open_parquet(source, 1 << 16) as file:
-            batches = file.iter_batches(SAMPLE_ROWS, [first], recipe.columns, use_threads=False)
+            batches = file.iter_batches(SAMPLE_ROWS, [first], scan.columns, use_threads=False)
             return pa.Table.from_batches([next(batches)])
 
-    def split(recipe: Recipe, piece_rows: int) -> list[Reader]:
+    def split(scan: Scan, piece_rows: int) -> list[Reader]:
         pieces: list[list[tuple[int, int, bool]]] = [[]]
         held = 0
-        for number, rows, wanted in statistics.groups(recipe):
+        for number, rows, wanted in statistics.groups(scan):
             if source.is_plain and held and wanted and held + rows / 2 > piece_rows:
                 pieces.append([])
                 held = 0
@@ -93,12 +92,14 @@ def parquet_head(source: Source) -> Head:
             held += rows * wanted
         return [RowGroups(source, tuple(groups)) for groups in pieces]
 
-    crs = details.get("crs")
+    crs, index = details.get("crs"), (schema.pandas_metadata or {}).get("index_columns", [])
     return Head(
         format="GeoParquet" if details else "Parquet",
         columns=schema.names,
         sample=sample,
         split=split,
+        count_rows=lambda enough: metadata.num_rows,
+        index=[name for name in index if isinstance(name, str)],
         geometry=geometry,
         encoding=str(details.get("encoding", "")).lower(),
         crs=json.dumps(crs) if isinstance(crs, dict) else crs,
@@ -148,13 +149,13 @@ class _Statistics:
         covering = (details.get("covering") or {}).get("bbox") or {c: ["bbox", c] for c in _CORNERS}
         self.covering = [".".join(covering[corner]) for corner in _CORNERS]
 
-    def groups(self, recipe: Recipe) -> Iterator[tuple[int, int, bool]]:
-        tests = [(condition, self._leaf(condition)) for condition in recipe.conditions]
+    def groups(self, scan: Scan) -> Iterator[tuple[int, int, bool]]:
+        tests = [(condition, self._leaf(condition)) for condition in scan.conditions]
         for number in range(self.metadata.num_row_groups):
             group = self.metadata.row_group(number)
             spans = ((condition, self._span(group, leaf)) for condition, leaf in tests)
             wanted = all(span is None or condition.may_hold_between(*span) for condition, span in spans)
-            yield number, group.num_rows, wanted and self._in_region(group, recipe)
+            yield number, group.num_rows, wanted and (not scan.window or self._in_window(group, scan.window))
 
     def _leaf(self, condition: Condition) -> str | None:
         path = [condition.column, *condition.fields]
@@ -171,19 +172,19 @@ class _Statistics:
         except UnicodeDecodeError:  # Long text may be cut inside a character.
             return None
 
-    def _in_region(self, group: pq.RowGroupMetaData, recipe: Recipe) -> bool:
-        box = self._box(group, recipe) if recipe.region and not recipe.swap else None
-        if box and not recipe.planar:
-            box = box_to_degrees(box, recipe.crs)
-        return box is None or recipe.region is None or recipe.region.meets(box)
+    def _in_window(self, group: pq.RowGroupMetaData, window: Window) -> bool:
+        box = self._box(group, window)
+        if box and window.crs:
+            box = box_to_degrees(box, window.crs)
+        return box is None or window.region.meets(box)
 
-    def _box(self, group: pq.RowGroupMetaData, recipe: Recipe) -> Box | None:
-        if recipe.y is not None:
-            return self._box_of(group, [recipe.x, recipe.y] * 2)
-        if recipe.x in self.leaves and (geo := group.column(self.leaves[recipe.x]).geo_statistics):
+    def _box(self, group: pq.RowGroupMetaData, window: Window) -> Box | None:
+        if window.y is not None:
+            return self._box_of(group, [window.x, window.y] * 2)
+        if window.x in self.leaves and (geo := group.column(self.leaves[window.x]).geo_statistics):
             return _valid_box([getattr(geo, corner) for corner in _CORNERS])
         native = [
-            leaf for leaf in self.leaves if leaf.startswith(recipe.x + ".") and leaf[-2:] in (".x", ".y")
+            leaf for leaf in self.leaves if leaf.startswith(window.x + ".") and leaf[-2:] in (".x", ".y")
         ]
         if box := self._box_of(group, sorted(native) * 2 or self.covering):
             # A covering is often in single precision, and not every writer rounds it outward.

@@ -7,6 +7,7 @@ from collections.abc import Iterable, Iterator
 
 from fairdask.errors import InputError
 from fairdask.io.read.formats.encodings import MAX_LINE_BYTES
+from fairdask.io.read.formats.lines import within_line_limit
 
 MAX_QUOTED_BYTES = 1 << 20  # Of a quoted cell that spans lines. It bounds the search for a safe cut.
 _NEAR_BYTES = 1 << 14
@@ -68,9 +69,7 @@ class Grammar:
     def blocks(self, chunks: Iterable[bytes], source: object) -> Iterator[bytes]:
         """Regroup bytes into blocks of whole records."""
         rest = b""
-        for chunk in chunks:
-            if len(rest) + len(chunk) > MAX_LINE_BYTES and _line_across(rest, chunk) > MAX_LINE_BYTES:
-                raise long_line(source)
+        for chunk in within_line_limit(chunks, source):
             if end := self._sure_end(chunk, b'"' in rest):  # Spares one copy of the chunk.
                 yield b"".join((rest, memoryview(chunk)[:end]))
                 rest = chunk[end:]
@@ -92,20 +91,6 @@ def _has_long_quote(record: bytes) -> bool:
         return False
     cells = (cell for cell in _QUOTED.findall(record) if len(cell) - 2 > MAX_QUOTED_BYTES)
     return any(b"\n" in cell or b"\r" in cell for cell in cells)
-
-
-def _line_across(before: bytes, after: bytes) -> int:
-    """The length of the line that runs from the end of one chunk into the next."""
-    start = max(before.rfind(b"\n"), before.rfind(b"\r")) + 1
-    end = min((at for at in (after.find(b"\n"), after.find(b"\r")) if at >= 0), default=len(after))
-    return len(before) - start + end
-
-
-def long_line(source: object) -> InputError:
-    return InputError(
-        f"{source} has a line longer than the limit of {MAX_LINE_BYTES >> 20} MiB. Check that it is a table "
-        "with one row a line, or convert it to GeoPackage or Parquet."
-    )
 
 
 def open_quote(record: bytes, source: object) -> InputError:

@@ -8,13 +8,13 @@ from hypothesis import strategies as st
 
 from fairdask.config import InputOptions
 from fairdask.errors import InputError
-from fairdask.io.read import Survey, describe_inspection, frame_batches, inspect_input
+from fairdask.io.read import RowSummary, describe_inspection, frame_batches, inspect_input
 from tests.io.read.helpers import addresses, read, written
 
 
 def survey_of(frame, planar=False):
     options = InputOptions(x="lon", y="lat", max_rejected=1)
-    return sum(map(Survey.of, frame_batches(frame, options, planar=planar)), Survey())
+    return sum(map(RowSummary.of, frame_batches(frame, options, planar=planar)), RowSummary())
 
 
 def with_rows(frame, *places):
@@ -23,7 +23,7 @@ def with_rows(frame, *places):
 
 @settings(max_examples=40)
 @given(st.lists(st.tuples(st.floats(-1e9, 1e9), st.floats()), min_size=2, max_size=20), st.randoms())
-def test_neither_order_nor_split_changes_a_survey(rows, random):
+def test_neither_order_nor_split_changes_a_summary(rows, random):
     frame = pd.DataFrame(rows, columns=["lon", "lat"])
     shuffled, cut = frame.iloc[random.sample(range(len(rows)), len(rows))], random.randrange(1, len(rows))
     assert survey_of(shuffled[cut:], True) + survey_of(shuffled[:cut], True) == survey_of(frame, True)
@@ -31,9 +31,9 @@ def test_neither_order_nor_split_changes_a_survey(rows, random):
 
 def test_far_strays_are_kept_with_a_warning():
     assert survey_of(addresses(500)).warnings() == []
-    survey = survey_of(with_rows(addresses(500), (72.5, 44), (-72.5, 4.4)))
-    assert survey.n_accepted == 502
-    assert "2 rows lie far" in survey.warnings()[0]
+    summary = survey_of(with_rows(addresses(500), (72.5, 44), (-72.5, 4.4)))
+    assert summary.n_accepted == 502
+    assert "2 rows lie far" in summary.warnings()[0]
 
 
 def test_outlying_states_are_no_strays():
@@ -61,3 +61,9 @@ def test_an_inspection_shows_what_a_run_would_meet(tmp_path):
     text = describe_inspection(report)
     for expected in ("CSV", "semicolons", "9: at or beside 0,0", "force a center", "--max-rejected"):
         assert expected in text
+
+
+def test_a_tiny_negative_coordinate_keeps_its_cell():
+    frame = pd.DataFrame({"x": [0.0, 0.0], "y": [2.0**49, -2.2e-311]})
+    (batch,) = frame_batches(frame, InputOptions(), planar=True)
+    assert RowSummary.of(batch).cells == {(0, -1): 1, (0, 32): 1}

@@ -12,7 +12,8 @@ from fairdask.config import InputOptions
 from fairdask.core.jit import Floats, Ints
 from fairdask.errors import InputError
 from fairdask.io.read.filters import Box
-from fairdask.io.read.rows import BLANK_ROW, OUT_OF_RANGE, SURPLUS_CELLS, SWAPPED, Batch
+from fairdask.io.read.formats.base import BLANK_ROW, SURPLUS_CELLS
+from fairdask.io.read.rows import OUT_OF_RANGE, SWAPPED, Batch
 
 _GRID_BITS = 6  # The extent is at most 64 cells across.
 _CACHED_ROWS = 1 << 14
@@ -28,7 +29,7 @@ _HINTS = {
 
 
 @dataclass(frozen=True)
-class Survey:
+class RowSummary:
     n_accepted: int = 0
     n_filtered: int = 0
     reasons: Counter[str] = field(default_factory=Counter)
@@ -39,7 +40,7 @@ class Survey:
     cells: Counter[tuple[int, int]] = field(default_factory=Counter)
 
     @classmethod
-    def of(cls, batch: Batch) -> Survey:
+    def of(cls, batch: Batch) -> RowSummary:
         counted = batch.rejected["reason"].value_counts().to_pylist()
         reasons = Counter({entry["values"]: entry["counts"] for entry in counted})
         if not len(batch.accepted):
@@ -49,13 +50,13 @@ class Survey:
         cells = _count_cells(x, y, extent)
         return cls(len(x), batch.n_filtered, reasons, extent, bool(weight.any()), batch.planar, cells)
 
-    def __add__(self, other: Survey) -> Survey:
+    def __add__(self, other: RowSummary) -> RowSummary:
         extent, cells = self.extent or other.extent, self.cells or other.cells
         if self.extent and other.extent:
             a, b = self.extent, other.extent
             extent = min(a[0], b[0]), min(a[1], b[1]), max(a[2], b[2]), max(a[3], b[3])
             cells = _coarsened(self.cells, a, extent) + _coarsened(other.cells, b, extent)
-        return Survey(
+        return RowSummary(
             self.n_accepted + other.n_accepted,
             self.n_filtered + other.n_filtered,
             self.reasons + other.reasons,
@@ -136,12 +137,17 @@ def _level(extent: Box) -> int:
     return math.frexp(span)[1] - _GRID_BITS
 
 
+def _cell_of(values: Floats, scale: float) -> Floats:
+    """Scaled down as it is, a tiny negative number would underflow to 0."""
+    return np.floor((np.floor(values) if scale < 1 else values) * scale)
+
+
 def _count_cells(x: Floats, y: Floats, extent: Box) -> Counter[tuple[int, int]]:
     scale, stride = 2.0 ** -_level(extent), (1 << _GRID_BITS) + 2
-    left, bottom = math.floor(extent[0] * scale), math.floor(extent[1] * scale)
+    left, bottom = map(int, _cell_of(np.array(extent[:2]), scale))
     counts = np.zeros(stride * stride, np.int64)
     for start in range(0, len(x), _CACHED_ROWS):
-        columns, rows = (np.floor(axis[start : start + _CACHED_ROWS] * scale) for axis in (x, y))
+        columns, rows = (_cell_of(axis[start : start + _CACHED_ROWS], scale) for axis in (x, y))
         counts += np.bincount(
             ((columns - left) * stride + (rows - bottom)).astype(int), minlength=len(counts)
         )

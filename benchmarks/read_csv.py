@@ -16,7 +16,7 @@ import pyarrow as pa
 import pyarrow.csv as pacsv
 
 from fairdask.config import InputOptions
-from fairdask.io.read import Piece, Survey, plan_input, read_piece
+from fairdask.io.read import Piece, RowSummary, plan_input, read_piece
 
 TARGET_RATIO = 2.0
 CHUNK_ROWS = 500_000
@@ -52,12 +52,12 @@ def read_with_arrow(path: Path, threads: int) -> int:
 
 
 def read_with_fairdask(path: Path, threads: int) -> int:
-    def survey(piece: Piece) -> Survey:
-        return sum(map(Survey.of, read_piece(piece)), Survey())
+    def survey(piece: Piece) -> RowSummary:
+        return sum(map(RowSummary.of, read_piece(piece)), RowSummary())
 
     plan = plan_input([str(path)], InputOptions(), planar=False, piece_rows=1_000_000)
     with ThreadPoolExecutor(threads) as pool:
-        return sum(pool.map(survey, plan.pieces), Survey()).n_accepted
+        return sum(pool.map(survey, plan.pieces), RowSummary()).n_accepted
 
 
 def timed(read: Callable[[Path, int], int], path: Path, threads: int) -> tuple[float, float, int]:

@@ -45,7 +45,8 @@ def main() -> bool:
             verdict = "equalled" if equals else "missed"
             seconds = time.perf_counter() - started
             if not equals:
-                verdict += f", {'but' if reaches(points, p, record * 1.005, options.seed) else 'and not'} within 0.5%"
+                is_near = reaches(points, p, record * 1.005, options.seed)
+                verdict += f", {'but' if is_near else 'and not'} within 0.5%"
             print(f"{name}, p = {p}: the record of {record} is {verdict} ({seconds:.0f} s)", flush=True)
     targets = Targets()
     targets.at_least("Records equalled", equalled, LEAST_EQUALLED)

@@ -42,11 +42,11 @@ def solve(
     Raises InputError for bad arguments, and InfeasibleError where `max_distance` cannot be met.
     """
     position = as_points("points", points)
-    has_existing, dimensions = existing is not None and np.size(existing), position.shape[1]
+    existing, dimensions = [] if existing is None else existing, position.shape[1]
     return solve_rows(
         Rows(Euclidean(), position, as_units(weights, len(position))),
         as_k(k, len(position)),
-        as_points("existing", existing, dimensions) if has_existing else position[:0],
+        as_points("existing", existing, dimensions) if np.size(existing) else position[:0],
         None if candidates is None else as_points("candidates", candidates, dimensions),
         dict(max_distance=max_distance, method=method, effort=effort, time_limit=time_limit, seed=seed),
     )

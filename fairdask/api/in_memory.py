@@ -54,20 +54,17 @@ class Rows(NamedTuple):
         order = self.metric.locality_order(self.position[stacks.first_row])
         position, weight = self.position[stacks.first_row[order]], stacks.weight[order]
         radius = self.metric.radii(position, position, weight, units_needed(int(weight.sum()), k))
-        return Points(position, weight, radius, stacks.first_row[order]), np.argsort(order)[
-            stacks.point_of_row
-        ]
+        points = Points(position, weight, radius, stacks.first_row[order])
+        return points, np.argsort(order)[stacks.point_of_row]
 
 
 def solve_rows(
     rows: Rows, k: int, existing: Floats, candidates: Floats | None, options: dict[str, Any]
 ) -> Solution:
     """The solution's centers are rows of the candidates, if there are any, or else of `rows`."""
-    given = {
-        "existing": "array" if len(existing) else None,
-        "candidates": None if candidates is None else "array",
-    }
-    job, distinct = Job.of(options | given | {"metric": "planar"}), existing[first_of_each(existing)]
+    given = {"existing": len(existing) > 0, "candidates": candidates is not None}
+    job = Job.of(options | {"metric": "planar"} | {name: "array" for name in given if given[name]})
+    distinct = existing[first_of_each(existing)]
     if len(distinct) < len(existing):
         warnings.warn("Some existing centers lie on one spot, which counts once toward k.", stacklevel=3)
     if len(distinct) > k:
@@ -78,17 +75,16 @@ def solve_rows(
     problem = Problem(rows.metric, k, distinct, sites, job.max_distance or math.inf)
     settings = Settings(job.method, job.effort, job.seed, job.time_limit)
     rows.metric.check_k(k)
-    check_settings(problem, np.count_nonzero(merge_stacks(rows.position, rows.units).weight), settings)
+    check_settings(problem, int((merge_stacks(rows.position, rows.units).weight > 0).sum()), settings)
 
     points, point_of_row = rows.with_radii(k)
     live = points.weight > 0
-    for warning in rows.metric.warnings(np.count_nonzero(points.radius[live] == np.inf)):
+    for warning in rows.metric.warnings(int(np.isinf(points.radius[live]).sum())):
         warnings.warn(warning, stacklevel=3)
     demand = InMemoryDemand([points.take(live)])
     placement = place_centers(problem, demand, settings)
-    labels, distances = problem.assigner(demand, np.concatenate([existing, placement.layout.position]))(
-        points
-    )
+    centers = np.concatenate([existing, placement.layout.position])
+    labels, distances = problem.assigner(demand, centers)(points)
     proof = placement.certificates.get("")
     return Solution(
         centers=placement.layout.key if site_rows is None else site_rows[placement.layout.key],

@@ -15,6 +15,7 @@ from fairdask.core.jit import Ints
 from fairdask.errors import InputError
 from fairdask.metrics.network import NetworkMetric, matrix
 from fairdask.metrics.network.graph import Graph
+from fairdask.metrics.network.node_index import as_positions
 
 
 def solve_matrix(
@@ -96,15 +97,8 @@ def solve_graph(
 
 def _aligned(costs: Any) -> Any:
     """A data frame whose columns name its rows, with them in the rows' order."""
-    columns = getattr(costs, "columns", None)
-    if (
-        columns is not None
-        and hasattr(costs, "loc")
-        and columns.is_unique
-        and set(columns) == set(costs.index)
-    ):
-        return costs.loc[:, costs.index]
-    return costs
+    has_names = hasattr(costs, "columns") and hasattr(costs, "loc") and costs.columns.is_unique
+    return costs.loc[:, costs.index] if has_names and set(costs.columns) == set(costs.index) else costs
 
 
 def _nodes(name: str, value: ArrayLike, size: int) -> Ints:
@@ -124,7 +118,7 @@ def _solve(
     candidates: ArrayLike | None,
     options: dict[str, Any],
 ) -> Solution:
-    position = np.arange(metric.size)[:, None] * 1.0
+    position = as_positions(np.arange(metric.size))
     fixed = _nodes("existing", () if existing is None else existing, metric.size)
     sites = None if candidates is None else _nodes("candidates", candidates, metric.size)
     if sites is not None and not len(sites):

@@ -51,7 +51,7 @@ def weighted_quantile(values: Floats, weight: Ints, need: int) -> Floats:
 
 @kernel
 def _sum_by_exponent(bits: Ints) -> Ints:
-    """For floats given as their bits: by exponent, the sums of the upper and lower halves of the mantissas."""
+    """For floats given as bits: by exponent, the sums of the upper and lower halves of the mantissas."""
     sums = np.zeros((_EXPONENTS, 2), np.int64)
     for value in bits:
         exponent, mantissa = (value >> 52) & (_EXPONENTS - 1), value & ((1 << 52) - 1)

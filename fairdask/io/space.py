@@ -16,6 +16,7 @@ from fairdask.core.metric import Metric
 from fairdask.errors import InputError
 from fairdask.io.tables import LON_LAT, column, with_geometry
 from fairdask.metrics.euclidean import Euclidean
+from fairdask.metrics.network.node_index import as_positions
 
 # Twice a zone's own half width: distances are then off by at most about half a percent.
 _UTM_HALF_WIDTH = 6.0
@@ -110,7 +111,7 @@ class NodeSpace:
         nodes = column(places, "row")
         if len(nodes) and not 0 <= nodes.min() <= nodes.max() < len(self.names):
             raise ValueError("some row is no node")  # The kernels check no bounds.
-        return nodes[:, None] * 1.0
+        return as_positions(nodes)
 
     def places(self, position: Floats) -> pa.Table:
         nodes = position[:, 0].astype(np.int64)

@@ -7,9 +7,10 @@ import os
 import posixpath
 import re
 import shutil
+import threading
 import uuid
+from collections import deque
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
 from typing import IO, Any, TypeVar
@@ -20,6 +21,7 @@ import pyarrow as pa
 from fairdask.errors import InputError
 
 T = TypeVar("T")
+R = TypeVar("R")
 
 _S3_PROTOCOLS = ("s3", "s3a")
 _CONCURRENT_REQUESTS = 10  # The connections that botocore keeps open.
@@ -29,6 +31,34 @@ def redact(text: str) -> str:
     """Remove what a URL may carry of secrets: its user, password and signed query."""
     text = re.sub(r"(?<=://)[^/\s@]+@", "", text)
     return re.sub(r"(https?://[^\s?]+)\?[^\s'\"]+", r"\1", text)
+
+
+def concurrently(function: Callable[[T], R], items: Sequence[T]) -> list[R]:
+    """Map over requests that mostly wait for storage. Unlike an executor's, the threads hold up no exit."""
+    if len(items) < 2:
+        return [function(item) for item in items]
+    pending, results, errors = deque(enumerate(items)), dict[int, R](), dict[int, BaseException]()
+
+    def work() -> None:
+        with suppress(IndexError):  # None is left.
+            while not errors:
+                number, item = pending.popleft()
+                try:
+                    results[number] = function(item)
+                except BaseException as error:
+                    errors[number] = error
+
+    threads = [threading.Thread(target=work, daemon=True) for _ in items[:_CONCURRENT_REQUESTS]]
+    try:
+        for thread in threads:
+            thread.start()
+        for thread in threads:
+            thread.join()
+    finally:
+        pending.clear()
+    if errors:
+        raise errors[min(errors)]
+    return [results[number] for number in range(len(items))]
 
 
 @dataclass(frozen=True)
@@ -92,10 +122,7 @@ class Location:
 
     def map(self, request: Callable[[Any], T], items: Sequence[Any]) -> list[T]:
         """Make requests of this storage, several at once where each must wait for a network."""
-        if self.is_local or len(items) < 2:
-            return [request(item) for item in items]
-        with ThreadPoolExecutor(_CONCURRENT_REQUESTS) as pool:
-            return list(pool.map(request, items))
+        return list(map(request, items)) if self.is_local else concurrently(request, items)
 
     def exists(self) -> bool:
         return self.fs.exists(self.path)

@@ -76,8 +76,8 @@ class Previous(NamedTuple):
         before, then = self.summary["n_points"], self.summary["extent"]
         if extent and any(then[axis] > extent[axis + 2] or then[axis + 2] < extent[axis] for axis in (0, 1)):
             raise InputError(
-                f"The input spans {_box(extent)} and the --previous result {_box(then)}, which do not overlap. "
-                "Check the input's axes and CRS, or drop --previous."
+                f"The input spans {_box(extent)} and the --previous result {_box(then)}, which do not "
+                "overlap. Check the input's axes and CRS, or drop --previous."
             )
         if abs(n_points / before - 1) <= _SHARP_SHIFT:
             return []
@@ -134,20 +134,17 @@ class Constraints:
         if not planar:
             gap[:, 0] = np.minimum(gap[:, 0], 360 - (high[0] - low[0]) - gap[:, 0])
         far = np.hypot(*gap.T) > max(_FAR_DIAGONALS * np.hypot(*(high - low)), 0 if planar else _FAR_DEGREES)
-        if (
-            planar
-            and far.all()
-            and fits_degrees(*xy.T).all() != fits_degrees(*np.transpose([low, high])).all()
-        ):
+        mixes_units = fits_degrees(*xy.T).all() != fits_degrees(*np.transpose([low, high])).all()
+        if planar and far.all() and mixes_units:
             raise InputError(
-                f"The input spans {_box(extent)}, but the {kind} sites are {describe_places(sites)}: one is in "
-                "degrees and the other is not, which --metric planar cannot mix. Convert one of them, or use "
-                "--metric earth with --crs."
+                f"The input spans {_box(extent)}, but the {kind} sites are {describe_places(sites)}: one is "
+                "in degrees and the other is not, which --metric planar cannot mix. Convert one of them, or "
+                "use --metric earth with --crs."
             )
         if far.any():
             self.warnings.append(
-                f"{far.sum():,} {kind} site(s) lie far from every row of the input, which spans {_box(extent)}: "
-                f"{describe_places(sites.filter(far))}. Check their signs, axes and CRS."
+                f"{far.sum():,} {kind} site(s) lie far from every row of the input, which spans "
+                f"{_box(extent)}: {describe_places(sites.filter(far))}. Check their signs, axes and CRS."
             )
 
     def candidates(self, space: Space) -> pa.Table | None:

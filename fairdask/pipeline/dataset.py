@@ -16,7 +16,7 @@ from fairdask.pipeline.runtime.context import Context
 
 @dataclass(frozen=True, kw_only=True)
 class Dataset:
-    """Each tile has a file of its `rows`, and one of their distinct `points`: those with weight come first."""
+    """Each tile has a file of its `rows`, and one of their distinct `points`, the weighted ones first."""
 
     space: Space
     n_live: list[int]  # The points that have weight, by tile.

@@ -13,13 +13,14 @@ import pyarrow.compute as pc
 
 from fairdask.config import Job
 from fairdask.core.jit import Floats, Ints
-from fairdask.core.metric import Metric
 from fairdask.core.weights import fixed_point, from_units
 from fairdask.errors import InputError
 from fairdask.io.network import network_files, read_network
 from fairdask.io.network.stored import NETWORK_FILE, load_network, store_network
 from fairdask.io.space import NodeSpace
 from fairdask.io.tables import write_scratch
+from fairdask.metrics.network import NetworkMetric
+from fairdask.metrics.network.node_index import as_positions
 from fairdask.pipeline.dataset import Dataset, JobInput
 from fairdask.pipeline.runtime.context import Context
 from fairdask.pipeline.runtime.workspace import Workspace, frame_identity
@@ -29,14 +30,14 @@ _SMALLEST_DEFAULT_TILE = 20_000
 
 
 @lru_cache(1)
-def _load_once(file: Any) -> Metric:
+def _load_once(file: Any) -> NetworkMetric:
     metric = load_network(file)
     metric.reload = partial(_load_once, file)
     return metric
 
 
-def _radii(metric: Metric, units: Ints, position: Floats, need: int) -> Floats:
-    return metric.radii(position, np.arange(len(units))[:, None] * 1.0, units, need)
+def _radii(metric: NetworkMetric, units: Ints, position: Floats, need: int) -> Floats:
+    return metric.radii(position, as_positions(np.arange(len(units))), units, need)
 
 
 class NetworkInput(JobInput):
@@ -55,7 +56,7 @@ class NetworkInput(JobInput):
 
     def _sites(self, nodes: Ints) -> pa.Table:
         names = pa.array(map(self._network.site_names.get, nodes.tolist()), pa.string())
-        return self._space.places(nodes[:, None] * 1.0).append_column("name", names)
+        return self._space.places(as_positions(nodes)).append_column("name", names)
 
     def result_identity(self, k: int, previous: list[Any], version: str) -> list[Any]:
         return [k if self._job.k else 0, self._stamps + previous]
@@ -64,8 +65,8 @@ class NetworkInput(JobInput):
         nodes = pc.index_in(earlier["id"], self._space.names).drop_null().to_numpy()
         if len(earlier) and not len(nodes):
             raise InputError(
-                f"No center of the --previous result, such as {earlier['id'][0].as_py()!r}, is a node of this "
-                "network. Check the input, or drop --previous."
+                f"No center of the --previous result, such as {earlier['id'][0].as_py()!r}, is a node of "
+                "this network. Check the input, or drop --previous."
             )
         return self._sites(nodes)
 
@@ -75,13 +76,12 @@ class NetworkInput(JobInput):
         if self.needs_cluster and metric.nbytes > context.free_memory:
             raise InputError(
                 f"Each worker would hold this {self._job.metric}, about {metric.nbytes >> 20:,} MiB, and has "
-                f"{context.free_memory >> 20:,} MiB for it. Raise --memory-limit, or drop it with --workers and "
-                "--scheduler to run in one process."
+                f"{context.free_memory >> 20:,} MiB for it. Raise --memory-limit, or drop it with --workers "
+                "and --scheduler to run in one process."
             )
         units, places = fixed_point(np.ones(size) if weights is None else weights)
-        tile_rows = context.job.partition_rows or max(
-            _SMALLEST_DEFAULT_TILE, size // (4 * context.cluster.threads)
-        )
+        usual_rows = max(_SMALLEST_DEFAULT_TILE, size // (4 * context.cluster.threads))
+        tile_rows = context.job.partition_rows or usual_rows
         write = partial(self._write_tiles, context.workspace, units, places, tile_rows)
         n_live = context.run_step("partition", lambda _: write())
         if self.needs_cluster:
@@ -102,19 +102,13 @@ class NetworkInput(JobInput):
     def _write_tiles(self, workspace: Workspace, units: Ints, places: int, tile_rows: int) -> list[int]:
         """Returns how many nodes of each tile have weight."""
         groups, n_live = self._network.groups, []
-        for tile, nodes in enumerate(
-            np.split(np.arange(len(units)), range(tile_rows, len(units), tile_rows))
-        ):
-            order, position = np.argsort(units[nodes] == 0, kind="stable"), nodes[:, None] * 1.0
-            columns = {
-                "weight": from_units(units[nodes], places),
-                "point": np.argsort(order).astype(np.int32),
-            }
-            columns |= {"group": pa.array(groups[nodes[0] : nodes[-1] + 1], pa.string())} if groups else {}
-            write_scratch(
-                workspace.part("rows", tile),
-                pa.table({"row": nodes, "id": self._space.names.take(nodes)} | columns),
-            )
+        for tile, first in enumerate(range(0, len(units), tile_rows)):
+            nodes = np.arange(first, min(first + tile_rows, len(units)))
+            order, position = np.argsort(units[nodes] == 0, kind="stable"), as_positions(nodes)
+            rows = {"row": nodes, "id": self._space.names.take(nodes)}
+            rows |= {"weight": from_units(units[nodes], places), "point": np.argsort(order).astype(np.int32)}
+            rows |= {"group": pa.array(groups[first : first + tile_rows], pa.string())} if groups else {}
+            write_scratch(workspace.part("rows", tile), pa.table(rows))
             points = position_columns(position[order]) | {"units": units[nodes[order]]}
             write_scratch(workspace.part("points", tile), pa.table(points))
             n_live.append(int(np.count_nonzero(units[nodes])))

@@ -88,10 +88,8 @@ class PointInput(JobInput):
             head, self._job.input_options, planar=self._planar
         )
         self.identity, self.files = [frame_identity()], []
-        pieces, read = (
-            frame.to_delayed() if is_lazy else [frame],
-            partial(frame_batches, options=options, planar=self._planar),
-        )
+        pieces = frame.to_delayed() if is_lazy else [frame]
+        read = partial(frame_batches, options=options, planar=self._planar)
         return Pieces(pieces, read, ["data frame"] * len(pieces), is_lazy=is_lazy)
 
     def _read_sites(self, path: str | None) -> pa.Table | None:

@@ -56,10 +56,8 @@ def solve_exact(problem: Problem, points: Points, deadline: float = math.inf) ->
             f"No layout of {problem.n_new} new centers that keeps every trip within the maximum distance "
             f"{verdict}. Raise k or the maximum distance."
         )
-    chosen, (alpha, bound) = (
-        np.flatnonzero(free)[np.sort(search.chosen)],
-        search.levels[[search.high, search.low]],
-    )
+    chosen = np.flatnonzero(free)[np.sort(search.chosen)]
+    alpha, bound = search.levels[[search.high, search.low]]
     return Exact(Layout(sites[chosen], keys[chosen]), float(alpha), float(bound), optimal)
 
 

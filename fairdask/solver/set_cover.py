@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 
 from fairdask.core.incidence import LANES, Incidence
 from fairdask.core.jit import Ints, kernel
-from fairdask.solver.masked_rows import add_where, best_sum_where
+from fairdask.core.lanes import WIDTH, at, from_bits, greatest, inlined, load, spread, store, where
 
 Table = NDArray[np.int32]
 
@@ -41,7 +41,7 @@ class Excused(NamedTuple):
 
 
 class _Columns(NamedTuple):
-    """The incidence by block of sites: block b is entries first[b]:first[b + 1], each a row above its bits."""
+    """The incidence by block of sites: block b is entries first[b]:first[b + 1], each a row and its bits."""
 
     first: Ints
     entries: Ints
@@ -109,6 +109,25 @@ def search_cover(
     return Outcome(*_search(incidence, columns, state, chosen, weight, limits))
 
 
+@inlined
+def _add_where(table: Table, row: int, bits: int, amount: int) -> None:
+    """Add to those entries of a row whose bits are set."""
+    entries = at(table, row * LANES)
+    for lane in range(0, LANES, WIDTH):
+        old = load(entries, lane)
+        store(entries, lane, where(from_bits(bits >> lane), old + spread(np.int32(amount)), old))
+
+
+@inlined
+def _best_sum_where(table: Table, row: int, other_row: int, bits: int) -> int:
+    """The greatest sum of two rows where the bits are set, and at least zero."""
+    first, second, best = at(table, row * LANES), at(table, other_row * LANES), spread(np.int32(0))
+    for lane in range(0, LANES, WIDTH):
+        sums = load(first, lane) + load(second, lane)
+        best = where(from_bits(bits >> lane) & (sums > best), sums, best)
+    return greatest(best)
+
+
 @kernel
 def _transpose(incidence: Incidence, columns: _Columns) -> None:
     """Fill the entries of `columns`, whose `first` moves down one place as it fills."""
@@ -121,7 +140,7 @@ def _transpose(incidence: Incidence, columns: _Columns) -> None:
 
 @kernel
 def _add_cover(columns: _Columns, site: int, amount: int, cover: Ints, touched: Ints, count: int) -> int:
-    """Add to the cover of a site's demands, and list them in `touched` after `count`. Returns the new count."""
+    """Add to the cover of a site's demands, and list them in `touched` from `count`. Returns the count."""
     (first, entries), block, lane = columns, site // LANES, site % LANES
     for entry in range(first[block], first[block + 1]):
         demand, covers = entries[entry] >> LANES, entries[entry] >> lane & 1
@@ -140,8 +159,8 @@ def _update_owners(incidence: Incidence, state: _State, weight: Ints, count: int
     start, block, bits = incidence
     table, link, loss, cover, owners, uncovered, place, touched, _ = state
     work, free = count // 2, len(link) - 1
-    for at in range(count):
-        demand = touched[at]
+    for i in range(count):
+        demand = touched[i]
         old, new = owners[demand], cover[demand] - _ONE
         new = _UNCOVERED if new < 0 else _SHARED if new >= _ONE else new
         if new == old:
@@ -161,7 +180,7 @@ def _update_owners(incidence: Incidence, state: _State, weight: Ints, count: int
             work += start[demand + 1] - start[demand]
             if owner == _UNCOVERED:
                 for entry in range(start[demand], start[demand + 1]):
-                    add_where(table, block[entry], bits[entry], amount)
+                    _add_where(table, block[entry], bits[entry], amount)
                 continue
             loss[owner] += amount
             for entry in range(start[demand], start[demand + 1]):
@@ -172,7 +191,7 @@ def _update_owners(incidence: Incidence, state: _State, weight: Ints, count: int
                     row = link[free, _NEXT]
                     link[free, _NEXT] = link[row, _NEXT] if link[row, _NEXT] else row + 1
                     link[before, _NEXT], link[row, _NEXT], link[row, _OWNER] = row, 0, owner
-                add_where(table, row, bits[entry], amount)
+                _add_where(table, row, bits[entry], amount)
                 link[row, _MEMBERS] += sign
                 if not link[row, _MEMBERS]:
                     link[before, _NEXT], link[row, _NEXT] = link[row, _NEXT], link[free, _NEXT]
@@ -192,7 +211,7 @@ def _best_swap(
         owner, row, following = cheapest, len(table) - 1, link[block[entry], _NEXT]
         while row:
             work += 1
-            worth = best_sum_where(table, block[entry], row, bits[entry]) - loss[owner]
+            worth = _best_sum_where(table, block[entry], row, bits[entry]) - loss[owner]
             if worth > best and tabu_until[owner] < step:
                 best, center, best_entry, best_row = worth, owner, entry, row
             owner, row, following = link[following, _OWNER], following, link[following, _NEXT]
@@ -211,13 +230,13 @@ def _raise_weights(incidence: Incidence, state: _State, weight: Ints, spared: in
     start, block, bits = incidence
     table, uncovered = state.table, state.uncovered
     work = 0
-    for at in range(uncovered[-1]):
-        demand = uncovered[at]
+    for i in range(uncovered[-1]):
+        demand = uncovered[i]
         if demand >= spared:
             weight[demand] += 1
             work += start[demand + 1] - start[demand]
             for entry in range(start[demand], start[demand + 1]):
-                add_where(table, block[entry], bits[entry], _UNIT)
+                _add_where(table, block[entry], bits[entry], _UNIT)
     return work // 3
 
 
@@ -226,13 +245,7 @@ def _search(
     incidence: Incidence, columns: _Columns, state: _State, chosen: Ints, weight: Ints, limits: _Limits
 ) -> tuple[bool, int]:
     """The loop of `search_cover`, on a fresh state. Returns the fields of its outcome."""
-    loss, cover, uncovered, touched, tabu_until = (
-        state.loss,
-        state.cover,
-        state.uncovered,
-        state.touched,
-        state.tabu_until,
-    )
+    _, _, loss, cover, _, uncovered, _, touched, tabu_until = state
     budget, headroom, optional, excused, random = limits
     none: Any = np.int64(0)  # A literal zero would have each callee compiled twice.
     work = step = cheapest = cursor = none
@@ -243,8 +256,8 @@ def _search(
     _update_owners(incidence, state, weight, len(weight))
     while True:
         missed = 0
-        for at in range(uncovered[-1] if optional else 0):
-            missed += uncovered[at] < optional
+        for i in range(uncovered[-1] if optional else 0):
+            missed += uncovered[i] < optional
         spared = optional if missed <= excused else 0
         covered = uncovered[-1] == missed and missed <= excused
         if covered or work >= budget or headroom < uncovered[-1]:

@@ -30,9 +30,8 @@ def check_centers(folder: Folder) -> Iterator[Check]:
 
 
 def _differing_copies(folder: Folder) -> Iterator[str]:
-    records = folder.centers.select(
-        [name for name in folder.centers.column_names if name != "geometry"]
-    ).to_pylist()
+    names = [name for name in folder.centers.column_names if name != "geometry"]
+    records = folder.centers.select(names).to_pylist()
     lines = folder.read_csv("centers.csv")
     if len(lines) != len(records) or not all(
         cell_is(line[name], value)

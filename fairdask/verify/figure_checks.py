@@ -92,10 +92,8 @@ class Figures:
             found["extent"] = [min(x), min(y), max(x), max(y)]
         yield self._compare("the summary's figures hold", summary, found)
         if self._existing is not None:
-            name, before = (
-                "the figures for the existing centers alone hold",
-                self._before.figures(summary["n_existing"], self._unit),
-            )
+            name = "the figures for the existing centers alone hold"
+            before = self._before.figures(summary["n_existing"], self._unit)
             yield self._compare(name, summary["before"], before) if self._folder.has_costs else skipped(name)
         yield self._check_loads()
         if summary["options"].get("group_by"):
@@ -127,9 +125,8 @@ class Figures:
     def _check_groups(self) -> Check:
         name, lines = "the groups' figures hold", self._folder.read_csv("groups.csv")
         totals = self._by_group.frame.loc[sorted(self._by_group.frame.index)]
-        if len(lines) != len(totals) or not all(
-            map(cell_is, (line["group"] for line in lines), totals.index)
-        ):
+        listed = [line["group"] for line in lines]
+        if len(listed) != len(totals) or not all(map(cell_is, listed, totals.index)):
             return Check(name, False, "groups.csv does not list the groups that the rows have")
         found = {
             "weight": totals["units"] * self._unit,

@@ -92,7 +92,7 @@ class Folder:
             metric = (
                 load_network(location / NETWORK_FILE)
                 if has_costs
-                else Graph(summary["n_points"], none, none, none * 1.0, directed=False)
+                else Graph(summary["n_points"], none, none, np.empty(0), directed=False)
             )
             space = NodeSpace(summary["metric"], metric, pa.nulls(metric.size))
         sites = read_table(location / "sites.parquet") if summary["options"].get("candidates") else None

@@ -19,7 +19,7 @@ _RADII = "sampled radii are exact"
 
 
 class _Recount:
-    """A radius is right when a slightly larger ball holds a neighborhood, and a slightly smaller one does not."""
+    """A radius is right when a slightly larger ball holds a neighborhood, and a slightly smaller does not."""
 
     def __init__(self, position: Floats, radius: Floats, error: float) -> None:
         inner = np.where(radius > 0, np.minimum(radius * (1 - RELATIVE_ERROR) - error, LARGEST), -1)
@@ -40,10 +40,8 @@ class _Proof:
         radius, price = column(certificate, "radius"), column(certificate, "price")
         if not (np.isfinite(price).all() and (radius >= 0).all() and (price >= 0).all()):
             raise ValueError("a certificate has a radius or a price that is negative or no number")
-        self._recount, self._is_row = (
-            _Recount(self._position, radius, folder.error),
-            np.zeros(len(price), bool),
-        )
+        self._recount = _Recount(self._position, radius, folder.error)
+        self._is_row = np.zeros(len(price), bool)
         self._reach = reach_below(radius, bound := bound * (1 - RELATIVE_ERROR), limit)
         trip = folder.space.metric.distance(self._position, folder.center_positions[folder.is_existing])
         price = np.where((ratios(trip, radius) < bound) & (trip <= limit), 0, price)

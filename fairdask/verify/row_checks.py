@@ -28,10 +28,8 @@ class RowAudit:
         self._seen = np.zeros(0, bool)
         self._n_rows = 0
         self._faults: dict[str, tuple[int, int | None]] = {}  # By check: the rows that fail, and one of them.
-        self._centers, self._index = (
-            folder.center_positions,
-            folder.space.metric.index(folder.center_positions),
-        )
+        self._centers = folder.center_positions
+        self._index = folder.space.metric.index(self._centers)
         self._center_rows = folder.centers.filter(~folder.is_existing)["row"].to_numpy()
         self._allowed = [] if folder.sites is None else folder.sites.select(folder.space.key).to_pylist()
 
@@ -82,12 +80,11 @@ class RowAudit:
 
     def _trips(self, rows: Rows) -> Floats:
         """To each row's stated center."""
-        trip, labels = np.full(len(rows.units), np.inf), np.unique(rows["center"], return_inverse=True)
-        for center, at in zip(labels[0], rows_by_label(labels[1], len(labels[0])), strict=True):
+        trip, metric = np.full(len(rows.units), np.inf), self._folder.space.metric
+        stated, group = np.unique(rows["center"], return_inverse=True)
+        for center, at in zip(stated, rows_by_label(group, len(stated)), strict=True):
             if 0 <= center < len(self._centers):
-                trip[at] = self._folder.space.metric.pairwise(rows.position[at], self._centers[[center]])[
-                    :, 0
-                ]
+                trip[at] = metric.pairwise(rows.position[at], self._centers[[center]])[:, 0]
         return trip
 
     def checks(self) -> Iterator[Check]:
@@ -126,17 +123,12 @@ class Sample:
         self.position: Floats = np.zeros((0, 0))
 
     def add(self, rows: Rows) -> None:
-        lot, radius, live = (
-            self._random.random(len(rows.units)),
-            rows["radius"],
-            np.flatnonzero(rows.units > 0),
-        )
+        lot, radius = self._random.random(len(rows.units)), rows["radius"]
+        live = np.flatnonzero(rows.units > 0)
         if len(live):
             lot[live[[rows["ratio"][live].argmax(), radius[live].argmin(), radius[live].argmax()]]] = -1
-        lot, position = (
-            np.r_[self._lot, lot],
-            np.vstack([self.position.reshape(-1, rows.position.shape[1]), rows.position]),
-        )
+        lot = np.r_[self._lot, lot]
+        position = np.vstack([self.position.reshape(-1, rows.position.shape[1]), rows.position])
         kept = np.sort(np.argsort(lot)[: self._size + np.count_nonzero(lot < 0)])
         self._lot, self.position = lot[kept], position[kept]
         self.row, self.radius = np.r_[self.row, rows["row"]][kept], np.r_[self.radius, radius][kept]

@@ -8,7 +8,7 @@ import pytest
 from scipy import sparse
 
 from fairdask import InfeasibleError, InputError, solve, solve_graph, solve_line, solve_matrix
-from fairdask.solver import local_search, lower_bound
+from fairdask.solver import local_search
 from fairdask.solver.local_search.parameters import CoresetParams
 from tests import network_oracle as oracle
 from tests import oracles
@@ -64,9 +64,8 @@ def test_one_way_networks_still_get_at_most_k_centers(seed):
 @pytest.mark.parametrize("seed", range(90))
 def test_small_cases_reach_the_optimum_under_any_constraints(seed, method, monkeypatch):
     if method == "search":  # As on a large case.
-        small = {local_search: {"exact_pairs": 0, "least_work": 2e6}, lower_bound: {"table_pairs": 0}}
-        for module, params in small.items():
-            monkeypatch.setitem(module.EFFORTS, "quick", replace(module.EFFORTS["quick"], **params))
+        params = replace(local_search.EFFORTS["quick"], exact_pairs=0, least_work=2e6)
+        monkeypatch.setitem(local_search.EFFORTS, "quick", params)
         method = "refined"
     directed, random = seed % 7 < 2, np.random.default_rng(seed + 1000)
     edges, cost, weights, k = network(seed, 13, directed)

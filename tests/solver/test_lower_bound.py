@@ -84,9 +84,7 @@ def coarse_coreset(monkeypatch):
     tune(monkeypatch, "quick", work=2e8, coreset_size=100)
 
 
-@pytest.mark.parametrize("table_pairs", [0, 20_000], ids=["search", "table"])
-def test_the_bound_never_passes_the_optimum_and_mostly_meets_it(monkeypatch, table_pairs):
-    tune(monkeypatch, "normal", table_pairs=table_pairs)
+def test_the_bound_never_passes_the_optimum_and_mostly_meets_it():
     shares = []
     for seed in range(150):
         rng = np.random.default_rng(seed)

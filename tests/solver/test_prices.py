@@ -3,7 +3,7 @@ import pytest
 from scipy.optimize import linprog
 from scipy.sparse import csr_array
 
-from fairdask.solver.lower_bound.prices import find_prices, improve_prices
+from fairdask.solver.lower_bound.prices import improve_prices
 
 
 def covering(seed):
@@ -18,16 +18,3 @@ def test_the_prices_reach_the_optimum_of_the_linear_program(seed):
     price, primal = np.zeros(50), np.zeros(70)
     improve_prices(csr_array(serves), price, primal, 3000)
     assert [price.sum(), primal.sum()] == pytest.approx([optimum] * 2, rel=1e-3)
-
-
-@pytest.mark.parametrize("seed", range(10))
-def test_prices_are_found_only_below_the_optimum(seed):
-    serves, optimum = covering(seed)
-    budget = int(optimum * 0.995)
-    price = find_prices(csr_array(serves), budget)
-    assert price.min() >= 0 and (serves @ price).max() <= 1 and price.sum() > budget
-    assert find_prices(csr_array(serves), int(np.ceil(optimum - 1e-9))) is None
-
-
-def test_a_witness_that_no_site_serves_is_a_proof_alone():
-    assert find_prices(csr_array(np.array([[1, 0, 1]])), 5).tolist() == [0, 1, 0]

@@ -23,7 +23,7 @@ from fairdask.io.read.listing import list_sources
 from fairdask.io.read.plan import sentences
 from fairdask.io.read.selection import select_sources
 from fairdask.io.read.sites import check_site_name
-from fairdask.io.read.sources import InputFile, explained
+from fairdask.io.read.sources import InputFile, naming_file
 from fairdask.metrics.network.graph import Graph
 from fairdask.metrics.network.matrix import Matrix
 
@@ -89,7 +89,7 @@ def _add_files(network: Network, job: Job) -> None:
     listing = list_sources(job.inputs, job)
     sources, options, notes = select_sources(listing.sources, job.input_options)
     network.notes += notes + listing.notes
-    with explained(source := sources[0]):
+    with naming_file(source := sources[0]):
         if job.metric == "matrix" and len(sources) == 1 and is_npy(source):
             _set_matrix(network, source, read_npy(source.with_codec()), job.directed)
             network.files = [
@@ -132,10 +132,8 @@ def _read_costs(tables: list[RawTable], cost: str | None) -> Costs:
         if table.width != 3 or not table.top[0]:
             return read_grid(table)
         with suppress(InputError):  # Three columns are a tiny grid or else pairs.
-            if (
-                sum(map(bool, table.sample([0]))) <= 3
-                and not ((grid := read_grid(table)).cost.diagonal() > 0).any()
-            ):
+            is_short = sum(map(bool, table.sample([0]))) <= 3
+            if is_short and not ((grid := read_grid(table)).cost.diagonal() > 0).any():
                 return grid
     return from_links(source_of(tables), read_links(tables, cost, "matrix"))
 

@@ -87,9 +87,8 @@ def read_links(tables: Sequence[RawTable], cost_column: str | None, metric: str)
     for table, (has_header, columns) in chosen.items():
         for block in _pair_blocks(table, has_header, columns):
             # With the known names first, they keep their numbers.
-            coded = pa.concat_arrays(
-                [known, *(node_column(table, block, at) for at in (0, 1))]
-            ).dictionary_encode()
+            named = [node_column(table, block, at) for at in (0, 1)]
+            coded = pa.concat_arrays([known, *named]).dictionary_encode()
             ends.append(coded.indices.to_numpy()[len(known) :].reshape(2, -1).copy())
             known = coded.dictionary
             _check_count(source, len(known), max_nodes, "nodes", metric)

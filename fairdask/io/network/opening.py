@@ -18,7 +18,7 @@ from fairdask.io.read.formats.pages import check_pages
 from fairdask.io.read.frames import FRAME_NAME, frame_head
 from fairdask.io.read.listing import list_sources
 from fairdask.io.read.selection import may_hold_no_table
-from fairdask.io.read.sources import Source, explained
+from fairdask.io.read.sources import Source, naming_file
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -98,7 +98,7 @@ def _open(
     tables, errors = dict[Source, RawTable](), []
     for source in sources:
         try:
-            with explained(source):
+            with naming_file(source):
                 tables[source] = RawTable(
                     read_head(source, options, rule), source, options.decimal, options.id
                 )

@@ -35,7 +35,7 @@ from fairdask.io.read.formats.base import (
     is_faulty,
     with_fault,
 )
-from fairdask.io.read.sources import Source, explained
+from fairdask.io.read.sources import Source, naming_file
 
 NO_VALUE = ("", "na", "n/a", "#n/a", "nan", "null", "none", "-", "\\n")
 _INFINITE = ("inf", "+inf", "infinity", "\u221e")
@@ -98,12 +98,12 @@ class RawTable:
         return f"{'The top row' if row < 0 else self.head.locate(int(row))} of {self.source}"
 
     def count_rows(self, enough: int = WHOLE_FILES) -> int:
-        with explained(self.source):
+        with naming_file(self.source):
             return self.head.count_rows(enough)
 
     def sample(self, columns: Sequence[int]) -> list[str]:
         """The first cells of these columns below the top row, column by column."""
-        with explained(self.source):
+        with naming_file(self.source):
             sample = self.head.sample_columns(self._keys[at] for at in columns if at < self.width)
             return [cell for column in sample.values() for cell in text_of(column).to_pylist()]
 
@@ -136,10 +136,9 @@ class RawTable:
             weight=wanted[-1] if adds_up else None,
         )
         self._n_rows = 0
-        with explained(self.source):
-            for table in (
-                table for reader in self.head.split(scan, WHOLE_FILES) for table in reader.read(scan)
-            ):
+        with naming_file(self.source):
+            readers = self.head.split(scan, WHOLE_FILES)
+            for table in (table for reader in readers for table in reader.read(scan)):
                 assert isinstance(table, pa.Table)  # Nothing is skipped without filters.
                 if surplus:
                     table = with_fault(table, ~_all_blank(table, surplus), SURPLUS_CELLS)

@@ -30,10 +30,8 @@ class CoordinateHeader(HeaderRule):
         is_named = set(asked) <= set(names) and not count_values([n for n in names if not n.isdigit()])
         by_number = "".join(asked).isdigit() and not is_named
         if by_number and not found and count_values(names):
-            top, has_header = (
-                next(n for n, row in enumerate(tidied) if n == top or count_values(row) > 1),
-                False,
-            )
+            top = next(n for n, row in enumerate(tidied) if n == top or count_values(row) > 1)
+            has_header = False
         is_miscut = _is_miscut(tidied, [] if has_header else names, separator)
         if by_number or not has_header:
             names = numbered(max(width, len(names)))

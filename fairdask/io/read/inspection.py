@@ -18,7 +18,7 @@ from fairdask.io.read.columns import listed
 from fairdask.io.read.crs import label
 from fairdask.io.read.formats.base import WHOLE_FILES
 from fairdask.io.read.plan import PlannedTable, plan_input, read_piece
-from fairdask.io.read.row_summary import RowSummary
+from fairdask.io.read.row_summary import RowSummary, stack_warning
 from fairdask.io.read.rows import Batch
 
 _EXAMPLES = 3
@@ -75,6 +75,8 @@ def inspect_input(
                 counter.add(batch.accepted)
                 _collect_examples(examples, batch, piece.file)
         n_places, stacks = counter.heaviest()
+    forcing = [stack for stack in stacks if k and stack["weight"] * k >= total_weight > 0]
+    warnings = [stack_warning(stack["rows"], stack["x"], stack["y"]) for stack in forcing]
     return {
         "files": [_file_entry(table, rows_by_file[str(table.source)]) for table in plan.tables],
         "crs": plan.crs,
@@ -91,7 +93,7 @@ def inspect_input(
         ],
         "stacks": stacks,
         "notes": plan.notes,
-        "warnings": plan.warnings + summary.warnings() + _stack_warnings(stacks, total_weight, k),
+        "warnings": plan.warnings + summary.warnings() + warnings,
         "problem": _problem(summary, options),
     }
 
@@ -119,15 +121,6 @@ def _file_entry(table: PlannedTable, n_rows: int) -> dict[str, Any]:
         "crs": mapping.crs,
         "choices": table.inference.notes,
     }
-
-
-def _stack_warnings(stacks: list[dict[str, Any]], total_weight: float, k: int | None) -> list[str]:
-    return [
-        f"{stack['rows']:,} rows are stacked at {stack['x']:.10g}, {stack['y']:.10g}, enough to force a "
-        f"center there at k = {k:,}. Check that it is a real place and not a geocoder's default."
-        for stack in stacks
-        if k and stack["weight"] * k >= total_weight > 0
-    ]
 
 
 def _problem(summary: RowSummary, options: InputOptions) -> str | None:

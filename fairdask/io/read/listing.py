@@ -18,7 +18,7 @@ from fairdask.config import InputOptions
 from fairdask.errors import InputError
 from fairdask.io.read.archives import check_expansion
 from fairdask.io.read.columns import listed
-from fairdask.io.read.sources import InputFile, Source, explained, split_name
+from fairdask.io.read.sources import InputFile, Source, naming_file, split_name
 from fairdask.io.storage import Location
 
 KNOWN_FORMATS = (
@@ -63,7 +63,7 @@ def list_sources(patterns: Iterable[str], options: InputOptions) -> Listing:
     for pattern in patterns:
         location = Location.of(pattern, options.endpoint_url, options.anonymous)
         before = len(listing.sources)
-        with explained(location):
+        with naming_file(location):
             _add(listing, location)
         if len(listing.sources) == before:
             raise InputError(f"{location} holds no file of a known format. Give {KNOWN_FORMATS} files.")
@@ -84,7 +84,7 @@ def _add(listing: Listing, location: Location) -> None:
         source = Source(location.at(name), size, companions=companions, found=name not in named)
         listing.files += [_stamped(location.at(n), entries[n]) for n in (name, *companions) if n in entries]
         if source.suffix in (".zip", ".kmz"):
-            with explained(source):
+            with naming_file(source):
                 _add_members(listing, source)
         else:
             listing.sources.append(source)

@@ -27,9 +27,8 @@ from fairdask.io.read.listing import PARQUET_SUFFIXES, list_sources, partition_v
 from fairdask.io.read.request import Inference, Request
 from fairdask.io.read.rows import Batch, ColumnMapping, skipped_batch, sort_rows
 from fairdask.io.read.selection import COMPARED_BYTES, identical_files, may_hold_no_table, select_sources
-from fairdask.io.read.sources import InputFile, Source, explained, split_name
-from fairdask.io.read.waiting import concurrently
-from fairdask.io.storage import Location
+from fairdask.io.read.sources import InputFile, Source, naming_file, split_name
+from fairdask.io.storage import Location, concurrently
 
 
 @dataclass(frozen=True)
@@ -76,7 +75,7 @@ def plan_input(
 
 def read_piece(piece: Piece) -> Iterator[Batch]:
     start = 0
-    with explained(piece.file):
+    with naming_file(piece.file):
         for rows in piece.reader.read(piece.mapping.scan):
             if isinstance(rows, int):
                 batch = skipped_batch(rows, piece.mapping)
@@ -135,7 +134,7 @@ def _partition_is_wanted(source: Source, options: InputOptions) -> bool:
 
 def _plan_table(source: Source, request: Request, piece_rows: int) -> PlannedTable | InputError:
     try:
-        with explained(source):
+        with naming_file(source):
             head = read_head(source, request.options, CoordinateHeader(request.options, request.polygons))
             inference = infer(head, request, source, partition_values(source))
             readers = head.split(inference.mapping.scan, max(1, piece_rows))
@@ -175,7 +174,7 @@ def _double_counts(tables: list[PlannedTable]) -> list[str]:
     def has_rows(table: PlannedTable) -> bool:  # Writers of partitions leave many files without any.
         mapping = table.inference.mapping
         parts = (part for reader in table.readers for part in reader.read(mapping.scan))
-        with explained(table.source):
+        with naming_file(table.source):
             return table.source.size > COMPARED_BYTES or any(not isinstance(p, int) and len(p) for p in parts)
 
     planned, warnings = {table.source: table for table in tables}, []
@@ -229,7 +228,7 @@ def sentences(clauses: Iterable[tuple[str, list[str]]]) -> list[str]:
 def _add_pieces(plan: InputPlan, sources: list[Source], pruned: set[Source]) -> None:
     def rows_in_footer(source: Source) -> int | None:
         try:
-            with explained(source):
+            with naming_file(source):
                 return count_rows(source) if source.suffix in PARQUET_SUFFIXES and source.is_plain else None
         except InputError:
             return None
@@ -281,7 +280,7 @@ def as_hints(options: InputOptions) -> InputOptions:
 
 def _polygons(piece: Piece) -> Iterator[np.ndarray]:
     mapping = replace(piece.mapping, labels=())
-    with explained(piece.file):
+    with naming_file(piece.file):
         for table in piece.reader.read(mapping.scan):
             assert isinstance(table, pa.Table)  # Nothing is skipped without filters.
             shapes = shapes_of(mapping.column(table, mapping.x), mapping.encoding)

@@ -171,3 +171,10 @@ def _core(positions: Floats, counts: Ints) -> tuple[float, float]:
     outer = max(1, int(held[-1] * _OUTER_SHARE))
     low, high = positions[order][np.searchsorted(held, [outer + 1, held[-1] - outer])]
     return low, high
+
+
+def stack_warning(n_rows: int, x: float, y: float) -> str:
+    return (
+        f"{n_rows:,} rows lie on the one point {x:.8g}, {y:.8g}: enough for a radius of 0, and so to force a "
+        "center there. Check that it is a real place and not a geocoder's default."
+    )

@@ -12,8 +12,8 @@ from fairdask.config import InputOptions
 from fairdask.errors import InputError
 from fairdask.io.read.columns import listed
 from fairdask.io.read.formats.workbooks import WORKBOOK_SUFFIXES
-from fairdask.io.read.sources import Source, explained, split_name
-from fairdask.io.read.waiting import concurrently
+from fairdask.io.read.sources import Source, naming_file, split_name
+from fairdask.io.storage import concurrently
 
 COMPARED_BYTES = 4 << 20  # Larger files are compared by excerpts.
 _EXCERPTS, _EXCERPT_BYTES = 4, 1 << 16
@@ -94,7 +94,7 @@ def identical_files(sources: list[Source]) -> list[list[Source]]:
         if source.member:
             return source.member_crc
         crc, size = 0, source.size
-        with explained(source), source.open() as stream:
+        with naming_file(source), source.open() as stream:
             if size <= COMPARED_BYTES or size in zipped:
                 while chunk := stream.read(COMPARED_BYTES):
                     crc = zlib.crc32(chunk, crc)

@@ -30,7 +30,6 @@ class Sites:
     files: list[InputFile]
     notes: list[str]
     warnings: list[str]
-    name_column: str | None  # That of --site-name if the file has it, or else one with a usual name.
     columns: list[str]
 
 
@@ -55,10 +54,8 @@ def read_sites(source: str, options: InputOptions, *, planar: bool | None) -> Si
     is_csv = all(planned.format == "CSV" for planned in plan.tables)
     blank = pa.nulls(len(table), pa.string())
     ids, names = (site_labels(table[n] if n in table.column_names else blank, is_csv) for n in ("id", "name"))
-    used = (dict(planned.inference.mapping.labels).get("name") for planned in plan.tables)
-    name_column = next(filter(None, used), None)
     columns = list(dict.fromkeys(name for planned in plan.tables for name in planned.columns))
-    return Sites(x, y, row, ids, names, plan.files, plan.notes, plan.warnings, name_column, columns)
+    return Sites(x, y, row, ids, names, plan.files, plan.notes, plan.warnings, columns)
 
 
 def check_site_name(asked: str | None, columns: list[str]) -> None:

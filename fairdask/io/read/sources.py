@@ -147,7 +147,7 @@ def _decompressed(stream: IO[bytes], codec: str) -> IO[bytes]:
 
 
 @contextmanager
-def explained(source: object) -> Iterator[None]:
+def naming_file(source: object) -> Iterator[None]:
     """Turn the failures of storage and of parsers into a sentence that names the file."""
     try:
         yield

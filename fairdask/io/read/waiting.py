@@ -1,4 +1,4 @@
-"""Wait for slow reads in ways that Ctrl-C and SIGTERM can end."""
+"""Wait for a slow parser in a way that Ctrl-C and SIGTERM can end."""
 
 from __future__ import annotations
 
@@ -6,52 +6,20 @@ import os
 import pickle
 import subprocess
 import sys
-import threading
 import weakref
-from collections import deque
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from typing import Any, TypeVar
 
 from fairdask.errors import FairdaskError
 
-_T = TypeVar("_T")
 _R = TypeVar("_R")
 
 IN_PROCESS_BYTES = 24 << 20  # What GDAL and calamine parse in a second or two.
-_THREADS = 16
 _CHILD = (
     "import pickle, sys; sys.path[:] = pickle.load(sys.stdin.buffer); "
     f"from {__name__} import _serve; _serve()"
 )
-
-
-def concurrently(function: Callable[[_T], _R], items: Sequence[_T]) -> list[_R]:
-    """Map over requests that mostly wait for storage. Unlike an executor's, the threads hold up no exit."""
-    if len(items) < 2:
-        return [function(item) for item in items]
-    pending, results, errors = deque(enumerate(items)), dict[int, _R](), dict[int, BaseException]()
-
-    def work() -> None:
-        with suppress(IndexError):  # None is left.
-            while not errors:
-                number, item = pending.popleft()
-                try:
-                    results[number] = function(item)
-                except BaseException as error:
-                    errors[number] = error
-
-    threads = [threading.Thread(target=work, daemon=True) for _ in items[:_THREADS]]
-    try:
-        for thread in threads:
-            thread.start()
-        for thread in threads:
-            thread.join()
-    finally:
-        pending.clear()
-    if errors:
-        raise errors[min(errors)]
-    return [results[number] for number in range(len(items))]
 
 
 def interruptibly(size: int, parse: Callable[..., Iterator[_R]], *arguments: object) -> Iterator[_R]:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from functools import cached_property
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -54,9 +54,8 @@ class BoxTree:
         origins, reach, done = contiguous(origins), contiguous(reach), 0
         start = np.zeros(len(origins) + 1, np.int64)
         entries = np.empty((2, 64 * len(origins) + 2 * len(self._boxes.lanes)), np.int64)
-        while (done := _search(self._boxes, origins, reach, alpha, done, Incidence(start, *entries))) < len(
-            reach
-        ):
+        search = partial(_search, self._boxes, origins, reach, alpha)
+        while (done := search(done, Incidence(start, *entries))) < len(reach):
             entries = np.concatenate([entries, np.empty_like(entries)], axis=1)
         return Incidence(start, entries[0, : start[-1]], entries[1, : start[-1]])
 
@@ -76,7 +75,7 @@ class BoxTree:
 
 @kernel
 def _search(boxes: _Boxes, origins: Floats, reach: Floats, alpha: float, first: int, found: Incidence) -> int:
-    """Write, for the origins from `first` on, the points within their reach and alpha times the point's radius.
+    """For the origins from `first` on, write the points within reach and within alpha times their radii.
 
     Returns the origin for which `found` has no more room, or the number of origins.
     """
@@ -90,10 +89,8 @@ def _search(boxes: _Boxes, origins: Floats, reach: Floats, alpha: float, first: 
         while node and limit >= 0 and node * span - leaves < len(lanes):
             leaf, nearest, farthest = node * span - leaves, 0.0, 0.0
             for axis in range(dimensions):
-                below, above = (
-                    low[node, axis] - origins[origin, axis],
-                    origins[origin, axis] - high[node, axis],
-                )
+                below = low[node, axis] - origins[origin, axis]
+                above = origins[origin, axis] - high[node, axis]
                 nearest += max(below, above, 0.0) ** 2
                 farthest += min(below, above) ** 2
             least = min(alpha * low[node, dimensions], limit) if scaled else limit
@@ -106,7 +103,7 @@ def _search(boxes: _Boxes, origins: Floats, reach: Floats, alpha: float, first: 
                 if span > 1:
                     node, span = 2 * node, span // 2
                     continue
-                mask = 0
+                mask = np.int64(0)
                 for lane in range(width):
                     squared[lane] = 0.0
                 for axis in range(dimensions):

@@ -75,10 +75,8 @@ class HaloRadii:
             halo = narrow_halo(halo, self.cells, *bounding_boxes(queries, box_size))
         if self._size(halo) <= self.max_points:
             return ball_radii(queries, *self.read(halo.cells), halo.need)
-        if (
-            self._is_past_splitting(queries, halo)
-            and (radius := self._stream_ring(queries, halo)) is not None
-        ):
+        radius = self._stream_ring(queries, halo) if self._is_past_splitting(queries, halo) else None
+        if radius is not None:
             return radius
         half = 1 << (len(queries) - 1).bit_length() - 1
         return np.r_[self._search(queries[:half], halo), self._search(queries[half:], halo)]

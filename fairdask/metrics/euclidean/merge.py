@@ -103,13 +103,8 @@ def _drop_covered(
 
     This is one flat function because a call that passes these tuples costs far more than a distance.
     """
-    position, radius, key, middle, places = (
-        held.position,
-        held.radius,
-        held.key,
-        runs.middle,
-        centers.position,
-    )
+    position, radius, key = held.position, held.radius, held.key
+    middle, places = runs.middle, centers.position
     for slot in range(first_slot, held.used[0]):
         start, run, size = slot * RUN, held.run[slot], held.size[slot]
         run_reach = rule.own * held.last_radius[slot] + runs.extent[run]

@@ -14,7 +14,7 @@ from fairdask.core.jit import Floats, Ints, Mask
 from fairdask.core.metric import GreedyPass, Metric, Rule, Service
 from fairdask.core.points import LARGEST, Layout, Points, rows_by_label
 from fairdask.metrics.lloyd import lloyd
-from fairdask.metrics.network.node_index import Ball, BallCache, NodeIndex, as_nodes
+from fairdask.metrics.network.node_index import Ball, BallCache, NodeIndex, as_nodes, as_positions
 
 _MOST_LEVELS = 64
 _MEDOID_CHOICES = 16  # The neighbours of a center that may take its place in one move.
@@ -79,14 +79,13 @@ class NetworkMetric(Metric):
 
     def warnings(self, n_cut_off: int) -> list[str]:
         found = []
-        if violation := self.violation():
-            found.append(
-                f"The factor of 2 is not promised, as {violation}. Alpha and its bound are still exact."
-            )
+        if cause := self.violation():
+            found.append(f"The factor of 2 is not promised, as {cause}. Alpha and its bound are still exact.")
         if n_cut_off:
             found.append(
-                f"{n_cut_off:,} node(s) can reach less than 1/k of the weight, so their radius is infinite and "
-                "they count as fairly served (ratio 1) even with no center in reach. Check the network for gaps."
+                f"{n_cut_off:,} node(s) can reach less than 1/k of the weight, so their radius is infinite "
+                "and they count as fairly served (ratio 1) even with no center in reach. Check the network "
+                "for gaps."
             )
         return found
 
@@ -129,7 +128,7 @@ class NetworkMetric(Metric):
         additive = self.by_node(points.position, rule.center * np.where(radius < np.inf, radius, 0), 0.0)
         nodes = as_nodes(points.position)
         centers = self.add_uncovered(self._unserved(), nodes, CoverRule(rule.own * radius, additive), limit)
-        return Layout(centers[:, None] * 1.0, self.by_node(points.position, points.key, -1)[centers])
+        return Layout(as_positions(centers), self.by_node(points.position, points.key, -1)[centers])
 
     @cached_property
     def _hierarchy(self) -> _Hierarchy:

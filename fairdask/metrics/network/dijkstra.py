@@ -55,7 +55,7 @@ def _push(keys: Floats, nodes: Nodes, at: int, key: float, node: int) -> None:
 
 @kernel
 def _drop_least(keys: Floats, nodes: Nodes, left: int) -> None:
-    """Pop the heap, which keeps `left` entries: the hole sinks to a leaf, and the last entry rises from it."""
+    """Pop the heap, leaving `left` entries: the hole sinks to a leaf, and the last entry rises from it."""
     at, child = 0, 1
     while child < left:
         child += keys[child + 1] < keys[child]
@@ -88,9 +88,8 @@ def explore(arcs: Arcs, scratch: Scratch, origin: int, stop: Stop, potential: Fl
         needed -= weight[node]
         for arc in range(start[node], start[node + 1]):
             onward = distance + length[arc]
-            if onward < best[head[arc]] and onward <= (
-                reach if potential is None else reach - potential[head[arc]]
-            ):
+            allowed = reach if potential is None else reach - potential[head[arc]]
+            if onward < best[head[arc]] and onward <= allowed:
                 best[head[arc]] = onward
                 _push(keys, nodes, waiting, onward, head[arc])
                 waiting += 1
@@ -115,25 +114,39 @@ def radii(arcs: Arcs, scratch: Scratch, origins: Ints, stop: Stop) -> Floats:
 
 
 @kernel
-def from_all(arcs: Arcs, scratch: Scratch, distance: Floats) -> None:
-    """Lower each `distance` to the least, over all nodes, of that node's distance plus the path from it."""
-    (start, head, length), keys, nodes, waiting = arcs, scratch.heap_key, scratch.heap_node, 0
-    for node in range(len(distance)):
-        if distance[node] < np.inf:
-            _push(keys, nodes, waiting, distance[node], node)
-            waiting += 1
-    while waiting:
-        reached, node = keys[0], nodes[0]
-        waiting -= 1
-        _drop_least(keys, nodes, waiting)
-        if reached > distance[node]:
-            continue
-        for arc in range(start[node], start[node + 1]):
-            onward = reached + length[arc]
-            if onward < distance[head[arc]]:
-                distance[head[arc]] = onward
-                _push(keys, nodes, waiting, onward, head[arc])
-                waiting += 1
+def from_all(arcs: Arcs, distance: Floats, usual_length: float) -> None:
+    """Lower each `distance` to the least, over all nodes, of that node's distance plus the path from it.
+
+    Nodes below a rising threshold are relaxed in any order, which for whole graphs is faster than a heap.
+    """
+    (start, head, length), size = arcs, len(distance)
+    waiting = distance < np.inf
+    queue, first, count = np.empty(size + 1, np.int32), 0, 0  # A ring.
+    for node in range(size):
+        queue[count] = node
+        count += waiting[node]
+    threshold, step = -np.inf, usual_length
+    while count:
+        relaxed, least, before = 0, np.inf, count
+        for _ in range(before):
+            node, last = queue[first], first + count
+            first, count = first + 1 if first < size else 0, count - 1
+            if distance[node] > threshold:
+                queue[last if last <= size else last - size - 1], count = node, count + 1
+                least = min(least, distance[node])
+                continue
+            waiting[node], relaxed = False, relaxed + 1
+            for arc in range(start[node], start[node + 1]):
+                other, onward = head[arc], distance[node] + length[arc]
+                if onward < distance[other]:
+                    distance[other], least = onward, min(least, onward)
+                    if not waiting[other]:
+                        last = first + count
+                        queue[last if last <= size else last - size - 1], count = other, count + 1
+                        waiting[other] = True
+        step = step * 2 if 4 * relaxed < before else step / 2 if 2 * relaxed > before else step
+        step = max(step, usual_length)
+        threshold = least + step
 
 
 @kernel

@@ -45,9 +45,8 @@ def _arcs(size: int, tail: Ints, head: Ints, length: Floats) -> Arcs:
     pair = tail * size + head
     order = np.lexsort((length, pair))
     order = order[np.diff(pair[order], prepend=-1) > 0]
-    return Arcs(
-        np.searchsorted(tail[order], np.arange(size + 1)), head[order].astype(np.int32), length[order]
-    )
+    start = np.searchsorted(tail[order], np.arange(size + 1))
+    return Arcs(start, head[order].astype(np.int32), length[order])
 
 
 class Graph(NetworkMetric):
@@ -71,20 +70,20 @@ class Graph(NetworkMetric):
         tail, head = self._number[tail], self._number[head]
         self._out = _arcs(size, tail, head, length)
         self._back = _arcs(size, head, tail, length) if directed else self._out
+        self._usual_length = float(np.median(length[length > 0])) if length.any() else 1.0
         self._weightless = np.zeros(size, np.int64)
         self.nbytes = 400 * size + 100 * len(self._out.head)
-        self.is_proper = all(map(np.array_equal, self._out, self._back))
+        self.is_proper = all(np.array_equal(self._out[field], self._back[field]) for field in range(3))
 
     @property
     def _scratch(self) -> Scratch:
         return self.per_thread("scratch", lambda: Scratch.for_graph(self.size, len(self._out.head)))
 
     def check_k(self, k: int) -> None:
-        if self.size**2 > MAX_STEPS * k:
+        if k < (least := math.ceil(self.size**2 / MAX_STEPS)):
             raise InputError(
-                f"A graph of {self.size:,} nodes needs a k of at least {math.ceil(self.size**2 / MAX_STEPS):,}, "
-                f"not {k}, as each node's search covers 1/k of it. Simplify the network, or give the nodes "
-                "as points."
+                f"A graph of {self.size:,} nodes needs a k of at least {least:,}, not {k}, as each node's "
+                "search covers 1/k of it. Simplify the network, or give the nodes as points."
             )
 
     def violation(self) -> str | None:
@@ -117,17 +116,15 @@ class Graph(NetworkMetric):
 
     def closest(self, origins: Ints, marked: Mask, count: int) -> Iterator[Ints]:
         stop = Stop(np.inf, marked[self._node].astype(np.int64), count)
-        return (
-            nodes[marked[nodes]]
-            for nodes, _ in (self._explore(self._out, origin, stop) for origin in origins)
-        )
+        for origin in origins:
+            nodes = self._explore(self._out, origin, stop).node
+            yield nodes[marked[nodes]]
 
     def catchments(self, sites: Ints, reach: Floats) -> Iterator[Ints]:
         # A search backward goes on through a node only as far as anyone behind it has reach to spare.
-        potential = (
-            -np.minimum(reach[self._node], LARGEST / 2 / max(self.scale, 1)) * self.scale * (1 + SLACK)
-        )
-        dijkstra.from_all(self._out, self._scratch, potential)
+        finite_reach = np.minimum(reach[self._node], LARGEST / 2 / max(self.scale, 1))
+        potential = -finite_reach * self.scale * (1 + SLACK)
+        dijkstra.from_all(self._out, potential, self._usual_length)
         for site in sites:
             nodes, length = self._explore(self._back, site, Stop(0.0, self._weightless, 1), potential)
             yield nodes[length <= reach.take(nodes)]
@@ -144,10 +141,8 @@ class Graph(NetworkMetric):
         forward = len(origins) < len(sites)
         arcs, sources, targets = (self._out, origins, sites) if forward else (self._back, sites, origins)
         nodes, column = np.unique(as_nodes(targets), return_inverse=True)
-        stop, table = (
-            Stop(np.inf, np.zeros(self.size, np.int64), len(nodes)),
-            np.full((len(sources), len(nodes)), np.inf),
-        )
+        stop = Stop(np.inf, np.zeros(self.size, np.int64), len(nodes))
+        table = np.full((len(sources), len(nodes)), np.inf)
         stop.weight[self._number[nodes]] = 1
         for row, source in zip(table, as_nodes(sources), strict=True):
             found, length = self._explore(arcs, source, stop)
@@ -160,7 +155,7 @@ class Graph(NetworkMetric):
         if (key := centers.tobytes()) not in last:
             distance = np.full(self.size, np.inf)
             distance[self._numbers(centers)] = 0.0
-            dijkstra.from_all(self._back, self._scratch, distance)
+            dijkstra.from_all(self._back, distance, self._usual_length)
             last.clear()
             last[key] = distance
         return last[key]

@@ -32,6 +32,10 @@ def as_nodes(position: Floats) -> Ints:
     return position[:, 0].astype(np.int64)
 
 
+def as_positions(nodes: Ints) -> Floats:
+    return nodes[:, None].astype(np.float64)
+
+
 class BallCache:
     def __init__(self) -> None:
         self._balls: dict[int, tuple[float, Ball]] = {}
@@ -82,7 +86,7 @@ class NodeIndex:
         nodes = as_nodes(origins)
         row, distance = self._row[nodes], np.zeros(len(nodes))
         if (away := row < 0).any():
-            everyone = np.arange(self._metric.size)[:, None] * 1.0
+            everyone = as_positions(np.arange(self._metric.size))
             self._service = self._service or self._metric.nearest(everyone, self._position)
             row[away], distance[away] = (column[nodes[away]] for column in self._service)
         return Service(np.maximum(row, 0), distance)

@@ -73,7 +73,7 @@ def _run_and_record(task: Callable[[Any], T], folder: Location, numbered: tuple[
 def run_tasks_once(
     folder: Location, task: Callable[[Any], T], items: Sequence[Any], map_tasks: MapTasks, show: ShowShare
 ) -> list[T]:
-    """Each item's answer, from its checkpoint in `folder` where it has one. The workers write the checkpoints."""
+    """Each item's answer, from its checkpoint in `folder` if it has one. Workers write the checkpoints."""
     answers = [_MISSING] * len(items)
     names = [name for name in folder.files() if name.isdigit()]
     for name, answer in zip(names, folder.map(_load, [folder / name for name in names]), strict=True):

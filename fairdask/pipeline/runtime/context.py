@@ -64,7 +64,7 @@ class Context:
 def open_context(
     job: Job, out: Location, identity: list[Any], progress: Progress, processes: bool | None
 ) -> Iterator[Context]:
-    """`identity` is that of the input. `processes` is as for `open_cluster`, or None for no cluster at all."""
+    """`identity` is that of the input. `processes` is as for `open_cluster`, or None for no cluster."""
     work_dir = Location.of(job.work_dir, job.endpoint_url) if job.work_dir else out / DEFAULT_WORK
     with ExitStack() as stack:
         workspace = stack.enter_context(open_workspace(work_dir, out, fingerprint(*identity), job.keep_work))

@@ -1,4 +1,4 @@
-"""The result folders of a job: which are up to date, and the provenance, report and publishing of the rest."""
+"""A job's result folders: which are up to date, and the provenance, report and publishing of the rest."""
 
 from __future__ import annotations
 

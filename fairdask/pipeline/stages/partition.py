@@ -13,6 +13,7 @@ import pyarrow as pa
 from fairdask.core.jit import Floats, Ints
 from fairdask.core.stacks import merge_stacks
 from fairdask.core.weights import to_units
+from fairdask.io.read.row_summary import stack_warning
 from fairdask.io.space import CoordinateSpace
 from fairdask.io.tables import column, read_table, write_scratch
 from fairdask.metrics.euclidean.halo import Cells, bounding_boxes
@@ -57,14 +58,9 @@ class Partition:
     tiles: list[Tile]
 
     def stack_warnings(self, need: int) -> list[str]:
-        return [
-            f"{stack.n_rows:,} rows lie on the one point {stack.x:.8g}, {stack.y:.8g}: enough for a radius of "
-            "0, which forces a center there. Check that it is a real place and not a geocoder's default."
-            for stack in sorted((stack for tile in self.tiles for stack in tile.heaviest), reverse=True)[
-                :_STACKS_SHOWN
-            ]
-            if stack.weight >= need
-        ]
+        heaviest = sorted((stack for tile in self.tiles for stack in tile.heaviest), reverse=True)
+        forcing = [stack for stack in heaviest[:_STACKS_SHOWN] if stack.weight >= need]
+        return [stack_warning(stack.n_rows, stack.x, stack.y) for stack in forcing]
 
 
 def position_columns(position: Floats) -> dict[str, Floats]:

@@ -57,12 +57,8 @@ def _write_certificates(instance: Instance, placement: Placement, witnesses: pa.
 
 def write_result(instance: Instance, placement: Placement) -> dict[str, Any]:
     """Assign every row, write all but the summary and the report, and return the figures."""
-    dataset, constraints, job, layout = (
-        instance.dataset,
-        instance.constraints,
-        instance.context.job,
-        placement.layout,
-    )
+    dataset, constraints = instance.dataset, instance.constraints
+    job, layout = instance.context.job, placement.layout
     space, places, candidates = dataset.space, dataset.weight_places, constraints.candidates(dataset.space)
     keys = [
         layout.key[:0] if candidates else layout.key,

@@ -100,10 +100,8 @@ class Coreset:
         lost = ratios(self.least_distance, self.points.radius) == np.inf
         zero, n_new = (self.points.radius == 0) & (self.to_existing > 0) & ~lost, self.problem.n_new
         # On a network, points of zero radius can share a center if trips between them are free.
-        if (
-            zero.sum() > n_new
-            and len(self.metric.greedy_pass(self.points.take(zero))(Rule(0.0), n_new + 1).key) > n_new
-        ):
+        apart = self.metric.greedy_pass(self.points.take(zero)) if zero.sum() > n_new else None
+        if apart and len(apart(Rule(0.0), n_new + 1).key) > n_new:
             lost |= zero
         return np.where(lost, np.inf, self.points.radius)
 

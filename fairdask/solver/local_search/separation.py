@@ -1,8 +1,8 @@
 """The passes over all points that build the coreset. Each brings back a number of points that follows k."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 from functools import partial
-from typing import NamedTuple
 
 import numpy as np
 
@@ -72,7 +72,8 @@ def _extremes(problem: Problem, layouts: Sequence[Floats], points: Points) -> Po
     return points.take(kept[kept >= 0])
 
 
-class _NearViolations(NamedTuple):
+@dataclass(frozen=True)
+class _NearViolations:
     """Picks points within a share `depth` of their reach, and those as near to a center, to move it to.
 
     Each cell gives its most extreme point by each measure, so picking again from joined picks loses nothing.
@@ -85,12 +86,10 @@ class _NearViolations(NamedTuple):
     net: Net
 
     def __call__(self, points: Points) -> Points:
-        problem, layout, alpha, depth, net = self
-        distance = problem.metric.distance(points.position, problem.with_existing(layout))
-        ratio, scale = (
-            ratios(distance, points.radius),
-            np.clip(problem.limit, points.radius / 4, points.radius),
-        )
+        problem, alpha, depth, net = self.problem, self.alpha, self.depth, self.net
+        distance = problem.metric.distance(points.position, problem.with_existing(self.layout))
+        ratio = ratios(distance, points.radius)
+        scale = np.clip(problem.limit, points.radius / 4, points.radius)
         picked = []
         for matters, score in (
             (ratio >= alpha * (1 - depth), -ratio),

@@ -40,7 +40,7 @@ def _best_openings(coreset: Coreset, points: Points, centers: Ints) -> tuple[Int
 
 
 def fill(coreset: Coreset, centers: Ints) -> Ints:
-    """The distinct centers, and more where they save most travel, until there are enough or no site is left."""
+    """The distinct centers, and more where they save most travel, up to the number wanted."""
     wanted, centers = min(coreset.problem.n_new, len(coreset.sites.key)), np.unique(centers)
     while len(centers) < wanted:
         if not len(more := _best_openings(coreset, coreset.points, centers)[0]):
@@ -58,9 +58,8 @@ class Shortening:
         self._movable = np.isin(self._centers, [] if fixed is None else fixed, invert=True)
         layout, points = coreset.sites.position[self._centers], coreset.points
         # Points that the coreset left out may be served a little worse than their neighbours in it.
-        reach = (
-            coreset.reach(slice(None), coreset.score(layout).alpha) * (1 - EPSILON) * (1 - coreset.spacing)
-        )
+        margin = (1 - EPSILON) * (1 - coreset.spacing)
+        reach = coreset.reach(slice(None), coreset.score(layout).alpha) * margin
         self._reach = np.maximum(reach, np.nan_to_num(coreset.distance(layout), posinf=0))
         self._index = coreset.metric.index(points.position, self._reach)
         are_many = len(reach) > 500 * len(layout) + 5000
@@ -96,10 +95,8 @@ class Shortening:
             detour = np.minimum(coreset.metric.second_nearest(net.position, everyone), _UNREACHED) - distance
             loss = np.bincount(label + 1, net.weight * detour, len(everyone) + 1)[1:]
             site, saving = _best_openings(coreset, net, centers)
-            leavers = np.flatnonzero(redundant)
-            leavers = leavers[np.argsort(loss[leavers], kind="stable")][
-                : min(len(site), 1 + len(centers) // 8)
-            ]
+            leavers, most = np.flatnonzero(redundant), min(len(site), 1 + len(centers) // 8)
+            leavers = leavers[np.argsort(loss[leavers], kind="stable")][:most]
             worthwhile = saving[: len(leavers)] > loss[leavers]
             jump[leavers[worthwhile]] = site[: len(leavers)][worthwhile]
         return jump
@@ -108,14 +105,9 @@ class Shortening:
         """For each center, nearby sites that would shorten the trips of those it serves; best first."""
         coreset, net, count = self._coreset, self._net, len(centers)
         everyone, service = _assign(coreset, net, centers)
-        along = [
-            coreset.sites_near(step[:count], 3)
-            for step in coreset.metric.median_steps(net, service, everyone)
-        ]
-        options, better = (
-            np.hstack([centers[:, None], coreset.sites_near(everyone[:count], _NEAR_SITES), *along]),
-            [],
-        )
+        steps, better = coreset.metric.median_steps(net, service, everyone), []
+        along = [coreset.sites_near(step[:count], 3) for step in steps]
+        options = np.hstack([centers[:, None], coreset.sites_near(everyone[:count], _NEAR_SITES), *along])
         for sites, rows in zip(options, rows_by_label(service.label, count), strict=True):
             sites, first = np.unique(sites, return_index=True)
             trips = coreset.metric.pairwise(net.position[rows], coreset.sites.position[sites])

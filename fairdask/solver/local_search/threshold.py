@@ -37,7 +37,7 @@ class _Cover(NamedTuple):
     """One set-cover instance. Its first rows ask for the kept sites, and the rest stand for `active`."""
 
     sites: Ints  # Of each column.
-    index: Index  # Of those sites.
+    site_index: Index
     active: Ints  # The places in the working set of the points that need a new center.
     incidence: Incidence
 
@@ -65,22 +65,16 @@ class ThresholdSearch:
         self._weight = np.ones_like(self._working)
 
     def lower_alpha(self, budget: Budget, step: float) -> None:
-        """Lower the target after each success, and raise it after failures. `step` is the first cut, as a share.
+        """Lower the target after a success, at first by the share `step`, and raise it after failures.
 
         A failure leaves the centers shuffled, so an easier target then leads to another local optimum.
         """
         params, stop, centers = self.params, self.spent + budget.work, self.best
-        level, patience = (
-            min(self.score.alpha, _ANY_FINITE),
-            min(budget.work / 8, params.patience * len(centers)),
-        )
-        while (
-            self.spent < stop
-            and not budget.overdue
-            and self.score.alpha > self.coreset.floor * (1 + 4 * EPSILON)
-        ):
+        level, floor = min(self.score.alpha, _ANY_FINITE), self.coreset.floor
+        patience = min(budget.work / 8, params.patience * len(centers))
+        while self.spent < stop and not budget.overdue and self.score.alpha > floor * (1 + 4 * EPSILON):
             step, before = max(step, params.least_step), self.spent
-            target = max(level * (1 - step), self.coreset.floor * (1 + EPSILON))
+            target = max(level * (1 - step), floor * (1 + EPSILON))
             goal = Goal(target, enough=max((target + level) / 2, target))
             centers, met = self.cover(centers, goal, Budget(min(patience, stop - before), budget.deadline))
             if met:
@@ -98,10 +92,8 @@ class ThresholdSearch:
                 cover = self._build_cover(centers, goal)
                 chosen = _columns(cover.sites, centers)
             weight = np.concatenate([kept_weight, self._weight[cover.active]])
-            work, excused = (
-                min(self.params.burst * len(centers), stop - self.spent),
-                Excused(len(goal.kept), goal.moves),
-            )
+            work = min(self.params.burst * len(centers), stop - self.spent)
+            excused = Excused(len(goal.kept), goal.moves)
             self.spent += search_cover(cover.incidence, chosen, weight, work, self._random, excused).work
             self.spent += len(cover.incidence.block) + len(self.coreset.radius) // 3 + _CALL_WORK
             kept_weight, self._weight[cover.active] = np.split(weight, [len(goal.kept)])
@@ -114,7 +106,7 @@ class ThresholdSearch:
             if met or self.spent >= stop or budget.overdue:
                 return centers, met
             added = self._add_violated(unserved, centers, goal.target)
-            incidence = Incidence.stack([cover.incidence, self._rows(cover.index, added, goal.target)])
+            incidence = Incidence.stack([cover.incidence, self._rows(cover.site_index, added, goal.target)])
             cover = cover._replace(active=np.concatenate([cover.active, added]), incidence=incidence)
 
     def _rows(self, sites: Index, places: Ints, target: float) -> Incidence:

@@ -71,7 +71,7 @@ class TripLimit:
         self.refuse(centers, enough)
 
     def _few_enough(self) -> Ints:
-        """As few new centers as a short search finds that keep the longest trip, but no fewer than allowed."""
+        """As few new centers as a short search finds to keep the longest trip, and no fewer than asked."""
         coreset, budget = self.coreset, self.budget
         centers, least = _rough_cover(coreset), coreset.problem.n_new
         if not least < len(centers) <= _MOST_TRIMMED:
@@ -90,10 +90,8 @@ class TripLimit:
         coreset, problem = self.coreset, self.coreset.problem
         check_reach(coreset)
         standing = problem.with_existing(coreset.sites.position[np.unique(cover)])
-        enough = len(standing)
-        for more, stranded in (
-            self.demand.map(partial(_centers_lacking, problem, standing)) if coreset.spacing else ()
-        ):
+        enough, count_lacking = len(standing), partial(_centers_lacking, problem, standing)
+        for more, stranded in self.demand.map(count_lacking) if coreset.spacing else ():
             if len(stranded.key):
                 check_reach(Coreset.of(problem, stranded, coreset.spacing, coreset.params))
             enough += more
@@ -101,22 +99,23 @@ class TripLimit:
         remedy = f"{enough:,} centers{counting} were enough: raise k, or the maximum distance"
         if len(apart := _far_apart(coreset)) > problem.n_new:
             raise TooFarError(
-                f"A longest trip of {problem.limit:,.10g} is proven impossible with k = {problem.k:,}: at least "
-                f"{len(apart):,} points are so far apart that each needs a new center of its own. {remedy}.",
+                f"A longest trip of {problem.limit:,.10g} is proven impossible with k = {problem.k:,}: at "
+                f"least {len(apart):,} points are so far apart that each needs a new center of its own. "
+                f"{remedy}.",
                 coreset.points.key[apart],
                 proven=True,
             )
         distance = coreset.distance(coreset.sites.position[centers])
         worst = np.argsort(-distance, kind="stable")[:_EXAMPLES]
         raise TooFarError(
-            f"No layout with k = {problem.k:,} and a longest trip of {problem.limit:,.10g} was found, though one "
-            f"may exist. {remedy}. More {'time' if self.budget.overdue else 'effort'} may also find one.",
+            f"No layout with k = {problem.k:,} and a longest trip of {problem.limit:,.10g} was found, though "
+            f"one may exist. {remedy}. More {'time' if self.budget.overdue else 'effort'} may also find one.",
             coreset.points.key[worst[distance[worst] > problem.limit]],
         )
 
 
 def _far_apart(coreset: Coreset) -> Ints:
-    """Points that, by the triangle inequality, each need a new center of their own. It stops at one too many."""
+    """Points that, by the triangle inequality, each need their own new center, up to one too many."""
     problem, points, apart = coreset.problem, coreset.points, list[int]()
     order = np.argsort(-points.radius, kind="stable")  # The remote exclude few others.
     free = (coreset.to_existing > problem.limit) & problem.metric.is_proper

@@ -12,7 +12,7 @@ from fairdask.core.jit import Floats
 from fairdask.core.nets import Net
 from fairdask.core.points import Points
 from fairdask.solver.lower_bound.bound_search import BoundSearch
-from fairdask.solver.lower_bound.prices import UNIT, prove_from_ratios, proves
+from fairdask.solver.lower_bound.prices import UNIT, proves
 from fairdask.solver.lower_bound.rescaling import rescale_for_all_sites
 from fairdask.solver.lower_bound.restricted_lp import LowerBoundParams, RestrictedLP
 from fairdask.solver.problem import Budget, Problem
@@ -27,7 +27,7 @@ _HIGHEST = 1e6  # A proof needs a finite bound, even where alpha is infinite.
 
 
 class Certificate(NamedTuple):
-    """No layout of allowed sites has an alpha below `bound`. A bound that is self-evident has no witnesses."""
+    """No layout of allowed sites has an alpha below `bound`. A self-evident bound has no witnesses."""
 
     bound: float
     witnesses: Points
@@ -66,23 +66,13 @@ class Prover:
         if (points.radius == 0).any():
             best = best._replace(bound=1.0)
         if not problem.metric.least_alpha:  # Nothing is self-evident, so even a bound of 0 gets its witness.
-            best = Certificate(best.bound, points.take(points.radius.argmin(keepdims=True)), np.ones(1))
+            best = Certificate(best.bound, points.take(points.radius.argmin(0, keepdims=True)), np.ones(1))
         if problem.candidates is not None:
             stranded = self._stranded(problem.with_existing(problem.candidates), layout, best.bound)
             best = max(best, stranded, key=lambda certificate: certificate.bound)
         # Where every point is a site, fractions of sites reach a ratio of 1, so prices prove no more.
         high = float(min(alpha, _HIGHEST if problem.is_constrained else 1.0))
-        if best.bound >= high:
-            return best
-        sites = points.position if problem.candidates is None else problem.candidates
-        if len(points.key) == self._demand.size and len(sites) * len(points.key) <= self._params.table_pairs:
-            table, by_existing = (
-                problem.ratio_table(points, sites),
-                problem.nearest_ratio(points, problem.existing),
-            )
-            proof = prove_from_ratios(table.T, by_existing, problem.n_new, best.bound, high)
-            return Certificate(proof.bound, points.take(proof.witnesses), proof.price) if proof else best
-        return self._search(points, best, high)
+        return best if best.bound >= high else self._search(points, best, high)
 
     def _stranded(self, places: Floats, layout: Floats, low: float) -> Certificate:
         """Only a ratio above `low` is sure to be found."""

@@ -4,8 +4,6 @@ If the prices of the witnesses that any one site serves sum to at most 1, and al
 then no n sites serve every witness. The best prices are the dual of the covering linear program.
 """
 
-from typing import NamedTuple
-
 import numpy as np
 from numpy.typing import NDArray
 from scipy.sparse import csr_array
@@ -17,17 +15,6 @@ Indices = NDArray[np.uint32]
 # Prices are whole multiples of 1 / UNIT, so that their sum is the same in any order of summing.
 UNIT = 1 << 32
 _MARGIN = 1e-8  # By this share a proof must hold, so that it still does when it is checked in floats.
-_MOST_EPOCHS = 2000
-_EPOCHS_PER_CHECK = 40
-_BISECTIONS = 16
-
-
-class Proof(NamedTuple):
-    """No choice of sites serves all the witnesses at a ratio below the bound."""
-
-    bound: float
-    witnesses: Ints
-    price: Floats
 
 
 @kernel
@@ -89,51 +76,3 @@ def rescale(units: Ints, highest: Ints) -> Ints:
 def proves(units: Ints, n_new: int) -> bool:
     """Whether prices that sum to at most UNIT at every site show that `n_new` sites are too few."""
     return int(units.sum()) > n_new * UNIT * (1 + _MARGIN)
-
-
-def find_prices(serves: csr_array, n_new: int) -> Floats | None:
-    """Prices that show that no `n_new` rows of the 0/1 matrix cover every column, if any are found."""
-    serves = csr_array(serves, dtype=np.int64)
-    served_by = serves.T.tocsr()
-    price, primal = np.zeros(serves.shape[1]), np.zeros(serves.shape[0])
-    stranded = np.flatnonzero((np.diff(served_by.indptr) == 0) | (n_new == 0))
-    if len(stranded):
-        price[stranded[0]] = 1.0
-        return price
-    if len(price) <= n_new:
-        return None
-    for _ in range(0, _MOST_EPOCHS, _EPOCHS_PER_CHECK):
-        improve_prices(serves, price, primal, _EPOCHS_PER_CHECK)
-        units = to_fixed(price)
-        units = rescale(
-            units, np.maximum.reduceat((serves @ units)[served_by.indices], served_by.indptr[:-1])
-        )
-        if proves(units, n_new):
-            return units / UNIT
-        if primal.sum() + np.maximum(1 - served_by @ primal, 0).sum() <= n_new * (1 + 1e-4):
-            break  # A fractional layout has few enough sites, or all but does.
-    return None
-
-
-def prove_from_ratios(
-    ratio: Floats, by_existing: Floats, n_new: int, low: float, high: float
-) -> Proof | None:
-    """The best proof found of a bound above `low` and at most `high`, which is finite.
-
-    `ratio` has a row per site and a column per point; `by_existing` is each point's ratio under the existing
-    centers, infinite if there are none. The witnesses of the proof are columns.
-    """
-    steps = np.concatenate([ratio.ravel(), by_existing, [high]])
-    steps = np.unique(steps[(steps > low) & (steps <= high)])
-    best, first, last, trial = None, 0, len(steps) - 1, len(steps) - 1
-    for _ in range(_BISECTIONS):
-        if first > last:
-            break
-        needy = np.flatnonzero(by_existing >= steps[trial])
-        price = find_prices(csr_array(ratio[:, needy] < steps[trial]), n_new)
-        if price is None:
-            last = trial - 1
-        else:
-            best, first = Proof(float(steps[trial]), needy[price > 0], price[price > 0]), trial + 1
-        trial = (first + last + 1) // 2
-    return best

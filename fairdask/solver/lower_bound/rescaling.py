@@ -21,7 +21,7 @@ _RISE = 1.03  # The prices may rise to this multiple of the number of new center
 def _highest_sums(
     problem: Problem, solution: DualSolution, floor: int, sites: Floats | Points
 ) -> tuple[Ints, Ints]:
-    """The witnesses that reach a site with a price sum above `floor`, and by trial the highest sum they reach.
+    """The witnesses that reach a site with a price sum above `floor`, and by trial their highest sums.
 
     Sums only fall with the bound, so each trial looks at the sites that the last one found above `floor`.
     """

@@ -23,7 +23,6 @@ class LowerBoundParams:
 
     work: float  # At k = 100.
     coreset_size: int  # About the most points that the search looks at.
-    table_pairs: int = 20_000  # Up to this many pairs of a site and a point, all their ratios are tabled.
     new_witnesses: int = 10  # For each center, in one iteration.
     new_sites: int = 35
     tolerance: float = 0.001  # Lesser violations bring nothing in.
@@ -109,16 +108,12 @@ class RestrictedLP:
         reach = reach_below(points.radius, bound, self._problem.limit)
         near = self._problem.metric.index(self._site_position[sites.rows]).within(points.position, reach)
         serves = near.transposed(len(sites.rows))
-        epochs = int(
-            np.clip(2_000_000 // (serves.nnz + 1), 15, 200)
-        )  # Small programs are cheap to solve well.
+        epochs = min(max(2_000_000 // (serves.nnz + 1), 15), 200)  # Small programs are cheap to solve well.
         improve_prices(serves, witnesses.value, sites.value, epochs, params.step)
 
         priced = witnesses.value > 0
-        price, served_by = (
-            to_fixed(witnesses.value[priced]),
-            self._site_index.within(points.position[priced], reach[priced]),
-        )
+        price = to_fixed(witnesses.value[priced])
+        served_by = self._site_index.within(points.position[priced], reach[priced])
         price_sum = served_by.column_sums(price, len(self._site_position))
         solution = DualSolution(bound, points.take(priced), rescale(price, served_by.row_maxima(price_sum)))
 

@@ -9,7 +9,7 @@ import pytest
 
 from fairdask.errors import InputError
 from fairdask.io.read import selection
-from fairdask.io.read.waiting import concurrently
+from fairdask.io.storage import concurrently
 from tests.io.read.helpers import addresses, as_geo, assert_same, read, written, zip_of
 from tests.io.read.spellings import feature_lines
 

@@ -48,5 +48,5 @@ def test_a_bad_site_stops_the_run_but_a_blank_row_does_not(tmp_path):
 def test_the_column_of_names(header, asked, used, tmp_path):
     path = written(tmp_path, f"{header},lon,lat\nOther,Elm Hill,-72,44\n")
     sites = read_sites(str(path), InputOptions(site_name=asked), planar=False)
-    assert (sites.name, sites.name_column) == (["Elm Hill" if used else None], used)
+    assert sites.name == ["Elm Hill" if used else None]
     assert sites.columns == [*header.split(","), "lon", "lat"]

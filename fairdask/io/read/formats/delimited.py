@@ -34,7 +34,7 @@ from fairdask.io.read.formats.encodings import CODE_PAGES, MAX_LINE_BYTES, Encod
 from fairdask.io.read.formats.lines import count_lines, long_line, within_line_limit
 from fairdask.io.read.formats.records import MAX_QUOTED_BYTES, Grammar
 from fairdask.io.read.sources import Source
-from fairdask.io.read.waiting import concurrently
+from fairdask.io.storage import concurrently
 
 _PADDING = " \t\r\n\0\u00a0\u3000"
 _LONGEST_START = 2 * MAX_LINE_BYTES + 4  # Holds a header and a row.

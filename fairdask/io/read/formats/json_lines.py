@@ -18,7 +18,7 @@ from fairdask.io.read.formats.base import FAULT, SAMPLE_ROWS, Head, HeaderRule, 
 from fairdask.io.read.formats.encodings import Encoding, utf8_chunks
 from fairdask.io.read.formats.lines import count_lines, within_line_limit
 from fairdask.io.read.sources import Source
-from fairdask.io.read.waiting import concurrently
+from fairdask.io.storage import concurrently
 
 _GEOMETRY = "geometry"
 _POINT = pa.struct({"coordinates": pa.list_(pa.float64())})

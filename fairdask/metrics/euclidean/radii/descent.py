@@ -3,8 +3,8 @@
 import numpy as np
 
 from fairdask.core.jit import Floats, Ints, kernel
+from fairdask.core.lanes import Pointer, at, inlined
 from fairdask.metrics.euclidean.radii.arena import Arena, dimensions, squared_gap, vector
-from fairdask.metrics.euclidean.radii.lanes import Pointer, at, inlined
 from fairdask.metrics.euclidean.radii.rings import UNDERFLOW, bound_radius, narrow, reframe, settle
 
 _LEAF_SIZE = 8

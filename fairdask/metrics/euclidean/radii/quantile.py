@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fairdask.metrics.euclidean.radii import lanes
-from fairdask.metrics.euclidean.radii.lanes import WIDTH, Pointer, inlined, load, spread, tally, total, where
+from fairdask.core import lanes
+from fairdask.core.lanes import WIDTH, Pointer, inlined, load, spread, tally, total, where
 
 FEW = 32  # Up to so many values are ranked fastest by comparing every pair.
 LARGEST = 1e36  # Limits stay below this, so that they are finite in float32.

@@ -8,16 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fairdask.metrics.euclidean.radii.arena import (
-    Arena,
-    Ring,
-    dimensions,
-    end_of,
-    leaves_room,
-    squared_gap,
-    vector,
-)
-from fairdask.metrics.euclidean.radii.lanes import (
+from fairdask.core.lanes import (
     WIDTH,
     Pointer,
     add_square,
@@ -31,6 +22,15 @@ from fairdask.metrics.euclidean.radii.lanes import (
     total,
     where,
     zeros_like,
+)
+from fairdask.metrics.euclidean.radii.arena import (
+    Arena,
+    Ring,
+    dimensions,
+    end_of,
+    leaves_room,
+    squared_gap,
+    vector,
 )
 from fairdask.metrics.euclidean.radii.quantile import LARGEST, Cut, Values, bracket, quantile
 
@@ -151,10 +151,8 @@ def narrow(arena: Arena, ring: Ring, center: Pointer, extent: float, bounds: Bou
     inner, outer = max(bounds.low - 2 * extent * scale, 0.0), bounds.high + 2 * extent * scale
     sums = _sift(arena, ring, child, _squared_limits(arena, inner, outer, bounds.blur))
     if leaves_room(arena, child):
-        origin, centroid = (
-            vector(arena, arena.origins, ring.depth),
-            vector(arena, arena.centroids, child.depth),
-        )
+        origin = vector(arena, arena.origins, ring.depth)
+        centroid = vector(arena, arena.centroids, child.depth)
         for axis in range(dimensions(arena)):
             vector(arena, arena.origins, child.depth)[axis] = origin[axis]
             centroid[axis] = origin[axis] + sums[axis] / (child.size * scale) if axis < 3 else center[axis]

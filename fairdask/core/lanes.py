@@ -160,6 +160,24 @@ def least(typing: Any, lanes: Any) -> Any:
 
 
 @intrinsic
+def greatest(typing: Any, lanes: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return _call(builder, f"llvm.vector.reduce.smax.v{WIDTH}i32", _I32, args[0])
+
+    return types.int32(_Lanes(types.int32)), generate
+
+
+@intrinsic
+def from_bits(typing: Any, bits: Any) -> Any:
+    """A mask whose lane i is bit i."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.bitcast(builder.trunc(args[0], ir.IntType(WIDTH)), ir.VectorType(ir.IntType(1), WIDTH))
+
+    return _Lanes(types.boolean)(types.int64), generate
+
+
+@intrinsic
 def zeros_like(typing: Any, pointer: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         return context.get_value_type(signature.return_type)(None)

@@ -58,6 +58,10 @@ class Metric(Protocol):
     def least_alpha(self) -> float:
         """What no layout can get below, whatever the points."""
 
+    @property
+    def search_cost(self) -> int:
+        """About how many times longer than in the plane an index takes to list what is in range."""
+
     def radii(self, origins: Floats, position: Floats, weight: Ints, need: int) -> Floats:
         """For each origin, the least trip that takes in points of weight `need`; infinite if none does."""
 

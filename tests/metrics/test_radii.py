@@ -176,13 +176,13 @@ def test_memory_is_linear_when_rings_do_not_shrink():
         ({"weight": np.array([0.5, 0.5, 1])}, "whole numbers"),
         ({"weight": np.full(3, 2**62)}, "at most"),
         ({"weight": np.ones(2, np.int64)}, "shapes"),
-        ({"queries": np.zeros((1, 3))}, "shapes"),
-        ({"queries": np.array([[np.nan, 0]])}, "NaN or infinite"),
-        ({"points": np.full((3, 2), np.inf)}, "NaN or infinite"),
+        ({"origins": np.zeros((1, 3))}, "shapes"),
+        ({"origins": np.array([[np.nan, 0]])}, "NaN or infinite"),
+        ({"position": np.full((3, 2), np.inf)}, "NaN or infinite"),
     ],
 )
 def test_bad_input_is_refused(change, message):
-    good = {"queries": np.zeros((1, 2)), "points": np.eye(3, 2), "weight": np.ones(3, np.int64), "need": 2}
+    good = {"origins": np.zeros((1, 2)), "position": np.eye(3, 2), "weight": np.ones(3, np.int64), "need": 2}
     with pytest.raises(InputError, match=message):
         ball_radii(**good | change)
 

@@ -42,6 +42,7 @@ class NetworkMetric(Metric):
     nbytes: int  # About what a process needs to hold it.
     is_proper = False
     least_alpha = 0.0
+    search_cost = 4
     scale = 1.0  # Inside kernels, lengths are this many times the user's.
     reload: Callable[[], NetworkMetric] | None = None  # If set, workers call it instead of getting a copy.
 

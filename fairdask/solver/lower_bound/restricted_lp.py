@@ -85,7 +85,8 @@ class RestrictedLP:
         self._has_new_witnesses, self.work = False, 0
 
     def _charge(self, search: Incidence, columns: int) -> None:
-        self.work += 40 * len(search.block) + 1400 * len(search.start) + 10 * columns
+        listing = 40 * len(search.block) + 1400 * len(search.start)
+        self.work += self._problem.metric.search_cost * listing + 10 * columns
 
     def add_witnesses(self, bound: float) -> int:
         """Bring in points that the fractional layout covers too little; say how many came."""

@@ -14,35 +14,35 @@ __all__ = ["ball_radii"]
 
 
 def ball_radii(origins: Floats, position: Floats, weight: Ints, need: int) -> Floats:
-    """For each query, the least r whose closed ball holds points of a total weight of `need` or more.
+    """For each origin, the least r whose closed ball holds points of a total weight of `need` or more.
 
     Each answer is the float64 distance to one point, summed axis by axis as `distance.between` does.
-    Queries need not be among the points. Weights may be zero, and sum to at most 2**62.
+    Origins need not be among the points. Weights may be zero, and sum to at most 2**62.
     """
-    queries, points, radius = origins, position, np.empty(len(origins))
-    if len(queries) == 0:
+    radius = np.empty(len(origins))
+    if len(origins) == 0:
         return radius
-    _check(queries, points, weight, need)
-    if points.shape[1] == 1:  # A second axis of zeros changes no distance, and saves compiling a kernel.
-        queries, points = (np.pad(each, ((0, 0), (0, 1))) for each in (queries, points))
-    shuffled = np.array(queries, np.float64, order="C")
-    center = np.empty(points.shape[1])
-    descend(make_arena(points, weight, need), shuffled, np.arange(len(queries)), center, radius)
+    _check(origins, position, weight, need)
+    if position.shape[1] == 1:  # A second axis of zeros changes no distance, and saves compiling a kernel.
+        origins, position = (np.pad(each, ((0, 0), (0, 1))) for each in (origins, position))
+    shuffled = np.array(origins, np.float64, order="C")
+    center = np.empty(position.shape[1])
+    descend(make_arena(position, weight, need), shuffled, np.arange(len(origins)), center, radius)
     return radius
 
 
-def _check(queries: Floats, points: Floats, weight: Ints, need: int) -> None:
+def _check(origins: Floats, position: Floats, weight: Ints, need: int) -> None:
     """The kernel checks no bounds, so whatever it relies on is checked here."""
-    if points.ndim != 2 or queries.shape[1:] != points.shape[1:] or weight.shape != points.shape[:1]:
+    if position.ndim != 2 or origins.shape[1:] != position.shape[1:] or weight.shape != position.shape[:1]:
         raise InputError(
-            f"Queries, points and weights have shapes {queries.shape}, {points.shape} and {weight.shape}; "
+            f"Origins, points and weights have shapes {origins.shape}, {position.shape} and {weight.shape}; "
             "expected (q, d), (p, d) and (p,)."
         )
-    if len(points) >= 2**31 or points.shape[1] == 0:
-        raise InputError(f"The points have shape {points.shape}; expected under 2**31 rows, and a column.")
+    if len(position) >= 2**31 or position.shape[1] == 0:
+        raise InputError(f"The points have shape {position.shape}; expected under 2**31 rows, and a column.")
     if weight.dtype.kind not in "iub" or weight.min(initial=0) < 0 or weight.sum(dtype=float) > 1.5 * 2**62:
         raise InputError("Weights must be whole numbers, not negative, with a sum of at most 2**62.")
     if not 1 <= need <= int(weight.sum()):
         raise InputError(f"A ball cannot need a weight of {need}; expected 1 to the total, {weight.sum()}.")
-    if not (np.isfinite(queries).all() and np.isfinite(points).all()):
+    if not (np.isfinite(origins).all() and np.isfinite(position).all()):
         raise InputError("A coordinate is NaN or infinite; drop such rows before asking for radii.")

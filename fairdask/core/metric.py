@@ -103,7 +103,3 @@ class Metric(Protocol):
     def warnings(self, n_cut_off: int) -> list[str]:
         """What a user should know of these trips. `n_cut_off` points have weight and an infinite radius."""
         return []
-
-    def median_steps(self, points: Points, service: Service, centers: Floats) -> list[Floats]:
-        """Moves of the centers that are likely to shorten trips. A metric with no gradient offers none."""
-        return []

@@ -118,9 +118,7 @@ def hold(folder: Location, subject: Location) -> Iterator[Lease]:
 
     def keep_alive() -> None:
         while not released.wait(HEARTBEAT_SECONDS):
-            with suppress(
-                Exception
-            ):  # Storage may be back by the next beat, and `confirm` has the last word.
+            with suppress(Exception):  # Storage may be back next time, and `confirm` has the last word.
                 if lease.is_ours():
                     lease.file.write_bytes(json.dumps(lease.holder).encode())
 

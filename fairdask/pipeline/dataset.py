@@ -24,9 +24,7 @@ class Dataset:
     total_units: int
     weight_places: int
     figures: dict[str, Any]  # The summary's n_points, n_rejected, n_filtered and extent.
-    find_radii: Callable[
-        [Floats, int], Floats
-    ]  # Picklable. Takes positions, and the weight that a ball needs.
+    find_radii: Callable[[Floats, int], Floats]  # Picklable. Of positions, given the weight of a ball.
     write_files: Callable[[Location], None]  # Adds to a result folder what is particular to this input.
     warnings: Callable[[int], list[str]] = field(default=lambda need: [])
 

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from fairdask.solver.local_search.coreset import Coreset
-from fairdask.solver.local_search.parameters import CoresetParams
+from fairdask.solver.local_search.parameters import CoresetParams, ShorteningParams
 from fairdask.solver.local_search.shortening import Shortening
 from fairdask.solver.problem import Budget
 from tests.solver.cases import (
@@ -16,7 +16,8 @@ from tests.solver.cases import (
 
 def shortened(points, problem, layout):
     coreset = Coreset.of(problem, points, 0.0, CoresetParams())
-    return coreset.sites.position[Shortening(coreset, coreset.snap(layout)).run(20, Budget(0))]
+    shortening = Shortening(coreset, ShorteningParams(rounds=20), coreset.snap(layout), fixed=None)
+    return coreset.sites.position[shortening.run(Budget(0))]
 
 
 @pytest.mark.parametrize("seed", range(6))

@@ -13,7 +13,7 @@ from fairdask.core.jit import Floats, Ints, contiguous, kernel
 from fairdask.core.metric import GreedyPass, Metric, Service
 from fairdask.core.points import Points
 from fairdask.metrics.euclidean.box_tree import BoxTree
-from fairdask.metrics.euclidean.centroids import fit_means, move_to_medians, weiszfeld_steps
+from fairdask.metrics.euclidean.centroids import fit_means, move_to_medians
 from fairdask.metrics.euclidean.distance import all_pairs, nearest_center
 from fairdask.metrics.euclidean.kdtree import kd_order
 from fairdask.metrics.euclidean.merge import InMemoryRuns, merge_runs
@@ -26,7 +26,6 @@ class Euclidean(Metric):
     least_alpha = 0.5  # docs/proof.md gives the argument.
     search_cost = 1
     radii = staticmethod(ball_radii)
-    median_steps = staticmethod(weiszfeld_steps)
 
     def pairwise(self, origins: Floats, sites: Floats) -> Floats:
         return all_pairs(contiguous(origins), contiguous(sites))

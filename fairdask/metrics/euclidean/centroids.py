@@ -8,8 +8,6 @@ from fairdask.core.jit import Floats
 from fairdask.core.metric import Service
 from fairdask.core.points import Points
 
-_STEP_LENGTHS = (1.5, 0.9, 0.5, 0.3, 0.15)  # As multiples of Weiszfeld's step.
-
 
 def fit_means(points: Points, k: int, seed: int) -> Floats:
     """scikit-learn's k-means, from a k-means++ start."""
@@ -32,11 +30,3 @@ def move_to_medians(points: Points, service: Service, centers: Floats) -> Floats
     free = strength > anchor
     moved[free] += force[free] * ((1 - anchor[free] / strength[free]) / total(pull)[free])[:, None]
     return moved
-
-
-def weiszfeld_steps(points: Points, service: Service, centers: Floats) -> list[Floats]:
-    """Steps of several lengths toward each center's median. Distances are smoothed, for longer steps."""
-    label, distance = service
-    smoothed = distance + 0.2 * np.bincount(label, distance)[label] / np.bincount(label)[label]
-    step = move_to_medians(points, Service(label, smoothed), centers) - centers
-    return [centers + length * step for length in _STEP_LENGTHS]

@@ -28,8 +28,6 @@ from fairdask.solver.local_search.trip_limit import TripLimit, check_reach
 from fairdask.solver.problem import Budget, Problem, Settings, ShowShare
 
 _WORTH_SENDING = 2e7  # A search with less work is over before a worker could start it.
-_SEARCH_TIME = 0.65  # The share of a time limit that the searches take, if later steps need some.
-_REPAIR_DEPTH = 0.05  # At least, of a separation pass while some trip is too long.
 
 
 class Refinement(NamedTuple):
@@ -121,7 +119,7 @@ class LocalSearch:
                 return coreset.snap(solve_exact(self._problem, points, budget.deadline).layout.position)
         leaders = [self._trip_limit.meet(centers)] * params.searches[0]
         if coreset.spacing or self._settings.previous is not None:
-            budget = budget.until(_SEARCH_TIME)
+            budget = budget.until(params.search_time)
         for lap, count in enumerate(params.searches):
             if budget.overdue:
                 break
@@ -136,8 +134,8 @@ class LocalSearch:
         return leaders[0]
 
     def _shorten(self, centers: Ints, fixed: Ints | None = None) -> Floats:
-        shortening = Shortening(self._coreset, centers, fixed)
-        return self._coreset.sites.position[shortening.run(self._params.shortening_rounds, self._budget)]
+        shortening = Shortening(self._coreset, self._params.shortening, centers, fixed)
+        return self._coreset.sites.position[shortening.run(self._budget)]
 
     def _separate(self, layout: Floats, depth: float) -> Score:
         """Make the coreset's score of a layout that of all the points."""
@@ -151,7 +149,7 @@ class LocalSearch:
         depths, best, best_score = self._params.depths, layout, Score(True, np.inf)
         for number, depth in enumerate((*depths, *[0.0] * self._params.repairs)):
             if best_score.too_far and self._problem.limit < np.inf:
-                depth = max(depth, _REPAIR_DEPTH)
+                depth = max(depth, self._params.repair_depth)
             if (score := self._separate(layout, depth)) <= best_score:
                 best, best_score = layout, score
             self._show(0.7 + 0.25 * min((number + 1) / len(depths), 1))

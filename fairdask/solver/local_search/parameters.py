@@ -3,8 +3,6 @@
 Work is counted in the row operations of `search_cover`, of about 15 ns each; other costs are converted.
 """
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 EPSILON = 1e-12  # A relative step that outweighs rounding, and little else.
@@ -16,7 +14,6 @@ class CoresetParams:
     spread_spacing: float = 0.1  # Of the sites that are on offer everywhere.
     sites_per_center: int = 400  # At most, among those.
     near_spacing: float = 0.025  # Of the sites that are offered beside a center.
-    cost_spacing: float = 0.08  # Of the net on which the mean trip is measured, where the points are many.
 
 
 @dataclass(frozen=True)
@@ -32,14 +29,24 @@ class ThresholdParams:
 
 
 @dataclass(frozen=True)
+class ShorteningParams:
+    rounds: int  # At most. In each, every center may move once.
+    least_saving: float = 1e-4  # The share of all travel that a round must save for another to follow.
+    near_sites: int = 16  # That a center may move to in one round.
+    cost_spacing: float = 0.08  # Of the net on which the mean trip is measured, where the points are many.
+
+
+@dataclass(frozen=True)
 class LocalSearchParams:
     work: float  # Of one search in one round, for 100 centers.
     searches: tuple[int, ...]  # Side by side in each round. The best of one round go on to the next.
     depths: tuple[float, ...]  # Of each separation pass: points this share below alpha join the coreset too.
-    shortening_rounds: int  # At most. In each, every center may move once.
+    shortening: ShorteningParams
     least_work: float = 1e7  # However few the points and centers.
     exact_pairs: int = 10_000  # Up to this many pairs of a point and a site, the exact method is quicker.
     repairs: int = 10  # Further passes allowed for meeting a constraint on points outside the coreset.
+    repair_depth: float = 0.05  # At least, of a separation pass while some trip is too long.
+    search_time: float = 0.65  # The share of a time limit that the searches take, if later steps need some.
     coreset: CoresetParams = CoresetParams()
     threshold: ThresholdParams = ThresholdParams()
 
@@ -51,7 +58,9 @@ class LocalSearchParams:
 
 
 EFFORTS = {
-    "quick": LocalSearchParams(0.4e8, (1,), (0.1, 0.0), 4),
-    "normal": LocalSearchParams(5e8, (2,), (0.12, 0.05, 0.0), 12),
-    "thorough": LocalSearchParams(7e8, (8, 4, 2, 2), (0.12, 0.1, 0.06, 0.04, 0.02, 0.0), 30),
+    "quick": LocalSearchParams(0.4e8, (1,), (0.1, 0.0), ShorteningParams(4)),
+    "normal": LocalSearchParams(5e8, (2,), (0.12, 0.05, 0.0), ShorteningParams(12)),
+    "thorough": LocalSearchParams(
+        7e8, (8, 4, 2, 2), (0.12, 0.1, 0.06, 0.04, 0.02, 0.0), ShorteningParams(30)
+    ),
 }

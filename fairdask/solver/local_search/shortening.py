@@ -8,11 +8,9 @@ from fairdask.core.metric import Service
 from fairdask.core.nets import Net, least_of_groups
 from fairdask.core.points import Points, rows_by_label
 from fairdask.solver.local_search.coreset import Coreset
-from fairdask.solver.local_search.parameters import EPSILON
+from fairdask.solver.local_search.parameters import EPSILON, ShorteningParams
 from fairdask.solver.problem import Budget
 
-_LEAST_SAVING = 1e-4  # The share of all travel that a round must save for another to follow.
-_NEAR_SITES = 16  # That a center may move to, beside those that the metric proposes.
 _BATCH = 1 << 16  # Points whose trips to a center's options are held at once.
 _UNREACHED = 1e100  # What a trip counts for when no center is in reach.
 
@@ -52,9 +50,9 @@ def fill(coreset: Coreset, centers: Ints) -> Ints:
 class Shortening:
     """Moves one center at a time, and only where the points that rely on it stay in reach."""
 
-    def __init__(self, coreset: Coreset, centers: Ints, fixed: Ints | None = None) -> None:
+    def __init__(self, coreset: Coreset, params: ShorteningParams, centers: Ints, fixed: Ints | None) -> None:
         """The layout is filled first. Centers on `fixed` sites stay."""
-        self._coreset, self._centers = coreset, fill(coreset, centers)
+        self._coreset, self._params, self._centers = coreset, params, fill(coreset, centers)
         self._movable = np.isin(self._centers, [] if fixed is None else fixed, invert=True)
         layout, points = coreset.sites.position[self._centers], coreset.points
         # Points that the coreset left out may be served a little worse than their neighbours in it.
@@ -63,12 +61,12 @@ class Shortening:
         self._reach = np.maximum(reach, np.nan_to_num(coreset.distance(layout), posinf=0))
         self._index = coreset.metric.index(points.position, self._reach)
         are_many = len(reach) > 500 * len(layout) + 5000
-        self._net = Net(coreset.metric, coreset.params.cost_spacing).of_points(points) if are_many else points
+        self._net = Net(coreset.metric, params.cost_spacing).of_points(points) if are_many else points
 
-    def run(self, rounds: int, budget: Budget) -> Ints:
+    def run(self, budget: Budget) -> Ints:
         centers = self._centers
         redundant, cost = np.zeros(len(centers), np.bool_), self._travel(centers)
-        for number in range(rounds):
+        for number in range(self._params.rounds):
             if budget.overdue:
                 break
             jump = self._jumps(centers, redundant & self._movable)
@@ -79,7 +77,7 @@ class Shortening:
             elif (jump >= 0).any():
                 redundant[:] = False
                 continue
-            if saving <= _LEAST_SAVING * cost and (number > 0 or not redundant.any()):
+            if saving <= self._params.least_saving * cost and (number > 0 or not redundant.any()):
                 break
         return centers
 
@@ -105,9 +103,8 @@ class Shortening:
         """For each center, nearby sites that would shorten the trips of those it serves; best first."""
         coreset, net, count = self._coreset, self._net, len(centers)
         everyone, service = _assign(coreset, net, centers)
-        steps, better = coreset.metric.median_steps(net, service, everyone), []
-        along = [coreset.sites_near(step[:count], 3) for step in steps]
-        options = np.hstack([centers[:, None], coreset.sites_near(everyone[:count], _NEAR_SITES), *along])
+        near, better = coreset.sites_near(everyone[:count], self._params.near_sites), []
+        options = np.column_stack([centers, near])
         for sites, rows in zip(options, rows_by_label(service.label, count), strict=True):
             sites, first = np.unique(sites, return_index=True)
             trips = coreset.metric.pairwise(net.position[rows], coreset.sites.position[sites])

@@ -4,8 +4,6 @@ from fairdask.solver.lower_bound.prices import UNIT, proves
 from fairdask.solver.lower_bound.restricted_lp import DualSolution, LowerBoundParams, RestrictedLP
 from fairdask.solver.problem import Budget
 
-_OVERESTIMATE = 1.01  # While witnesses come in, the sites lag behind them.
-
 
 class BoundSearch:
     def __init__(
@@ -18,8 +16,7 @@ class BoundSearch:
 
     def run(self, budget: Budget) -> DualSolution:
         """The best proof over the coreset or, if none was reached, the last prices."""
-        # Each phase ends when so much of the work, or of the time, is spent in all.
-        first, second, third = (budget.share(part).until(part) for part in (0.45, 1.1, 0.7))
+        first, second, third = (budget.share(part).until(part) for part in self._params.phases)
         last = self._find_proof(self._estimate_bound(first), second)
         self._raise_proof(third, budget)
         return self._best or last
@@ -53,7 +50,7 @@ class BoundSearch:
             self._lp.add_witnesses(bound)
             estimate, _ = self._iterate(bound)
             if done >= 2:  # The first estimates rest on too few witnesses.
-                bound = self._clip(self._toward(bound, estimate / _OVERESTIMATE))
+                bound = self._clip(self._toward(bound, estimate))
             if not self._may_go_on(budget):
                 break
         return bound
@@ -61,13 +58,12 @@ class BoundSearch:
     def _find_proof(self, bound: float, budget: Budget) -> DualSolution:
         """With the witnesses fixed, generate sites and lower the bound until the prices are a proof."""
         least_step = self._params.precision
-        for done in range(self._params.iterations):
+        for _ in range(self._params.iterations):
             estimate, solution = self._iterate(bound)
             if self._low >= bound or not self._may_go_on(budget):
                 break
-            # Prices that hold everywhere lag behind the estimate, and mostly catch up.
-            lag = 0.15 if done < 0.75 * self._params.iterations else 1.0
-            if self._fits(expected := estimate + lag * (int(solution.price.sum()) / UNIT - estimate)):
+            expected = estimate + self._params.caution * (int(solution.price.sum()) / UNIT - estimate)
+            if self._fits(expected):
                 bound = self._clip(min(self._toward(bound, expected), bound / (1 + least_step)))
                 least_step *= 1.4
         return solution

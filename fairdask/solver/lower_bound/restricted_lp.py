@@ -29,6 +29,8 @@ class LowerBoundParams:
     step: float = 0.07  # Short, to spread the prices, so that a site not yet seen is not much overpriced.
     slope: float = 2.5  # The sites needed go about as the bound to the power of minus this.
     precision: float = 0.0005  # Bounds that differ by a smaller share count as equal.
+    caution: float = 0.15  # How much the proven prices count beside the estimate, which they mostly catch.
+    phases: tuple[float, ...] = (0.45, 1.1, 0.7)  # The share of the budget spent in all when each one ends.
     iterations: int = 40  # At most, in each phase of the search.
 
 

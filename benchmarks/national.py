@@ -20,8 +20,7 @@ from fairdask.io.storage import Location
 from jobs.synthetic_addresses import read_seeds, write_addresses
 
 ROWS_PER_CENTER = 125_000
-REUSED_STAGES = ("read", "route", "partition", "radii")
-WORKER_STAGES = (*REUSED_STAGES, "assign")
+WORKER_STAGES = ("read", "route", "partition", "radii", "assign")
 PAPER = ("--method", "paper")
 BRUTE_FORCE_SAMPLE = 12
 
@@ -98,9 +97,7 @@ def national(scratch: Path, n_rows: int, targets: Targets) -> None:
     speed_up = alone.summary["seconds"]["radii"] / tenth.summary["seconds"]["radii"]
     targets.at_least("two workers over one, radius stage", speed_up, 1.7)
 
-    shutil.rmtree(scratch / "work", ignore_errors=True)
-    kept = "--work-dir", scratch / "work", "--keep-work"
-    whole = run_job(scratch, n_rows, *PAPER, *kept)
+    whole = run_job(scratch, n_rows, *PAPER)
     seconds = whole.summary["seconds"]
     check_memory(whole, targets)
     targets.at_most("selection's share", seconds["select"] / whole.seconds, 0.1)
@@ -111,12 +108,9 @@ def national(scratch: Path, n_rows: int, targets: Targets) -> None:
     targets.at_most("peak memory, for ten times the rows", peaks[0] / peaks[1], 1.5)
     print_model(whole)
 
-    refined = run_job(scratch, n_rows, "--method", "refined", *kept)
+    refined = run_job(scratch, n_rows, "--method", "refined")
     check_memory(refined, targets)
-    reused = sum(seconds[stage] for stage in REUSED_STAGES)
-    targets.at_most(
-        "refined, with the stages it reused, over paper", (refined.seconds + reused) / whole.seconds, 1.5
-    )
+    targets.at_most("refined over paper", refined.seconds / whole.seconds, 1.5)
     scipy = check_radii(scratch, refined, targets, sample=400)
     targets.at_least(f"SciPy ({scipy / 86400:.1f} days) over the paper job", scipy / whole.seconds, 1000)
 

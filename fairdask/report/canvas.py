@@ -13,7 +13,7 @@ from PIL import Image, ImageColor, ImageDraw, ImageFilter, ImageFont
 from fairdask.report import wording
 from fairdask.report.charts import round_step
 from fairdask.report.map_projection import DEPTH, graticule, graticule_step
-from fairdask.report.quadtree import Cells, coarsen
+from fairdask.report.quadtree import QuadCells, coarsen
 from fairdask.report.scene import BUFFER, DARK, WHITE, Box, Scene
 
 MUTED = "#55626f"
@@ -33,7 +33,7 @@ class Panel:
         right, bottom = self.left + width * self.steps_per_pixel, self.top + height * self.steps_per_pixel
         self.bounds = Box(self.left, self.top, right, bottom)
         self.level = scene.level_for(2 * self.steps_per_pixel)
-        self.cells: Cells = coarsen(scene.cells, self.level)
+        self.cells: QuadCells = coarsen(scene.cells, self.level)
         self.cell_of_pixel = self._locate()
         self.occupied = Image.fromarray(self.cell_of_pixel >= 0).convert("L")
         self.background = self._background(spider_lines)

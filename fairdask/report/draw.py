@@ -8,16 +8,16 @@ from fairdask.report.page import render_page
 from fairdask.report.picture import comparison_picture, map_picture
 from fairdask.report.row_statistics import MapParts, scan_assignments
 from fairdask.report.scene import build_scene, choose_projection
-from fairdask.report.small_tables import read_centers, read_comparison, read_groups
+from fairdask.report.small_tables import SmallTables, read_centers, read_comparison, read_groups
 from fairdask.report.wording import Summary
 
 
 def draw_files(folder: Location, summary: Summary, map_parts: MapParts) -> dict[str, bytes]:
-    centers = read_centers(folder)
+    tables = SmallTables(read_centers(folder), read_groups(folder), read_comparison(folder))
+    centers, _, comparison = tables
     projection = choose_projection(summary, centers)
     statistics = scan_assignments(folder, projection, summary["n_points"], map_parts)
     scene = build_scene(projection, statistics.grids, centers) if projection else None
-    comparison = read_comparison(folder)
 
     pictures = {}
     if scene:
@@ -26,5 +26,5 @@ def draw_files(folder: Location, summary: Summary, map_parts: MapParts) -> dict[
         pictures["comparison.png"] = comparison_picture(scene, comparison, comparison.layouts, summary)
     if comparison and comparison.curve:
         pictures["curve.png"] = curve_picture(comparison.curve, summary["k"])
-    page = render_page(summary, centers, statistics, scene, read_groups(folder), comparison, pictures)
+    page = render_page(summary, tables, statistics, scene, pictures)
     return {"report.html": page.encode(errors="replace"), **pictures}

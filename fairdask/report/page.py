@@ -17,10 +17,10 @@ from markupsafe import Markup
 from fairdask.report import charts, wording
 from fairdask.report.map_projection import graticule, graticule_step
 from fairdask.report.picture import marked_existing, outside_note, ratio_classes
-from fairdask.report.quadtree import Cells, span
+from fairdask.report.quadtree import QuadCells, span
 from fairdask.report.row_statistics import RATIO_BINS_PER_UNIT, RowStatistics, read_worst
 from fairdask.report.scene import AREA_COLORS, BUFFER, DENSITY_COLORS, RATIO_BREAKS, RATIO_COLORS, Scene
-from fairdask.report.small_tables import Columns, Comparison, method_name
+from fairdask.report.small_tables import Columns, SmallTables, method_name
 from fairdask.report.wording import Summary, Unit
 
 _MOST_GROUPS = 500
@@ -29,13 +29,12 @@ _UNIT_AREAS = {"km": 1e6, "mi": wording.METRES_PER_MILE**2, "": 1.0}
 
 def render_page(
     summary: Summary,
-    centers: Columns,
+    tables: SmallTables,
     statistics: RowStatistics,
     scene: Scene | None,
-    groups: list[dict[str, Any]],
-    comparison: Comparison | None,
     pictures: dict[str, bytes],
 ) -> str:
+    centers, groups, comparison = tables
     units: list[Unit] = ["km", "mi"] if wording.unit_of(summary) else [""]
     worst = [read_worst(row) for row in statistics.worst]
     data = {
@@ -132,7 +131,7 @@ def _map_data(
     }
 
 
-def _pack(cells: Cells) -> dict[str, Any]:
+def _pack(cells: QuadCells) -> dict[str, Any]:
     """The cells as columns of small integers, which `assets/quadtree.js` reads back."""
     size = span(cells.level)
     previous_end = np.r_[0, (cells.code + size)[:-1]]

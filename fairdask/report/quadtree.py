@@ -14,7 +14,7 @@ _HALF = DEPTH // 2
 _SPREAD = np.sum([((np.arange(2**_HALF) >> bit) & 1) << 2 * bit for bit in range(_HALF)], axis=0)
 
 
-class Cells(NamedTuple):
+class QuadCells(NamedTuple):
     """Cells that do not overlap, sorted by code. One of level L has a side of 2 ** (DEPTH - L) steps."""
 
     code: np.ndarray  # Of its top left step.
@@ -54,14 +54,14 @@ def encode(across: np.ndarray, down: np.ndarray) -> np.ndarray:
 
 def grid_rows(
     code: np.ndarray, weight: np.ndarray, ratio: np.ndarray, center: np.ndarray, max_cells: int, max_rows: int
-) -> Cells:
+) -> QuadCells:
     """The finest even grid of at most `max_cells` cells, split where a cell has over `max_rows` rows."""
     code, order, finest = _sorted(code)
     change = code[1:] ^ code[:-1]  # Neighbors lie in different cells if this is a cell's span or more.
     base = bisect_left(range(finest + 1), max_cells, key=lambda at: int((change >= span(at)).sum())) - 1
     starts, level = _leaves(code, np.arange(len(code) + 1), None, base, finest, max_rows)
     rows = np.diff(starts, append=len(code))
-    return Cells(
+    return QuadCells(
         code[starts] & -span(level),
         level,
         rows,
@@ -71,23 +71,23 @@ def grid_rows(
     )
 
 
-def merge(grids: Sequence[Cells]) -> Cells:
+def merge(grids: Sequence[QuadCells]) -> QuadCells:
     """Join grids. Where cells of two overlap, the larger takes in the smaller."""
-    cells = Cells(*map(np.concatenate, zip(*grids, strict=True)))
+    cells = QuadCells(*map(np.concatenate, zip(*grids, strict=True)))
     order = np.argsort(cells.code << 5 | cells.level, kind="stable")
-    cells = Cells(*(column[order] for column in cells))
+    cells = QuadCells(*(column[order] for column in cells))
     covered = np.maximum.accumulate(cells.code + span(cells.level))
     starts = np.flatnonzero(np.r_[True, cells.code[1:] >= covered[:-1]])
     return _combine(cells, starts, cells.level[starts])
 
 
-def prune(cells: Cells, base: int, finest: int, max_rows: int) -> Cells:
+def prune(cells: QuadCells, base: int, finest: int, max_rows: int) -> QuadCells:
     """Keep detail past the level `base` only in cells of over `max_rows` rows, and none past `finest`."""
     rows_before = np.r_[0, np.cumsum(cells.rows)]
     return _combine(cells, *_leaves(cells.code, rows_before, cells.level, base, finest, max_rows))
 
 
-def coarsen(cells: Cells, level: int) -> Cells:
+def coarsen(cells: QuadCells, level: int) -> QuadCells:
     """Join the cells that are finer than a level."""
     starts = _run_starts(cells.code, level)
     return _combine(cells, starts, np.minimum(cells.level[starts], level))
@@ -139,11 +139,11 @@ def _run_starts(code: np.ndarray, level: int) -> np.ndarray:
     return np.flatnonzero(np.r_[True, code[1:] ^ code[:-1] >= span(level)])
 
 
-def _combine(cells: Cells, starts: np.ndarray, level: np.ndarray) -> Cells:
+def _combine(cells: QuadCells, starts: np.ndarray, level: np.ndarray) -> QuadCells:
     """Make one cell of each run of cells."""
     most = np.repeat(np.maximum.reduceat(cells.weight, starts), np.diff(starts, append=len(cells.code)))
     heaviest = np.maximum.reduceat(np.where(cells.weight == most, np.arange(len(most)), 0), starts)
-    return Cells(
+    return QuadCells(
         cells.code[starts] & -span(level),
         level,
         np.add.reduceat(cells.rows, starts),

@@ -14,7 +14,7 @@ from fairdask.errors import InputError
 from fairdask.io.storage import Location
 from fairdask.io.tables import open_table, read_table
 from fairdask.report.map_projection import Projection
-from fairdask.report.quadtree import Cells, encode, grid_rows
+from fairdask.report.quadtree import QuadCells, encode, grid_rows
 
 MapParts = Callable[[Callable[[Location], Any], Sequence[Location]], Iterable[Any]]
 
@@ -44,7 +44,7 @@ class RowStatistics:
     distances: np.ndarray = field(default_factory=lambda: np.zeros(0))  # The bins' lower edges, sorted.
     distance_weights: np.ndarray = field(default_factory=lambda: np.zeros(0))
     worst: list[WorstRow] = field(default_factory=list)
-    grids: list[Cells] = field(default_factory=list)
+    grids: list[QuadCells] = field(default_factory=list)
 
     def add(self, other: RowStatistics) -> None:
         self.ratio_weights += other.ratio_weights

@@ -10,7 +10,7 @@ import numpy as np
 import shapely
 
 from fairdask.report.map_projection import DEPTH, STEPS, Projection
-from fairdask.report.quadtree import Cells, coarsen, merge, prune
+from fairdask.report.quadtree import QuadCells, coarsen, merge, prune
 from fairdask.report.row_statistics import max_leaf_rows
 from fairdask.report.small_tables import Columns
 from fairdask.report.wording import Summary
@@ -67,7 +67,7 @@ class Box(NamedTuple):
 @dataclass(frozen=True)
 class Scene:
     projection: Projection
-    cells: Cells
+    cells: QuadCells
     sites: np.ndarray  # The centers, as rows of steps across and down.
     frame: Box  # The opening view, which leaves out outliers.
     whole: Box
@@ -118,7 +118,7 @@ def choose_projection(summary: Summary, centers: Columns) -> Projection | None:
     return Projection.on_earth(centers["x"], centers["y"], centers["load"])
 
 
-def build_scene(projection: Projection, grids: list[Cells], centers: Columns) -> Scene:
+def build_scene(projection: Projection, grids: list[QuadCells], centers: Columns) -> Scene:
     cells = merge(grids)
     left, top = cells.corners()
     across, down = left + cells.side / 2, top + cells.side / 2
@@ -158,7 +158,7 @@ def _widened(frame: Box, projection: Projection) -> Box:
     return frame.grown(max(0, _NARROWEST_FRAME / projection.step - frame.size) / 2)
 
 
-def _core(across: np.ndarray, down: np.ndarray, cells: Cells) -> Box:
+def _core(across: np.ndarray, down: np.ndarray, cells: QuadCells) -> Box:
     """The box of all but the outermost few rows on each side. A heavy row counts as many."""
     n_rows = cells.rows.sum()
     mass = np.maximum(cells.rows, cells.weight * (n_rows / cells.weight.sum()))

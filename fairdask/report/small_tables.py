@@ -6,7 +6,7 @@ import csv
 import io
 import re
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -34,6 +34,12 @@ class Comparison:
 
 def method_name(method: str) -> str:
     return _METHOD_NAMES.get(method, method)
+
+
+class SmallTables(NamedTuple):
+    centers: Columns
+    groups: list[dict[str, Any]]
+    comparison: Comparison | None
 
 
 def read_centers(folder: Location) -> Columns:

@@ -11,7 +11,7 @@ from fairdask.verify.center_checks import check_centers
 from fairdask.verify.figure_checks import Figures
 from fairdask.verify.folder import Check, Folder, expect
 from fairdask.verify.proof_checks import check_radii_and_proofs
-from fairdask.verify.row_checks import RowAudit, Sample
+from fairdask.verify.row_checks import RadiusSample, RowAudit
 
 __all__ = ["Check", "verify"]
 
@@ -44,7 +44,11 @@ def _checks(location: Location, summary: dict, size: int | None, seed: int | Non
     folder = Folder.open(location, summary, present)
     yield from check_centers(folder)
     size = max(200, _RECOUNTED_PAIRS * summary["k"] // max(summary["n_points"], 1)) if size is None else size
-    audit, figures, sample = RowAudit(folder), Figures(folder), Sample(min(size, summary["n_points"]), seed)
+    audit, figures, sample = (
+        RowAudit(folder),
+        Figures(folder),
+        RadiusSample(min(size, summary["n_points"]), seed),
+    )
     for rows in folder.rows():
         audit.add(rows)
         figures.add(rows)

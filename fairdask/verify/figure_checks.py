@@ -9,7 +9,7 @@ import pandas as pd
 from fairdask.core.jit import Floats, Ints
 from fairdask.core.points import ratios
 from fairdask.io.tables import column
-from fairdask.verify.folder import RELATIVE_ERROR, Check, Folder, Rows, cell_is, close, expect, skipped
+from fairdask.verify.folder import RELATIVE_ERROR, Check, Folder, RowGroup, cell_is, close, expect, skipped
 
 _MERGE = dict.fromkeys(
     ("units", "reached", "unreached", "trip", "squared", "ratio", "above_1"), "sum"
@@ -65,7 +65,7 @@ class Figures:
         self._ranges: dict[str, list[float]] = {"radius": [], "x": [], "y": []}
         self.total_units = 0
 
-    def add(self, rows: Rows) -> None:
+    def add(self, rows: RowGroup) -> None:
         units, radius, distance, ratio = rows.units, rows["radius"], rows["distance"], rows["ratio"]
         self.total_units += int(units.sum())
         self._by_center.add(rows["center"], units, distance, ratio)

@@ -62,7 +62,7 @@ def geometry_matches(table: pa.Table) -> bool:
 
 
 @dataclass(frozen=True)
-class Rows:
+class RowGroup:
     """Some rows of the assignments. They are in locality order."""
 
     table: pa.Table
@@ -138,11 +138,11 @@ class Folder:
                     groups = (file.read_row_group(group, columns) for group in range(file.num_row_groups))
                     yield from (table for table in groups if len(table))
 
-    def rows(self, columns: list[str] | None = None) -> Iterator[Rows]:
+    def rows(self, columns: list[str] | None = None) -> Iterator[RowGroup]:
         for table in self.tables("assignments", columns):
             position = self.positions(table)
             order = self.space.metric.locality_order(position)
             table = table.take(order)
-            yield Rows(
+            yield RowGroup(
                 table, to_units(column(table, "weight"), self.summary["weight_places"]), position[order]
             )

@@ -12,7 +12,7 @@ from fairdask.core.points import LARGEST, ratios, reach_below
 from fairdask.core.weights import units_needed
 from fairdask.io.tables import column, read_table
 from fairdask.verify.folder import RELATIVE_ERROR, Check, Folder, expect, skipped
-from fairdask.verify.row_checks import Sample
+from fairdask.verify.row_checks import RadiusSample
 
 _CLAIMS = {"": "the lower bound", "_within_limit": "the lower bound within the longest trip"}
 _RADII = "sampled radii are exact"
@@ -73,7 +73,7 @@ class _Proof:
         )
 
 
-def check_radii_and_proofs(folder: Folder, sample: Sample, total_units: int) -> Iterator[Check]:
+def check_radii_and_proofs(folder: Folder, sample: RadiusSample, total_units: int) -> Iterator[Check]:
     """A second pass over the rows."""
     summary, metric = folder.summary, folder.space.metric
     stated = {suffix: summary.get(f"lower_bound{suffix}") for suffix in _CLAIMS}

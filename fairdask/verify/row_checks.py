@@ -11,7 +11,7 @@ from fairdask.verify.folder import (
     RELATIVE_ERROR,
     Check,
     Folder,
-    Rows,
+    RowGroup,
     close,
     expect,
     geometry_matches,
@@ -33,7 +33,7 @@ class RowAudit:
         self._center_rows = folder.centers.filter(~folder.is_existing)["row"].to_numpy()
         self._allowed = [] if folder.sites is None else folder.sites.select(folder.space.key).to_pylist()
 
-    def add(self, rows: Rows) -> None:
+    def add(self, rows: RowGroup) -> None:
         row = rows["row"]
         self._n_rows += len(row)
         self._mark(row)
@@ -51,7 +51,7 @@ class RowAudit:
             self._seen.resize(known.max() + 1, refcheck=False)
         self._seen[known] = True
 
-    def _row_checks(self, rows: Rows) -> Iterator[tuple[str, Mask]]:
+    def _row_checks(self, rows: RowGroup) -> Iterator[tuple[str, Mask]]:
         weight, radius, center, distance = (rows[name] for name in ("weight", "radius", "center", "distance"))
         error = self._folder.error
         # On a matrix or a graph, one who reaches no center has the center -1.
@@ -78,7 +78,7 @@ class RowAudit:
             np.r_[True, np.abs(np.diff(radius)) <= gap * (1 + RELATIVE_ERROR)],
         )
 
-    def _trips(self, rows: Rows) -> Floats:
+    def _trips(self, rows: RowGroup) -> Floats:
         """To each row's stated center."""
         trip, metric = np.full(len(rows.units), np.inf), self._folder.space.metric
         stated, group = np.unique(rows["center"], return_inverse=True)
@@ -114,7 +114,7 @@ class RowAudit:
         yield expect("new centers are allowed sites", not strays, f"not so for centers {strays[:5]}")
 
 
-class Sample:
+class RadiusSample:
     """A uniform sample of the rows, and from each row group those of the worst ratio and extreme radii."""
 
     def __init__(self, size: int, seed: int | None) -> None:
@@ -122,7 +122,7 @@ class Sample:
         self._lot, self.row, self.radius = np.zeros(0), np.zeros(0, np.int64), np.zeros(0)
         self.position: Floats = np.zeros((0, 0))
 
-    def add(self, rows: Rows) -> None:
+    def add(self, rows: RowGroup) -> None:
         lot, radius = self._random.random(len(rows.units)), rows["radius"]
         live = np.flatnonzero(rows.units > 0)
         if len(live):

@@ -115,6 +115,7 @@ def squared_gap(arena: Arena, a: Pointer, b: Pointer) -> float:
 
 @inlined
 def end_of(ring: Ring) -> int:
+    """Where the ring ends, with its padding to a whole vector."""
     return ring.start + (ring.size + WIDTH - 1) // WIDTH * WIDTH
 
 

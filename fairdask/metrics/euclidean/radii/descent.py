@@ -5,7 +5,7 @@ import numpy as np
 from fairdask.core.jit import Floats, Ints, kernel
 from fairdask.core.lanes import Pointer, at, inlined
 from fairdask.metrics.euclidean.radii.arena import Arena, dimensions, squared_gap, vector
-from fairdask.metrics.euclidean.radii.rings import UNDERFLOW, bound_radius, narrow, reframe, settle
+from fairdask.metrics.euclidean.radii.rings import UNDERFLOW, bound_radius, exact_radius, narrow, reframe
 
 _LEAF_SIZE = 8
 _SHRINKAGE = 1.7  # A node gets a ring of its own only once it is this much smaller than the last that did.
@@ -37,7 +37,7 @@ def descend(arena: Arena, queries: Floats, order: Ints, center: Floats, radius: 
         for i in range(first, first + size):
             if i == first or axis >= 0:
                 query = vector(arena, queries, i)
-                found = settle(arena, ring, query, bound_radius(arena, ring, query, 0.0))
+                found = exact_radius(arena, ring, query, bound_radius(arena, ring, query, 0.0))
             radius[order[i]] = found
 
 

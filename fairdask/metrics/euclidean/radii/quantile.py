@@ -32,14 +32,14 @@ class Cut(NamedTuple):
 
 @inlined
 def bracket(
-    values: Values, need: int, low: Cut, high: Cut, guess: float, tolerance: float, few: int
+    values: Values, need: int, cuts: tuple[Cut, Cut], guess: float, enough: tuple[float, int]
 ) -> tuple[float, float, float]:
     """Limits below and above the quantile, and an estimate between them, by counting alone.
 
-    The values are squared distances in float32, followed by NaN up to a whole vector. The search ends once
-    the limits have only `few` values between them, or their roots are within `tolerance` of each other.
+    The values are squared distances in float32, followed by NaN up to a whole vector. The search starts
+    from `cuts`, and `enough` ends it: the limits' roots this near, or this few values between the limits.
     """
-    doubt = _FIRST_DOUBT
+    (low, high), (tolerance, few), doubt = cuts, enough, _FIRST_DOUBT
     for passes in range(_MOST_PASSES):
         width, size = high.limit - low.limit, high.size - low.size
         if size <= few or width * width < (tolerance * tolerance + 1e-12 * high.limit) * high.limit:
@@ -65,6 +65,7 @@ def bracket(
 
 @inlined
 def _cut_twice(values: Values, first: np.float32, second: np.float32) -> tuple[Cut, Cut]:
+    """The cuts at two limits, in one pass over the values."""
     held_first = held_second = lanes.zeros_like(values.weight)
     size_first = size_second = 0
     for i in range(0, values.size, WIDTH):
@@ -106,6 +107,7 @@ def quantile(values: Values, need: int) -> float:
 
 @inlined
 def _rank_few(values: Values, need: int) -> float:
+    """The quantile of few values, by comparing every pair."""
     lanes.store(values.value, values.size, spread(np.nan))
     best = spread(np.inf)
     for i in range(0, values.size, WIDTH):

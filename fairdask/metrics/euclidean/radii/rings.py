@@ -1,4 +1,4 @@
-"""Passes over a ring: bound a radius in float32, then narrow the ring or settle the radius in float64.
+"""Passes over a ring: bound a radius in float32, then narrow the ring or find the radius in float64.
 
 Lengths here are in the ring's own scale, unless they are stored in a ring. A float32 distance is within
 a `blur` and a few parts in ten million of the true one, and every limit is padded by as much.
@@ -108,21 +108,17 @@ def bound_radius(arena: Arena, ring: Ring, place: Pointer, extent: float) -> Bou
     breadth = ring.breadth * scale**2
     if not abs(guess) + breadth < LARGEST:
         guess = breadth = 0.0
-    lower, guess, upper = bracket(
-        Values(at(arena.squared, 0), at(arena.weight, ring.start), ring.size),
-        ring.need,
-        Cut(max(0.0, min((ring.least * scale) ** 2, guess - breadth)), 0, 0),
-        Cut(max((ring.most * scale) ** 2, guess + breadth), ring.weight, ring.size),
-        guess,
-        min(max(_SLOPPINESS * extent * scale, blur), _FAR),
-        0 if extent else _CONTENDERS,
-    )
+    values = Values(at(arena.squared, 0), at(arena.weight, ring.start), ring.size)
+    below = Cut(max(0.0, min((ring.least * scale) ** 2, guess - breadth)), 0, 0)
+    above = Cut(max((ring.most * scale) ** 2, guess + breadth), ring.weight, ring.size)
+    enough = min(max(_SLOPPINESS * extent * scale, blur), _FAR), 0 if extent else _CONTENDERS
+    lower, guess, upper = bracket(values, ring.need, (below, above), guess, enough)
     low, high = _pad(arena, np.sqrt(lower), np.sqrt(upper), blur)
     return Bounds(low, high, guess, blur)
 
 
 @inlined
-def settle(arena: Arena, ring: Ring, query: Pointer, bounds: Bounds) -> float:
+def exact_radius(arena: Arena, ring: Ring, query: Pointer, bounds: Bounds) -> float:
     """The exact radius of the query just bounded, from the few points that lie within its bounds."""
     low, high = _squared_limits(arena, bounds.low, bounds.high, bounds.blur)
     distances, weights, rows = at(arena.squared, 0), at(arena.weight, ring.start), at(arena.row, ring.start)

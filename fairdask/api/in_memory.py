@@ -13,7 +13,7 @@ from fairdask.config import Job
 from fairdask.core.demand import InMemoryDemand
 from fairdask.core.jit import Floats, Ints
 from fairdask.core.metric import Metric
-from fairdask.core.points import Points, first_of_each, ratios
+from fairdask.core.points import Points, first_of_each, inverse, ratios
 from fairdask.core.stacks import merge_stacks
 from fairdask.core.weights import units_needed
 from fairdask.errors import InputError
@@ -55,7 +55,7 @@ class Rows(NamedTuple):
         position, weight = self.position[stacks.first_row[order]], stacks.weight[order]
         radius = self.metric.radii(position, position, weight, units_needed(int(weight.sum()), k))
         points = Points(position, weight, radius, stacks.first_row[order])
-        return points, np.argsort(order)[stacks.point_of_row]
+        return points, inverse(order)[stacks.point_of_row]
 
 
 def solve_rows(

@@ -15,6 +15,7 @@ from fairdask.core.jit import Floats, Ints, Mask
 
 SLACK = 1e-9  # Pruning bounds are widened by this share, so that rounding cannot prune a true answer.
 LARGEST = float(np.finfo(np.float64).max)
+HUGE = 1e100  # Stands for an infinite trip or ratio where such are added, squared or scaled.
 
 
 class Points(NamedTuple):
@@ -87,6 +88,13 @@ def is_among(position: Floats, others: Floats) -> Mask:
 def first_of_each(position: Floats) -> Ints:
     """The rows that repeat no earlier position, ascending."""
     return np.sort(np.unique(position, axis=0, return_index=True)[1])
+
+
+def inverse(distinct: Ints) -> Ints:
+    """For each of these numbers, its place among them: of a permutation, the inverse."""
+    place = np.empty(distinct.max() + 1, np.int64)
+    place[distinct] = np.arange(len(distinct))
+    return place
 
 
 def rows_by_label(label: Ints, count: int) -> list[Ints]:

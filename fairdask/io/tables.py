@@ -5,6 +5,7 @@ from __future__ import annotations
 import csv
 import io
 import json
+import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import Any
@@ -20,7 +21,9 @@ LON_LAT = "OGC:CRS84"
 # Only these repeat enough to repay a dictionary, which is slow to try on coordinates.
 _REPETITIVE = ["weight", "units", "center", "group", "file", "reason"]
 _WKB_POINT = np.dtype([("order", "u1"), ("kind", "<u4"), ("x", "<f8"), ("y", "<f8")])
-_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+# Text that a spreadsheet would run. In a CSV file it gets a leading apostrophe, which is no part of it.
+_FORMULA = r"\s*[-=+@]|[\t\r]"
+ESCAPED_FORMULA = f"^'({_FORMULA})"
 
 
 def column(table: pa.Table, name: str) -> np.ndarray:
@@ -75,10 +78,7 @@ def with_geometry(table: pa.Table, crs: str | None) -> pa.Table:
 
 
 def _as_cell(value: Any) -> Any:
-    # A leading apostrophe makes a spreadsheet show text that it would otherwise run.
-    if isinstance(value, str) and (value.startswith(_FORMULA_STARTS) or value.lstrip()[:1] in tuple("=+-@")):
-        return "'" + value
-    return value
+    return f"'{value}" if isinstance(value, str) and re.match(_FORMULA, value) else value
 
 
 def write_csv(location: Location, records: Sequence[Mapping[str, Any]]) -> None:
@@ -87,3 +87,7 @@ def write_csv(location: Location, records: Sequence[Mapping[str, Any]]) -> None:
     writer.writerow(records[0] if records else ())
     writer.writerows([_as_cell(value) for value in record.values()] for record in records)
     location.write_bytes(text.getvalue().encode())
+
+
+def read_csv(location: Location) -> list[dict[str, str]]:
+    return list(csv.DictReader(io.StringIO(location.read_bytes().decode("utf-8-sig"), newline="")))

@@ -6,14 +6,13 @@ import numpy as np
 
 from fairdask.core.jit import Floats
 from fairdask.core.metric import Metric, Service
-from fairdask.core.points import Points
+from fairdask.core.points import HUGE, Points
 
 Move = Callable[[Points, Service, Floats], Floats]
 
 _SEEDING_POINTS_PER_CENTER = 100
 _MAX_ITERATIONS = 300
 _TOLERANCE = 2e-5  # Iterating stops at a smaller relative gain.
-_UNREACHABLE = 1e100  # Stands for an infinite trip, so that costs can be added and compared.
 
 
 def _seed_centers(metric: Metric, points: Points, k: int, power: int, seed: int) -> Floats:
@@ -24,10 +23,10 @@ def _seed_centers(metric: Metric, points: Points, k: int, power: int, seed: int)
         drawn, times = np.unique(random.choice(len(weight), size, p=weight), return_counts=True)
         if len(drawn) > 2 * k:
             position, weight = position[drawn], times / size
-    chosen, cost = list[int](), np.full(len(weight), _UNREACHABLE**power)
+    chosen, cost = list[int](), np.full(len(weight), HUGE**power)
     while len(chosen) < k and cost.any():
         trials = random.choice(len(weight), 2 + int(np.log(k)), p=weight * cost / (weight * cost).sum())
-        trips = np.minimum(metric.pairwise(position, position[trials]).T, _UNREACHABLE)
+        trips = np.minimum(metric.pairwise(position, position[trials]).T, HUGE)
         costs = np.minimum(trips**power, cost)
         best = (costs * weight).sum(axis=1).argmin()
         chosen.append(trials[best])

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import csv
-import io
 import re
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -12,7 +10,7 @@ import numpy as np
 
 from fairdask.errors import InputError
 from fairdask.io.storage import Location
-from fairdask.io.tables import read_table
+from fairdask.io.tables import ESCAPED_FORMULA, read_csv, read_table
 
 Columns = dict[str, np.ndarray]
 
@@ -59,7 +57,7 @@ def read_centers(folder: Location) -> Columns:
 def read_groups(folder: Location) -> list[dict[str, Any]]:
     """The table by group, worst served first. A group of no weight has no figures."""
     groups = [
-        {name: _unescaped(text) if name == "group" else _figure(text) for name, text in row.items()}
+        {"group": re.sub(ESCAPED_FORMULA, r"\1", row.pop("group"))} | {n: _figure(row[n]) for n in row}
         for row in _read_csv(folder / "groups.csv")
     ]
     return sorted(groups, key=lambda group: -(group["worst_ratio"] or 0))
@@ -80,18 +78,11 @@ def _read_parquet(file: Location) -> Columns:
 
 
 def _read_csv(file: Location) -> list[dict[str, str]]:
-    if not file.exists():
-        return []
-    return list(csv.DictReader(io.StringIO(file.read_bytes().decode("utf-8-sig"), newline="")))
+    return read_csv(file) if file.exists() else []
 
 
 def _text(value: Any) -> str:
     return "" if value is None else str(value).strip()
-
-
-def _unescaped(text: str) -> str:
-    """Without the apostrophe that keeps a spreadsheet from running a cell."""
-    return text[1:] if re.match(r"'(\s*[-=+@]|[\t\r])", text) else text
 
 
 def _figure(text: str) -> float | None:

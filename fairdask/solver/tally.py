@@ -6,7 +6,7 @@ import math
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from fractions import Fraction
-from functools import partial
+from functools import partial, reduce
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -98,9 +98,7 @@ class Tally:
 
     def figures(self, n_centers: int, places: int) -> dict[str, Any]:
         """The summary's figures. `places` is the scale of the fixed-point weights."""
-        everyone = Trips()
-        for trips in self.trips.values():
-            everyone = everyone.merge(trips)
+        everyone = reduce(Trips.merge, self.trips.values(), Trips())
         return {
             "n_centers": n_centers,
             "alpha": everyone.worst_ratio,

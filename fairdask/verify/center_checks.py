@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from fairdask.io.result import strict
-from fairdask.io.tables import column
+from fairdask.io.tables import column, read_csv
 from fairdask.verify.folder import Check, Folder, cell_is, expect, geometry_matches
 
 
@@ -32,7 +32,7 @@ def check_centers(folder: Folder) -> Iterator[Check]:
 def _differing_copies(folder: Folder) -> Iterator[str]:
     names = [name for name in folder.centers.column_names if name != "geometry"]
     records = folder.centers.select(names).to_pylist()
-    lines = folder.read_csv("centers.csv")
+    lines = read_csv(folder.location / "centers.csv")
     if len(lines) != len(records) or not all(
         cell_is(line[name], value)
         for line, record in zip(lines, records, strict=True)

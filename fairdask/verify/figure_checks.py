@@ -8,7 +8,7 @@ import pandas as pd
 
 from fairdask.core.jit import Floats, Ints
 from fairdask.core.points import ratios
-from fairdask.io.tables import column
+from fairdask.io.tables import column, read_csv
 from fairdask.verify.folder import RELATIVE_ERROR, Check, Folder, RowGroup, cell_is, close, expect, skipped
 
 _MERGE = dict.fromkeys(
@@ -123,7 +123,7 @@ class Figures:
         return self._compare("the centers' loads and trips add up", stated, found)
 
     def _check_groups(self) -> Check:
-        name, lines = "the groups' figures hold", self._folder.read_csv("groups.csv")
+        name, lines = "the groups' figures hold", read_csv(self._folder.location / "groups.csv")
         totals = self._by_group.frame.loc[sorted(self._by_group.frame.index)]
         listed = [line["group"] for line in lines]
         if len(listed) != len(totals) or not all(map(cell_is, listed, totals.index)):

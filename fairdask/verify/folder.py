@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import csv
-import io
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -126,9 +124,6 @@ class Folder:
         if not np.isfinite(position).all():
             raise ValueError("some x and y name no place")
         return position
-
-    def read_csv(self, name: str) -> list[dict[str, str]]:
-        return list(csv.DictReader(io.StringIO((self.location / name).read_bytes().decode(), newline="")))
 
     def tables(self, subfolder: str, columns: list[str] | None = None) -> Iterator[pa.Table]:
         """The row groups of the parts that are there, whether or not the summary lists them."""

@@ -18,6 +18,7 @@ from fairdask.io.read.plan import as_hints, check_same_crs, plan_request, read_p
 from fairdask.io.read.request import Request
 from fairdask.io.read.rows import Batch
 from fairdask.io.read.sources import InputFile
+from fairdask.io.tables import ESCAPED_FORMULA
 
 
 @dataclass(frozen=True)
@@ -77,6 +78,5 @@ def _refuse_bad_rows(batch: Batch, file: str) -> None:
 
 
 def site_labels(column: pa.Array, is_csv: bool) -> list[str | None]:
-    if is_csv:  # An apostrophe keeps a spreadsheet from running text as a formula, and is no part of it.
-        column = pc.replace_substring_regex(column, r"^'(\s*[=+\-@\t\r])", r"\1")
+    column = pc.replace_substring_regex(column, ESCAPED_FORMULA, r"\1") if is_csv else column
     return pc.if_else(pc.equal(column, ""), None, column).to_pylist()

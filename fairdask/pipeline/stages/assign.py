@@ -5,11 +5,10 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import NamedTuple
 
-import numpy as np
 import pyarrow as pa
 
 from fairdask.core.jit import Floats, Ints
-from fairdask.core.points import ratios
+from fairdask.core.points import inverse, ratios
 from fairdask.core.weights import to_units
 from fairdask.io.space import Space
 from fairdask.io.storage import Location
@@ -43,9 +42,7 @@ class _AssignTask:
         points, rows = self.files.read(tile), read_table(self.workspace.part("rows", tile))
         center, distance = self.assign(points)
         ratio = ratios(distance, points.radius)
-        stored_at = np.empty_like(points.key)
-        stored_at[split_key(points.key)[1]] = np.arange(len(stored_at))
-        at = stored_at[rows["point"].to_numpy()]
+        at = inverse(split_key(points.key)[1])[rows["point"].to_numpy()]
         table = pa.table(
             {name: rows[name] for name in ("row", *self.space.key, "weight")}
             | {

@@ -11,6 +11,7 @@ import numpy as np
 import pyarrow as pa
 
 from fairdask.core.jit import Floats, Ints
+from fairdask.core.points import inverse
 from fairdask.core.stacks import merge_stacks
 from fairdask.core.weights import to_units
 from fairdask.io.read.row_summary import stack_warning
@@ -160,9 +161,7 @@ def _build_tile(
     order = np.concatenate([some[kd_order(position[some], RUN)] for some in (live, dead) if len(some)])
     position, units = position[order], stacks.weight[order]
 
-    point_of_stack = np.empty_like(order)
-    point_of_stack[order] = np.arange(len(order))
-    point = point_of_stack[stacks.point_of_row]
+    point = inverse(order)[stacks.point_of_row]
     by_point = np.sort(point << 32 | np.arange(len(rows))) & 0xFFFFFFFF  # A stack's rows keep their order.
     write_scratch(
         workspace.part("rows", index), rows.append_column("point", [point.astype(np.int32)]).take(by_point)

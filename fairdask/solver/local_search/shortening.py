@@ -6,20 +6,19 @@ from fairdask.core.demand import InMemoryDemand
 from fairdask.core.jit import Floats, Ints, Mask, contiguous
 from fairdask.core.metric import Service
 from fairdask.core.nets import Net, least_of_groups
-from fairdask.core.points import Points, rows_by_label
+from fairdask.core.points import HUGE, Points, rows_by_label
 from fairdask.solver.local_search.coreset import Coreset
 from fairdask.solver.local_search.parameters import EPSILON, ShorteningParams
 from fairdask.solver.problem import Budget
 
 _BATCH = 1 << 16  # Points whose trips to a center's options are held at once.
-_UNREACHED = 1e100  # What a trip counts for when no center is in reach.
 
 
 def _assign(coreset: Coreset, points: Points, centers: Ints) -> tuple[Floats, Service]:
     """The positions of the new centers and then the existing ones, and who goes to which."""
     everyone = np.vstack([coreset.sites.position[centers], coreset.problem.existing])
     label, distance = coreset.problem.assigner(InMemoryDemand([points]), everyone)(points)
-    return everyone, Service(label, np.minimum(distance, _UNREACHED))
+    return everyone, Service(label, np.minimum(distance, HUGE))
 
 
 def _best_openings(coreset: Coreset, points: Points, centers: Ints) -> tuple[Ints, Floats]:
@@ -90,7 +89,7 @@ class Shortening:
         coreset, net, jump = self._coreset, self._net, np.full(len(centers), -1)
         if redundant.any() and coreset.problem.k > 1:
             everyone, (label, distance) = _assign(coreset, net, centers)
-            detour = np.minimum(coreset.metric.second_nearest(net.position, everyone), _UNREACHED) - distance
+            detour = np.minimum(coreset.metric.second_nearest(net.position, everyone), HUGE) - distance
             loss = np.bincount(label + 1, net.weight * detour, len(everyone) + 1)[1:]
             site, saving = _best_openings(coreset, net, centers)
             leavers, most = np.flatnonzero(redundant), min(len(site), 1 + len(centers) // 8)

@@ -13,14 +13,13 @@ from fairdask.core.incidence import Incidence
 from fairdask.core.jit import Ints
 from fairdask.core.metric import Index
 from fairdask.core.nets import Net
-from fairdask.core.points import ratios
+from fairdask.core.points import HUGE, inverse, ratios
 from fairdask.solver.local_search.coreset import Coreset, Score, net_rows
 from fairdask.solver.local_search.parameters import EPSILON, ThresholdParams
 from fairdask.solver.problem import Budget
 from fairdask.solver.set_cover import Excused, search_cover
 
 _CALL_WORK = 20_000  # The fixed cost of a call of the kernel.
-_ANY_FINITE = 1e100  # A target for a layout whose alpha is infinite.
 _SMALL_CORESET = 1000  # Up to this many points are all in the working set.
 
 
@@ -70,7 +69,7 @@ class ThresholdSearch:
         A failure leaves the centers shuffled, so an easier target then leads to another local optimum.
         """
         params, stop, centers = self.params, self.spent + budget.work, self.best
-        level, floor = min(self.score.alpha, _ANY_FINITE), self.coreset.floor
+        level, floor = min(self.score.alpha, HUGE), self.coreset.floor
         patience = min(budget.work / 8, params.patience * len(centers))
         while self.spent < stop and not budget.overdue and self.score.alpha > floor * (1 + 4 * EPSILON):
             step, before = max(step, params.least_step), self.spent
@@ -80,7 +79,7 @@ class ThresholdSearch:
             if met:
                 level = self._latest.alpha
             elif step == params.least_step:
-                level = min(level * (1 + step), self.score.alpha * (1 + params.most_rise), _ANY_FINITE)
+                level = min(level * (1 + step), self.score.alpha * (1 + params.most_rise), HUGE)
             if not met or self.spent - before > patience / 8:
                 step *= params.shrink
 
@@ -90,7 +89,7 @@ class ThresholdSearch:
         while True:
             if cover is None or cover.incidence.empty_rows.any():
                 cover = self._build_cover(centers, goal)
-                chosen = _columns(cover.sites, centers)
+                chosen = inverse(cover.sites)[centers]
             weight = np.concatenate([kept_weight, self._weight[cover.active]])
             work = min(self.params.burst * len(centers), stop - self.spent)
             excused = Excused(len(goal.kept), goal.moves)
@@ -131,7 +130,7 @@ class ThresholdSearch:
             incidence = self._rows(index, active, goal.target)
             self.spent += 25 * len(sites) + 6 * len(incidence.block) + _CALL_WORK
             if not (stranded := incidence.empty_rows).any():
-                kept = Incidence.one_each(_columns(sites, goal.kept))
+                kept = Incidence.one_each(inverse(sites)[goal.kept])
                 return _Cover(sites, index, active, Incidence.stack([kept, incidence]))
             nearest = coreset.snap(coreset.points.position[self._working[active[stranded]]])
             self._sites = np.concatenate([self._sites, nearest])
@@ -166,9 +165,3 @@ class ThresholdSearch:
         self._working = np.concatenate([self._working, rows])
         self._weight = np.concatenate([self._weight, np.ones_like(rows)])
         return np.arange(known, len(self._working))
-
-
-def _columns(sites: Ints, wanted: Ints) -> Ints:
-    column = np.empty(sites.max() + 1, np.int64)
-    column[sites] = np.arange(len(sites))
-    return column[wanted]

@@ -85,7 +85,15 @@ def test_the_manual_names_only_what_exists():
         "--help",
         "--version",
     }
-    of_other_tools = {"--rm", "--from-env-file", "--scratch", "--efforts", "--bind", "--directory"}
+    of_other_tools = {
+        "--rm",
+        "--from-env-file",
+        "--scratch",
+        "--efforts",
+        "--beside",
+        "--bind",
+        "--directory",
+    }
     assert set(re.findall(r"(?<![\w-])--[a-z][a-z-]*", text)) - of_other_tools <= flags
     assert {flag for flag in flags - {"--k", "--out", "--report"} if flag.startswith("--")} <= set(
         re.findall(r"--[a-z-]+", text)

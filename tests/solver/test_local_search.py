@@ -139,7 +139,7 @@ def test_chunks_keys_and_workers_do_not_change_the_result(monkeypatch, coreset_s
     split = solve(points, problem, Remote(shuffled_chunks(points, 7)), effort="normal")
     assert np.array_equal(whole.layout.position, split.layout.position)
     assert checked_alpha(points, problem, whole) == split.alpha
-    assert Remote.passes == (1 if coreset_size > 12000 else 4)
+    assert Remote.passes == (1 if coreset_size > 12000 else 6)
 
 
 @pytest.mark.parametrize("constrained", [False, True])

@@ -165,13 +165,14 @@ class LocalSearch:
         near = coreset.sites_near(layout, 64).ravel()
         in_range = coreset.site_index.within(layout, 0.8 * depth * coreset.site_scale[centers])
         sites = near[in_range.used_columns(len(coreset.sites.key))[near]]
-        confined = partial(
-            ThresholdSearch, coreset, self._params.threshold, seed=(self._seed, number), sites=sites
-        )
-        search = confined(centers)
+        # Short moves can get stuck, so the first search is free if others follow to correct it.
+        is_free = number == 0 and len(self._params.depths) > 2
+        params = replace(self._params.threshold, least_step=self._params.nearby_step)
+        start = partial(ThresholdSearch, coreset, params, seed=(self._seed, number))
+        search = start(centers, sites=None if is_free else sites)
         if search.score.too_far:
             centers = search.cover(centers, Goal(search.score.alpha * (1 + EPSILON)), budget)[0]
-            search = confined(self._trip_limit.meet(centers))
+            search = start(self._trip_limit.meet(centers), sites=sites)
         search.lower_alpha(budget, depth / 6)
         return coreset.sites.position[fill(coreset, search.best)]
 

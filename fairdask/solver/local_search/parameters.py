@@ -45,6 +45,7 @@ class LocalSearchParams:
     least_work: float = 1e7  # However few the points and centers.
     exact_pairs: int = 10_000  # Up to this many pairs of a point and a site, the exact method is quicker.
     repairs: int = 10  # Further passes allowed for meeting a constraint on points outside the coreset.
+    nearby_step: float = 0.001  # The `least_step` of the searches between the passes.
     repair_depth: float = 0.05  # At least, of a separation pass while some trip is too long.
     search_time: float = 0.65  # The share of a time limit that the searches take, if later steps need some.
     coreset: CoresetParams = CoresetParams()
@@ -59,7 +60,7 @@ class LocalSearchParams:
 
 EFFORTS = {
     "quick": LocalSearchParams(0.4e8, (1,), (0.1, 0.0), ShorteningParams(4)),
-    "normal": LocalSearchParams(5e8, (2,), (0.12, 0.05, 0.0), ShorteningParams(12)),
+    "normal": LocalSearchParams(5e8, (2,), (0.12, 0.08, 0.05, 0.025, 0.0), ShorteningParams(12)),
     "thorough": LocalSearchParams(
         7e8, (8, 4, 2, 2), (0.12, 0.1, 0.06, 0.04, 0.02, 0.0), ShorteningParams(30)
     ),

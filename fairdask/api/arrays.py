@@ -7,7 +7,7 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fairdask.api.in_memory import Rows, Solution, solve_rows
+from fairdask.api.in_memory import Rows, Solution, SolveOptions, solve_rows
 from fairdask.api.validation import as_floats, as_k, as_points, as_units
 from fairdask.core.jit import Floats
 from fairdask.core.points import ratios
@@ -48,7 +48,7 @@ def solve(
         as_k(k, len(position)),
         as_points("existing", existing, dimensions) if np.size(existing) else position[:0],
         None if candidates is None else as_points("candidates", candidates, dimensions),
-        dict(max_distance=max_distance, method=method, effort=effort, time_limit=time_limit, seed=seed),
+        SolveOptions(max_distance, method, effort, time_limit, seed),
     )
 
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import warnings
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -41,6 +41,16 @@ class Solution:
     stopped_early: bool = False
 
 
+class SolveOptions(NamedTuple):
+    """The keywords that all the `solve` functions share, not yet validated."""
+
+    max_distance: float | None
+    method: str
+    effort: str
+    time_limit: float | None
+    seed: int
+
+
 class Rows(NamedTuple):
     """Positions, which may repeat, with their weights in fixed point."""
 
@@ -59,11 +69,11 @@ class Rows(NamedTuple):
 
 
 def solve_rows(
-    rows: Rows, k: int, existing: Floats, candidates: Floats | None, options: dict[str, Any]
+    rows: Rows, k: int, existing: Floats, candidates: Floats | None, options: SolveOptions
 ) -> Solution:
     """The solution's centers are rows of the candidates, if there are any, or else of `rows`."""
     given = {"existing": len(existing) > 0, "candidates": candidates is not None}
-    job = Job.of(options | {"metric": "planar"} | {name: "array" for name in given if given[name]})
+    job = Job.of(options._asdict() | {"metric": "planar"} | {name: "array" for name in given if given[name]})
     distinct = existing[first_of_each(existing)]
     if len(distinct) < len(existing):
         warnings.warn("Some existing centers lie on one spot, which counts once toward k.", stacklevel=3)
@@ -73,7 +83,7 @@ def solve_rows(
         (None, None) if candidates is None else np.unique(candidates, axis=0, return_index=True)
     )
     problem = Problem(rows.metric, k, distinct, sites, job.max_distance or math.inf)
-    settings = Settings(job.method, job.effort, job.seed, job.time_limit)
+    settings = Settings.of(job)
     rows.metric.check_k(k)
     check_settings(problem, int((merge_stacks(rows.position, rows.units).weight > 0).sum()), settings)
 

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from fairdask.api.in_memory import Rows, Solution, solve_rows
+from fairdask.api.in_memory import Rows, Solution, SolveOptions, solve_rows
 from fairdask.api.validation import as_floats, as_k, as_units
 from fairdask.core.jit import Ints
 from fairdask.errors import InputError
@@ -47,7 +47,7 @@ def solve_matrix(
         raise matrix.not_square("The matrix", *cost.shape)
     matrix.check_size(len(cost))
     metric = matrix.Matrix(cost, range(len(cost)))
-    options = dict(max_distance=max_distance, method=method, effort=effort, time_limit=time_limit, seed=seed)
+    options = SolveOptions(max_distance, method, effort, time_limit, seed)
     return _solve(metric, k, weights, existing, candidates, options)
 
 
@@ -91,7 +91,7 @@ def solve_graph(
             "least 0; drop it if it is closed."
         )
     metric = Graph(size, tail, head, length, directed=bool(directed))
-    options = dict(max_distance=max_distance, method=method, effort=effort, time_limit=time_limit, seed=seed)
+    options = SolveOptions(max_distance, method, effort, time_limit, seed)
     return _solve(metric, k, weights, existing, candidates, options)
 
 
@@ -116,7 +116,7 @@ def _solve(
     weights: ArrayLike | None,
     existing: ArrayLike | None,
     candidates: ArrayLike | None,
-    options: dict[str, Any],
+    options: SolveOptions,
 ) -> Solution:
     position = as_positions(np.arange(metric.size))
     fixed = _nodes("existing", () if existing is None else existing, metric.size)

@@ -92,7 +92,7 @@ def first_of_each(position: Floats) -> Ints:
 
 def inverse(distinct: Ints) -> Ints:
     """For each of these numbers, its place among them: of a permutation, the inverse."""
-    place = np.empty(distinct.max() + 1, np.int64)
+    place = np.empty(distinct.max(initial=-1) + 1, np.int64)
     place[distinct] = np.arange(len(distinct))
     return place
 

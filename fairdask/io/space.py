@@ -16,7 +16,7 @@ from fairdask.core.metric import Metric
 from fairdask.errors import InputError
 from fairdask.io.tables import LON_LAT, column, with_geometry
 from fairdask.metrics.euclidean import Euclidean
-from fairdask.metrics.network.node_index import as_positions
+from fairdask.metrics.network.node_index import as_nodes, as_positions
 
 # Twice a zone's own half width: distances are then off by at most about half a percent.
 _UTM_HALF_WIDTH = 6.0
@@ -114,7 +114,7 @@ class NodeSpace:
         return as_positions(nodes)
 
     def places(self, position: Floats) -> pa.Table:
-        nodes = position[:, 0].astype(np.int64)
+        nodes = as_nodes(position)
         return pa.table({"row": nodes, "id": self.names.take(nodes)})
 
     def with_geometry(self, table: pa.Table) -> pa.Table:

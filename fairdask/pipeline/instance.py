@@ -8,9 +8,8 @@ from functools import partial
 import numpy as np
 import pyarrow as pa
 
-from fairdask.config import Job
 from fairdask.core.jit import Ints
-from fairdask.core.points import Layout
+from fairdask.core.points import Layout, inverse
 from fairdask.errors import InfeasibleError
 from fairdask.io.storage import Location
 from fairdask.io.tables import read_table
@@ -21,10 +20,6 @@ from fairdask.pipeline.runtime.workspace import Workspace
 from fairdask.pipeline.stages.tile_demand import TileDemand, split_key
 from fairdask.solver.methods import Placement, RunStep, place_centers
 from fairdask.solver.problem import Problem, Settings
-
-
-def solver_settings(job: Job) -> Settings:
-    return Settings(job.method, job.effort, job.seed, job.time_limit, job.margin)
 
 
 def first_rows(rows: pa.Table, points: Ints, schema: pa.Schema) -> pa.Table:
@@ -40,7 +35,7 @@ def first_rows(rows: pa.Table, points: Ints, schema: pa.Schema) -> pa.Table:
 
 def in_order_of(keys: Ints, by_tile: list[pa.Table]) -> pa.Table:
     """The places of these keys, given those of each tile in turn."""
-    return pa.concat_tables(by_tile).take(np.argsort(np.argsort(split_key(keys)[0], kind="stable")))
+    return pa.concat_tables(by_tile).take(inverse(np.argsort(split_key(keys)[0], kind="stable")))
 
 
 def _look_up(workspace: Workspace, schema: pa.Schema, wanted: tuple[int, Ints]) -> pa.Table:
@@ -76,7 +71,7 @@ class Instance:
 def solve(instance: Instance, run_step: RunStep | None = None) -> Placement:
     """Choose centers by the job's method."""
     previous, space = instance.constraints.previous, instance.dataset.space
-    settings = solver_settings(instance.context.job)._replace(
+    settings = Settings.of(instance.context.job)._replace(
         previous=space.positions(previous.centers) if previous else None
     )
     try:

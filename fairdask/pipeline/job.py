@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 from fairdask.config import Job, flag
 from fairdask.errors import InputError
 from fairdask.pipeline.constraints import Constraints
-from fairdask.pipeline.instance import Instance, keep_given, solve, solver_settings
+from fairdask.pipeline.instance import Instance, keep_given, solve
 from fairdask.pipeline.network_input import NetworkInput
 from fairdask.pipeline.point_input import PointInput
 from fairdask.pipeline.runtime.context import open_context
@@ -22,6 +22,7 @@ from fairdask.pipeline.stages.finish import Publisher, result_folder
 from fairdask.pipeline.stages.radii import compute_radii
 from fairdask.pipeline.stages.results import write_result
 from fairdask.solver.methods import check_settings
+from fairdask.solver.problem import Settings
 
 _PLACE = {"run": solve, "evaluate": keep_given, "compare": compare_methods}
 _CONSTRAINTS = ("existing", "candidates", "max_distance", "previous")
@@ -52,7 +53,7 @@ def run_job(command: str, job: Job, caller: Caller) -> list[dict[str, Any]]:
             dataset = source.load(context, constraints.check)
             caller.progress.tell([], constraints.warnings)
             problems = [constraints.problem(dataset.space, k) for k in publisher.pending]
-            check_settings(problems[0], sum(dataset.n_live), solver_settings(job))
+            check_settings(problems[0], sum(dataset.n_live), Settings.of(job))
             for problem in caller.progress.each_run(problems):
                 demand = compute_radii(context, dataset, problem.k)
                 workspace = context.workspace.within(publisher.fingerprint(problem.k))

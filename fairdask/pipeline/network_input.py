@@ -13,6 +13,7 @@ import pyarrow.compute as pc
 
 from fairdask.config import Job
 from fairdask.core.jit import Floats, Ints
+from fairdask.core.points import inverse
 from fairdask.core.weights import fixed_point, from_units
 from fairdask.errors import InputError
 from fairdask.io.network import network_files, read_network
@@ -106,7 +107,7 @@ class NetworkInput(JobInput):
             nodes = np.arange(first, min(first + tile_rows, len(units)))
             order, position = np.argsort(units[nodes] == 0, kind="stable"), as_positions(nodes)
             rows = {"row": nodes, "id": self._space.names.take(nodes)}
-            rows |= {"weight": from_units(units[nodes], places), "point": np.argsort(order).astype(np.int32)}
+            rows |= {"weight": from_units(units[nodes], places), "point": inverse(order).astype(np.int32)}
             rows |= {"group": pa.array(groups[first : first + tile_rows], pa.string())} if groups else {}
             write_scratch(workspace.part("rows", tile), pa.table(rows))
             points = position_columns(position[order]) | {"units": units[nodes[order]]}

@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fairdask.config import Job
 from fairdask.core.demand import Demand
 from fairdask.core.jit import Floats
 from fairdask.core.metric import Metric
@@ -86,3 +87,7 @@ class Settings(NamedTuple):
     time_limit: float | None = None
     margin: float = 0.02
     previous: Floats | None = None  # The new centers of an earlier result.
+
+    @staticmethod
+    def of(job: Job) -> Settings:
+        return Settings(job.method, job.effort, job.seed, job.time_limit, job.margin)

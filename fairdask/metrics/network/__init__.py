@@ -12,7 +12,7 @@ import numpy as np
 
 from fairdask.core.jit import Floats, Ints, Mask
 from fairdask.core.metric import GreedyPass, Metric, Rule, Service
-from fairdask.core.points import LARGEST, Layout, Points, rows_by_label
+from fairdask.core.points import LARGEST, Layout, Points, inverse, rows_by_label
 from fairdask.metrics.lloyd import lloyd
 from fairdask.metrics.network.node_index import Ball, BallCache, NodeIndex, as_nodes, as_positions
 
@@ -143,7 +143,7 @@ class NetworkMetric(Metric):
         ancestors = [np.arange(self.size)]
         for belongs_to in levels[::-1]:
             ancestors.append(belongs_to[ancestors[-1]])
-        rank = np.argsort(np.lexsort(ancestors))
+        rank = inverse(np.lexsort(ancestors))
         return _Hierarchy(np.array(spacings), np.array([*levels, ancestors[0]], np.int32), rank)
 
     def locality_order(self, position: Floats) -> Ints:

@@ -8,7 +8,7 @@ from scipy.sparse import csgraph, csr_array
 
 from fairdask.core.jit import Floats, Ints, Mask
 from fairdask.core.metric import Service
-from fairdask.core.points import LARGEST, SLACK
+from fairdask.core.points import LARGEST, SLACK, inverse
 from fairdask.errors import InputError
 from fairdask.metrics.network import CoverRule, NetworkMetric, dijkstra
 from fairdask.metrics.network.dijkstra import Arcs, Scratch, Stop
@@ -65,7 +65,7 @@ class Graph(NetworkMetric):
         # Inside, nodes have other numbers, which keep those of one search together in memory.
         links = csr_array((np.ones(len(tail)), (tail, head)), shape=(size, size))
         self._node = csgraph.reverse_cuthill_mckee(links, symmetric_mode=not directed).astype(np.int32)
-        self._number = np.argsort(self._node)
+        self._number = inverse(self._node)
         self._component = csgraph.connected_components(links, directed=False)[1][self._node]
         tail, head = self._number[tail], self._number[head]
         self._out = _arcs(size, tail, head, length)

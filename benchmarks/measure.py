@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import json
 import re
 import subprocess
 import sys
@@ -10,6 +9,7 @@ import threading
 import time
 from contextlib import suppress
 from dataclasses import dataclass, field
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
@@ -21,6 +21,7 @@ from scipy.spatial import cKDTree
 
 from fairdask.core.jit import Floats, Ints
 from fairdask.io.space import CoordinateSpace
+from fairdask.io.storage import Location
 
 SHARED = Path(__file__).resolve().parents[2] / "shared"
 GIB = 2**30
@@ -33,6 +34,8 @@ class Run:
     driver_peak: int = 0
     worker_peak: int = 0
     bytes_read: dict[str, int] = field(default_factory=dict)  # By stage, over all processes.
+    spans: dict[str, tuple[float, float]] = field(default_factory=dict)  # Of each stage, as `time.time()`.
+    ended: float = 0.0
 
 
 def _peak_memory(process: psutil.Process) -> int:
@@ -63,14 +66,18 @@ def run_fairdask(*arguments: object, checkout: Path | None = None) -> Run:
     finished = threading.Event()
     threading.Thread(target=watch, daemon=True).start()
     for line in driver.stderr:
+        if line.endswith(": started\n"):
+            began = time.time()
         if stage := re.search(r"(\w+): done in", line):
+            run.spans[stage[1]] = began, time.time()
             look()
             run.bytes_read[stage[1]] = sum(read_by_process.values()) - sum(run.bytes_read.values())
     finished.set()
     if driver.wait():
         raise SystemExit(f"{' '.join(command)} failed: {line}")
-    run.seconds = time.perf_counter() - started
-    run.summary = json.loads(Path(str(arguments[arguments.index("-o") + 1]), "summary.json").read_text())
+    run.seconds, run.ended = time.perf_counter() - started, time.time()
+    after = dict(pairwise(map(str, arguments)))
+    run.summary = (Location.of(after["-o"], after.get("--endpoint-url")) / "summary.json").read_json()
     return run
 
 

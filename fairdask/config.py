@@ -5,6 +5,7 @@ from __future__ import annotations
 import difflib
 import os
 import shlex
+import subprocess
 import tomllib
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, fields
@@ -125,7 +126,7 @@ class Job(InputOptions):
             name, value = option.name, getattr(self, option.name)
             if value != option.default and name not in ("inputs", *EXECUTION_OPTIONS):
                 words += self._as_words(name, value)
-        return shlex.join(words)
+        return subprocess.list2cmdline(words) if os.name == "nt" else shlex.join(words)
 
     def _as_words(self, name: str, value: Any) -> list[str]:
         if isinstance(value, bool):
@@ -192,7 +193,8 @@ def parse_job_file(content: bytes, source: str) -> dict[str, Any]:
         is_utf16 = content[:2] in (b"\xff\xfe", b"\xfe\xff")
         table = tomllib.loads(content.decode("utf-16" if is_utf16 else "utf-8-sig"))
     except (tomllib.TOMLDecodeError, UnicodeDecodeError) as error:
-        raise InputError(f"The job file {source} is not valid UTF-8 TOML ({error}); mend it.") from None
+        hint = " A path with backslashes goes in 'single quotes'." * (b"\\" in content)
+        raise InputError(f"The job file {source} is not valid UTF-8 TOML ({error}); mend it.{hint}") from None
     options = {name.replace("-", "_"): value for name, value in table.items()}
     version = options.pop("format_version", JOB_FORMAT_VERSION)
     if version != JOB_FORMAT_VERSION:

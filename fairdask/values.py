@@ -47,9 +47,12 @@ def text(flag: str, value: Any) -> str:
 
 
 def path(flag: str, value: Any) -> str:
-    return (
+    name = (
         os.fspath(value) if value and isinstance(value, str | os.PathLike) else _refuse(flag, value, "a path")
     )
+    if os.name == "nt" and re.search(r"[\x00-\x1f]", name):  # What "C:\temp" becomes in TOML and in Python.
+        _refuse(flag, value, "a path with no tab or line break; write it with forward slashes")
+    return name
 
 
 def switch(flag: str, value: Any) -> bool:

@@ -40,6 +40,15 @@ def s3_endpoint():
     server.stop()
 
 
+@pytest.fixture(scope="session")
+def s3():
+    """The same behind a front that can refuse requests."""
+    from tests.s3_server import s3_server
+
+    with s3_server() as server:
+        yield server
+
+
 @pytest.fixture(scope="module")
 def client():
     """A real Dask cluster in this process, which `fairdask.run` finds as the active client."""

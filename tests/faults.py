@@ -58,6 +58,7 @@ def _install(is_driver):
 
     watch("create", "write")
     watch("open", "read")
+    watch("read_bytes", "read")
     watch("move_to", "move")
 
 

@@ -16,6 +16,11 @@ def environment(**more):
     return os.environ | {"PYTHONPATH": str(ROOT)} | {name: str(value) for name, value in more.items()}
 
 
+def _heed_ctrl_c():
+    """A shell's background job ignores it, and its children would inherit that."""
+    signal.signal(signal.SIGINT, signal.SIG_DFL)
+
+
 def start_fairdask(*arguments, module="fairdask", cwd=None, **variables):
     return subprocess.Popen(
         [sys.executable, "-m", module, *map(str, arguments)],
@@ -24,9 +29,9 @@ def start_fairdask(*arguments, module="fairdask", cwd=None, **variables):
         text=True,
         cwd=cwd,
         env=environment(**variables),
+        errors="replace",
         start_new_session=True,
-        # A shell's background job ignores Ctrl-C, and its children would inherit that.
-        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+        preexec_fn=None if sys.platform == "win32" else _heed_ctrl_c,
     )
 
 
@@ -41,8 +46,13 @@ def fairdask(*arguments, **options):
 
 def stop(process):
     """End a process that was started in a session of its own, and its children."""
-    with suppress(ProcessLookupError):
-        os.killpg(process.pid, signal.SIGKILL)
+    if sys.platform == "win32":
+        subprocess.run(["taskkill", "/F", "/T", "/PID", str(process.pid)], capture_output=True)
+    else:
+        with suppress(
+            ProcessLookupError, PermissionError
+        ):  # macOS gives the latter for a group that is gone.
+            os.killpg(process.pid, signal.SIGKILL)
     process.wait()
 
 

@@ -10,7 +10,11 @@ import tempfile
 from datetime import timedelta
 
 from airflow.sdk import DAG, BaseOperator, Variable
-from airflow.sdk.exceptions import AirflowFailException
+
+try:
+    from airflow.sdk.exceptions import AirflowFailException
+except ImportError:  # Before Airflow 3.2.
+    from airflow.exceptions import AirflowFailException
 
 FAIRDASK = "/opt/fairdask/bin/fairdask"
 JOB_FILE = "s3://YOUR-BUCKET/jobs/state.toml"

@@ -9,8 +9,11 @@ RUN pip install --no-cache-dir -c /src/constraints.txt /src \
     && useradd --create-home --uid 1000 fairdask
 COPY jobs /opt/fairdask/jobs
 
-# These caches go where any user id can write, since Compose and Kubernetes may choose another.
-ENV NUMBA_CACHE_DIR=/tmp/numba
+# The kernels are compiled for the builder's processor. On another kind each container compiles its own, so
+# any user id may write here: Compose and Kubernetes may choose another. docs/scheduling.md shows how to
+# compile for many kinds at once.
+ENV NUMBA_CACHE_DIR=/var/cache/fairdask
+RUN fairdask compile && chmod -R a+rwX /var/cache/fairdask
 USER 1000
 WORKDIR /home/fairdask
 CMD ["fairdask", "--help"]

@@ -5,15 +5,20 @@ from __future__ import annotations
 import os
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, overload
+from typing import TYPE_CHECKING, Any, overload
 
 import pandas as pd
 
 from fairdask.config import Job
+from fairdask.errors import InputError
 from fairdask.io.storage import Location
 from fairdask.io.tables import read_table
-from fairdask.pipeline.job import Caller, run_job
+from fairdask.pipeline.job import run_job
+from fairdask.pipeline.runtime.executor import Caller
 from fairdask.pipeline.runtime.progress import Progress
+
+if TYPE_CHECKING:
+    from distributed import Client
 
 Path = str | os.PathLike[str]
 
@@ -36,10 +41,32 @@ class Result:
         return None if bound is None else float(bound)
 
 
+def _take_client(options: dict[str, Any]) -> Client | None:
+    """Remove the caller's client from the options. Dask's habit of giving it as `scheduler` works too."""
+    if options.get("client") is not None and options.get("scheduler") is not None:
+        raise InputError("Both client and scheduler are given; give one.")
+    client = options.pop("client", None)
+    if client is None and not isinstance(options.get("scheduler"), str):
+        client = options.pop("scheduler", None)
+    if client is None:
+        return None
+    from distributed import Client
+
+    if not isinstance(client, Client):
+        raise InputError(
+            f"client is {client!r}, but must be a distributed.Client; give cluster.get_client(), "
+            "or a scheduler's address as scheduler."
+        )
+    if client.asynchronous or client.status != "running":
+        state = "asynchronous" if client.asynchronous else client.status
+        raise InputError(f"The client is {state}; give one that is connected and not asynchronous.")
+    return client
+
+
 def _execute(command: str, source: Any, options: dict[str, Any]) -> Any:
-    is_frame = hasattr(source, "columns")
+    is_frame, client = hasattr(source, "columns"), _take_client(options)
     job = Job.of(options | {"inputs": None if is_frame else source})
-    summaries = run_job(command, job, Caller(Progress(), source if is_frame else None))
+    summaries = run_job(command, job, Caller(Progress(), source if is_frame else None, client=client))
     out, results = Location.of(options["out"], job.endpoint_url), []
     for summary in summaries:
         folder = out / f"k={summary['k']}" if len(summaries) > 1 else out
@@ -56,8 +83,8 @@ def run(source: Any, k: int | Sequence[int], out: Path, **options: Any) -> Resul
     """Place k centers and write the result folder `out`. Several values of k give a list of results.
 
     `source` is a path or URL, a list of them, or a pandas, GeoPandas or Dask data frame. `options` are the
-    flags of `fairdask run`, with underscores. The work runs on the active `distributed.Client`, or failing
-    that on threads of this process.
+    flags of `fairdask run`, with underscores. The work runs on the `distributed.Client` given as `client`,
+    else on the active one, else on threads of this process.
     """
     return _execute("run", source, options | {"k": k, "out": out})
 

@@ -47,7 +47,8 @@ def _execute(
     command: str, config: str | None, given: dict[str, Any], as_json: bool | None, quiet: bool | None
 ) -> None:
     from fairdask.cli.display import print_results, showing_progress
-    from fairdask.pipeline.job import Caller, run_job
+    from fairdask.pipeline.job import run_job
+    from fairdask.pipeline.runtime.executor import Caller
 
     with showing_progress(bool(quiet)) as progress:
         job = _job(config, given)
@@ -111,16 +112,18 @@ def demo(as_json: bool | None, quiet: bool | None, **given: Any) -> None:
 def inspect(config: str | None, as_json: bool | None, **given: Any) -> None:
     """Show what would be read: format, columns, CRS, rows, extent and bad rows."""
     from fairdask.io.network import describe_network, inspect_network
-    from fairdask.io.read import describe_inspection, inspect_input
+    from fairdask.io.read import describe_inspection, inspect_input, resolve_latest
     from fairdask.pipeline.runtime.failures import explained
 
     job = _job(config, given)
     with explained():
+        job, latest = resolve_latest(job)
         if job.is_network:
             found, describe = inspect_network(job), describe_network
         else:
             planar, k, describe = job.metric == "planar", max(job.k, default=None), describe_inspection
             found = inspect_input(job.inputs, job.input_options, planar=planar, k=k)
+    found |= {"notes": latest.notes + found["notes"], "warnings": latest.warnings + found["warnings"]}
     click.echo(json.dumps(found, indent=2) if as_json else describe(found))
     if found["problem"]:
         raise InputError(found["problem"])
@@ -163,3 +166,17 @@ def report(out: str, endpoint_url: str | None) -> None:
     folder = Location.of(out, endpoint_url)
     for name in redraw(folder):
         click.echo(folder / name)
+
+
+@fairdask.command("compile")
+def compile_() -> None:
+    """Compile the kernels now, as when an image is built, so that no run waits for that."""
+    from fairdask.cli.display import showing_progress
+    from fairdask.core import jit
+    from fairdask.pipeline.runtime.compiling import compile_kernels, every_group
+
+    if not jit.has_cache:
+        raise FairdaskError("No folder for compiled code can be written; set NUMBA_CACHE_DIR.")
+    with showing_progress(quiet=False) as progress:
+        compile_kernels(every_group(), progress)
+    click.echo("The kernels are compiled.")

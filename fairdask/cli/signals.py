@@ -1,4 +1,4 @@
-"""Stopping on Ctrl-C and SIGTERM, whatever the job is doing."""
+"""Stopping on Ctrl-C, SIGTERM and Windows's Ctrl-Break, whatever the job is doing."""
 
 from __future__ import annotations
 
@@ -9,6 +9,7 @@ import threading
 from types import FrameType
 
 _GRACE_SECONDS = 3.0
+_TERMINATING = [getattr(signal, name) for name in ("SIGTERM", "SIGBREAK") if hasattr(signal, name)]
 
 
 def stop_on_signals() -> None:
@@ -32,12 +33,13 @@ def stop_on_signals() -> None:
     def exit_if_stuck() -> None:
         while True:
             number = reader.recv(1)[0]
-            if number in (signal.SIGINT, signal.SIGTERM) and not unwinding.wait(_GRACE_SECONDS):
+            if number in (signal.SIGINT, *_TERMINATING) and not unwinding.wait(_GRACE_SECONDS):
                 os._exit(announce(number))
 
     writer.setblocking(False)
     signal.set_wakeup_fd(writer.detach())
-    signal.signal(signal.SIGTERM, unwind)
+    for number in _TERMINATING:
+        signal.signal(number, unwind)
     if signal.getsignal(signal.SIGINT) != signal.SIG_IGN:  # A shell's background job must go on ignoring it.
         signal.signal(signal.SIGINT, unwind)
     threading.Thread(target=exit_if_stuck, daemon=True).start()

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse import csr_array
 
-from fairdask.core.jit import Ints, Mask, kernel
+from fairdask.core.jit import Ints, Mask, in_place_kernel
 
 LANES = 32
 FULL = (1 << LANES) - 1
@@ -84,7 +84,7 @@ class Incidence(NamedTuple):
         return csr_array((np.ones(len(member), bool), member, first[:-1].astype(np.int32)), (count, rows))
 
 
-@kernel
+@in_place_kernel
 def _add_to_columns(incidence: Incidence, amount: Ints, total: Ints, whole: Ints) -> None:
     """Add each row's amount to its columns in `total`, or once to `whole` where it holds a whole block."""
     start, block, bits = incidence
@@ -98,7 +98,7 @@ def _add_to_columns(incidence: Incidence, amount: Ints, total: Ints, whole: Ints
                 total[at, lane] += added & -(mask >> lane & 1)
 
 
-@kernel
+@in_place_kernel
 def _reduce(incidence: Incidence, table: Ints, whole: Ints, add: bool, result: Ints) -> None:
     """Fill `result` with each row's sum, or else maximum, of `table`; `whole` has that of each block."""
     start, block, bits = incidence
@@ -115,7 +115,7 @@ def _reduce(incidence: Incidence, table: Ints, whole: Ints, add: bool, result: I
         result[row] = total if add else highest
 
 
-@kernel
+@in_place_kernel
 def _list_rows(incidence: Incidence, first: Ints, member: Ints) -> None:
     """Fill `member` with the rows of each column. `first[column + 1]` advances from its start to its end."""
     start, block, bits = incidence

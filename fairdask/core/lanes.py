@@ -26,12 +26,6 @@ intrinsic: Callable[[Callable[..., Any]], Any] = numba.extending.intrinsic
 _I32, _I64 = ir.IntType(32), ir.IntType(64)
 
 
-def inlined(function: Callable[..., Any]) -> Callable[..., Any]:
-    """Compile a part of a kernel: it allocates nothing, and is cached as part of its caller."""
-    options: dict[str, Any] = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "_nrt": False}
-    return numba.njit(error_model="numpy", forceinline=True, **options)(function)
-
-
 class _Lanes(types.Type):
     def __init__(self, dtype: types.Type) -> None:
         self.dtype = dtype

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fairdask.core.jit import Floats, Ints, kernel
+from fairdask.core.jit import Floats, Ints, in_place_kernel
 
 
 class Stacks(NamedTuple):
@@ -13,16 +13,10 @@ class Stacks(NamedTuple):
     point_of_row: Ints
 
 
-@kernel
-def _merge(bits: Ints, weight: Ints) -> tuple[Ints, Ints, Ints]:
-    """The fields of `Stacks`, for rows of coordinates given as their bits; by open-addressing hashing."""
-    rows, dimensions = bits.shape
-    shift = 1
-    while 1 << shift < 2 * rows:
-        shift += 1
-    slots = np.full(1 << shift, -1, np.int64)
-    first_row, total, point_of_row = np.empty(rows, np.int64), np.zeros(rows, np.int64), np.empty_like(weight)
-    points = 0
+@in_place_kernel
+def _merge(bits: Ints, weight: Ints, slots: Ints, shift: int, stacks: Stacks) -> int:
+    """Fill `stacks` from rows of coordinates given as their bits, by open addressing. Returns the points."""
+    (rows, dimensions), (first_row, total, point_of_row), points = bits.shape, stacks, 0
     for row in range(rows):
         mixed = np.uint64(0)
         for axis in range(dimensions):
@@ -44,9 +38,12 @@ def _merge(bits: Ints, weight: Ints) -> tuple[Ints, Ints, Ints]:
             first_row[point] = row
         total[point] += weight[row]
         point_of_row[row] = point
-    return first_row[:points], total[:points], point_of_row
+    return points
 
 
 def merge_stacks(position: Floats, weight: Ints) -> Stacks:
     bits = np.ascontiguousarray(position + 0.0).view(np.int64)  # Adding zero turns -0.0 into 0.0.
-    return Stacks(*_merge(bits, np.array(weight, dtype=np.int64)))
+    shift = max(2 * len(bits) - 1, 1).bit_length()
+    stacks = Stacks._make(np.zeros(len(bits), np.int64) for _ in Stacks._fields)
+    count = _merge(bits, np.array(weight, dtype=np.int64), np.full(1 << shift, -1), shift, stacks)
+    return Stacks(stacks.first_row[:count], stacks.weight[:count], stacks.point_of_row)

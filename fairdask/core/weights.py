@@ -5,7 +5,7 @@ from fractions import Fraction
 
 import numpy as np
 
-from fairdask.core.jit import Floats, Ints, kernel
+from fairdask.core.jit import Floats, Ints, contiguous, in_place_kernel
 
 _EXPONENTS = 2048
 _HALF_BITS = 26
@@ -49,22 +49,21 @@ def weighted_quantile(values: Floats, weight: Ints, need: int) -> Floats:
     return np.take_along_axis(values, np.take_along_axis(order, rank, axis=1), axis=1)
 
 
-@kernel
-def _sum_by_exponent(bits: Ints) -> Ints:
-    """For floats given as bits: by exponent, the sums of the upper and lower halves of the mantissas."""
-    sums = np.zeros((_EXPONENTS, 2), np.int64)
+@in_place_kernel
+def _sum_by_exponent(bits: Ints, sums: Ints) -> None:
+    """For floats given as bits: by exponent, add up the upper and lower halves of the mantissas."""
     for value in bits:
         exponent, mantissa = (value >> 52) & (_EXPONENTS - 1), value & ((1 << 52) - 1)
         if exponent:
             mantissa |= 1 << 52
         sums[max(exponent, 1), 0] += mantissa >> _HALF_BITS
         sums[max(exponent, 1), 1] += mantissa & ((1 << _HALF_BITS) - 1)
-    return sums
 
 
 def exact_sum(values: Floats) -> Fraction:
     """The unrounded sum of finite, non-negative values: partial sums add up alike for any split."""
-    sums = _sum_by_exponent(np.ascontiguousarray(values, dtype=np.float64).view(np.int64))
+    sums = np.zeros((_EXPONENTS, 2), np.int64)
+    _sum_by_exponent(contiguous(values).view(np.int64), sums)
     total = sum(
         ((int(sums[exponent, 0]) << _HALF_BITS) + int(sums[exponent, 1])) << int(exponent)
         for exponent in np.flatnonzero(sums.any(axis=1))

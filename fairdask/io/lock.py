@@ -11,6 +11,7 @@ import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 import psutil
@@ -20,21 +21,31 @@ from fairdask.io.storage import Location
 
 HEARTBEAT_SECONDS = 15.0
 EXPIRY_SECONDS = 120.0
+_RELEASE_SECONDS = 10.0  # Storage that is down must not hold up a run that was told to stop.
 _PREFIX = "lock-"
 
 
 def _machine() -> str:
-    """Names a set of process ids. Containers can share a host name and yet not see each other's."""
-    namespace = os.readlink("/proc/self/ns/pid") if os.path.exists("/proc/self/ns/pid") else ""
-    return f"{socket.gethostname()} {namespace}".strip()
+    """Names one set of process ids. Hosts can share a name, and containers a kernel.
+
+    Where one machine gets two names, as after a restart, its lease merely has to expire.
+    """
+    try:
+        boot = Path("/proc/sys/kernel/random/boot_id").read_text(encoding="ascii").strip()
+        return f"{socket.gethostname()} {boot} {os.readlink('/proc/self/ns/pid')}"
+    except OSError:
+        return f"{socket.gethostname()} {uuid.getnode():x} {psutil.boot_time() // 10:.0f}"
 
 
-def _is_running(pid: int, started: float) -> bool:
+def _is_running(pid: int, started: float) -> bool | None:
+    """None where the system will not say."""
     try:
         process = psutil.Process(pid)
         return abs(process.create_time() - started) < 5 and process.status() != psutil.STATUS_ZOMBIE
     except psutil.NoSuchProcess:
         return False
+    except psutil.AccessDenied:
+        return None
 
 
 def _live_holder(file: Location) -> str | None:
@@ -46,9 +57,8 @@ def _live_holder(file: Location) -> str | None:
         return None
     except ValueError:  # Just created, and not yet written.
         return "another run" if age < EXPIRY_SECONDS else None
-    if holder["machine"] == _machine():
-        alive = _is_running(holder["pid"], holder["started"])
-    else:
+    alive = _is_running(holder["pid"], holder["started"]) if holder["machine"] == _machine() else None
+    if alive is None:
         alive = age < EXPIRY_SECONDS
     return f"process {holder['pid']} on {holder['machine'].split()[0]}" if alive else None
 
@@ -81,9 +91,8 @@ class Lease:
             )
 
 
-def _acquire(folder: Location, subject: Location) -> Lease:
+def _acquire(folder: Location, earlier: list[Location], subject: Location) -> Lease:
     """Leases are numbered and created exclusively, so of two runs that find one expired, one wins."""
-    earlier = _leases(folder)
     rival = next(filter(None, map(_live_holder, earlier)), None)
     if rival is None:
         number = int(earlier[-1].name.removeprefix(_PREFIX)) + 1 if earlier else 0
@@ -94,7 +103,7 @@ def _acquire(folder: Location, subject: Location) -> Lease:
         # Also settles a write that S3 took but answered with an error, and that was then sent again.
         if lease.is_ours():
             for expired in earlier:
-                expired.remove()
+                expired.remove_file()
             return lease
     raise BusyError(
         f"{subject} is in use by {rival or 'another run'}; wait for it, or choose another folder. "
@@ -103,32 +112,55 @@ def _acquire(folder: Location, subject: Location) -> Lease:
 
 
 @contextmanager
-def hold(folder: Location, subject: Location) -> Iterator[Lease]:
-    """Hold a lease in `folder` on behalf of `subject`, or raise BusyError."""
+def _needing(right: str, subject: Location) -> Iterator[None]:
     try:
-        lease, released = _acquire(folder, subject), threading.Event()
+        yield
     except PermissionError as error:
-        raise FairdaskError(
-            f"Access was denied to {subject} ({error}); choose a folder that you may list and write."
-        ) from error
+        remedy = "choose a folder that you may list and write"
+        if not subject.is_local:
+            remedy = f"allow {right} (docs/clusters.md has the whole policy)"
+        raise FairdaskError(f"Access was denied to {subject} ({error}); {remedy}.") from error
     except FileNotFoundError as error:
         raise InputError(
             f"Cannot write to {subject} ({error}); name a bucket or folder that exists."
         ) from error
+
+
+@contextmanager
+def hold(folder: Location, subject: Location) -> Iterator[Lease]:
+    """Hold a lease in `folder` on behalf of `subject`, or raise BusyError.
+
+    Taking it tries every right that a run needs, so none is found missing after the work.
+    """
+    with _needing("s3:ListBucket", subject):
+        earlier = _leases(folder)
+    absent = subject / ".fairdask-absent"  # S3 refuses even for a key that is not there.
+    with _needing("s3:DeleteObject", subject):
+        absent.remove_file()
+    with (
+        _needing("s3:GetObject, and s3:ListBucket on the whole bucket", subject),
+        suppress(FileNotFoundError),
+    ):
+        absent.read_bytes()
+    with _needing("s3:PutObject", subject):
+        lease, released = _acquire(folder, earlier, subject), threading.Event()
 
     def keep_alive() -> None:
         while not released.wait(HEARTBEAT_SECONDS):
             with suppress(Exception):  # Storage may be back next time, and `confirm` has the last word.
                 if lease.is_ours():
                     lease.file.write_bytes(json.dumps(lease.holder).encode())
+        with suppress(Exception):  # A lease left behind expires, and must not hide why the run ended.
+            if lease.is_ours():
+                lease.file.remove_file()
 
     heart = threading.Thread(target=keep_alive, daemon=True)
     heart.start()
     try:
         yield lease
-    finally:
+    except BaseException:
         released.set()
-        heart.join()
-        with suppress(Exception):  # A lease left behind expires, and must not hide why the run ended.
-            if lease.is_ours():
-                lease.file.remove()
+        heart.join(_RELEASE_SECONDS)
+        raise
+    released.set()
+    heart.join()

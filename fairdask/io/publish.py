@@ -7,7 +7,8 @@ from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from typing import Any
 
-from fairdask.errors import InputError
+from fairdask.errors import FairdaskError, InputError
+from fairdask.io.disk import check_movable
 from fairdask.io.lock import Lease, hold
 from fairdask.io.result import SUMMARY, read_summary, strict
 from fairdask.io.storage import Location
@@ -54,7 +55,17 @@ class Destination:
                 "add --overwrite to replace it, or choose another folder."
             )
         self._refuse_strangers(_USUAL_FILES, summary, present)
+        self._refuse_open(present.intersection(_own_files(summary)) if self.out.is_local else ())
         return None
+
+    def _refuse_open(self, names: Iterable[str]) -> None:
+        for file in (self.out / name for name in names):
+            try:
+                check_movable(file.url)
+            except PermissionError as error:
+                raise FairdaskError(
+                    f"{file} cannot be replaced ({error.strerror}); close it in the program that has it open."
+                ) from error
 
     def _refuse_strangers(
         self, new: Iterable[str], summary: dict[str, Any] | None, present: set[str]
@@ -77,7 +88,7 @@ class Destination:
         incoming, backup = self.private / "incoming", self.private / "previous"
         self.lease.confirm()
         try:
-            if staged.url.startswith(self.private.url):
+            if staged.path_within(self.private):
                 incoming = staged
             else:  # The slow copy comes first, while the previous result is still in place.
                 _move_all(staged, incoming, new)
@@ -101,12 +112,13 @@ class Destination:
         if journal.exists() and not (self.out / SUMMARY).exists():
             swap, saved = journal.read_json(), set(backup.files())
             for name in set(_own_files({"files": swap["new"]})) - set(swap["old"]):
-                (self.out / name).remove()
+                (self.out / name).remove_file()
             _move_all(
                 backup, self.out, [name for name in _own_files({"files": swap["old"]}) if name in saved]
             )
             _move_all(backup, self.out, [SUMMARY] if SUMMARY in saved else [])
-        for leftover in (journal, backup, self.private / "incoming"):
+        journal.remove_file()
+        for leftover in (backup, self.private / "incoming"):
             leftover.remove()
 
     def add_files(self, summary: dict[str, Any], names: Iterable[str]) -> dict[str, Any]:
@@ -119,7 +131,7 @@ class Destination:
         """Delete the result that is here, if any, and no other file."""
         present = set(self.out.files())
         for name in (SUMMARY, *present.intersection(_own_files(self.current()))):
-            (self.out / name).remove()
+            (self.out / name).remove_file()
         for name in _PART_FOLDERS:
             (self.out / name).remove_if_empty()
 

@@ -6,9 +6,7 @@ import json
 import os
 import posixpath
 import re
-import shutil
 import threading
-import uuid
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
@@ -19,11 +17,11 @@ import fsspec
 import pyarrow as pa
 
 from fairdask.errors import InputError
+from fairdask.io import disk, s3
 
 T = TypeVar("T")
 R = TypeVar("R")
 
-_S3_PROTOCOLS = ("s3", "s3a")
 _CONCURRENT_REQUESTS = 10  # The connections that botocore keeps open.
 
 
@@ -33,9 +31,11 @@ def redact(text: str) -> str:
     return re.sub(r"(https?://[^\s?]+)\?[^\s'\"]+", r"\1", text)
 
 
-def concurrently(function: Callable[[T], R], items: Sequence[T]) -> list[R]:
-    """Map over requests that mostly wait for storage. Unlike an executor's, the threads hold up no exit."""
-    if len(items) < 2:
+def concurrently(
+    function: Callable[[T], R], items: Sequence[T], at_once: int = _CONCURRENT_REQUESTS
+) -> list[R]:
+    """Map over calls that mostly let go of the GIL. Unlike an executor's, the threads hold up no exit."""
+    if min(len(items), at_once) < 2:
         return [function(item) for item in items]
     pending, results, errors = deque(enumerate(items)), dict[int, R](), dict[int, BaseException]()
 
@@ -48,7 +48,7 @@ def concurrently(function: Callable[[T], R], items: Sequence[T]) -> list[R]:
                 except BaseException as error:
                     errors[number] = error
 
-    threads = [threading.Thread(target=work, daemon=True) for _ in items[:_CONCURRENT_REQUESTS]]
+    threads = [threading.Thread(target=work, daemon=True) for _ in items[:at_once]]
     try:
         for thread in threads:
             thread.start()
@@ -63,7 +63,10 @@ def concurrently(function: Callable[[T], R], items: Sequence[T]) -> list[R]:
 
 @dataclass(frozen=True)
 class Location:
-    """A file or folder. It travels to workers, so it holds no credentials: each process finds its own."""
+    """A file or folder. It travels to workers, so it holds no credentials: each process finds its own.
+
+    Its URL has forward slashes on every system.
+    """
 
     url: str
     endpoint: str | None = None
@@ -74,9 +77,9 @@ class Location:
         cls, url: str | os.PathLike[str], endpoint: str | None = None, anonymous: bool = False
     ) -> Location:
         """Make a local path absolute, since workers have another working directory."""
-        text = os.fspath(url).removeprefix("file://")
-        text = text.rstrip("/") if "://" in text else os.path.abspath(os.path.expanduser(text))
-        return cls(text, endpoint, anonymous)
+        text = os.fspath(url)
+        is_remote = "://" in text and not text.startswith("file://")
+        return cls(text.rstrip("/") if is_remote else disk.absolute(text), endpoint, anonymous)
 
     def __truediv__(self, name: str) -> Location:
         return replace(self, url=f"{self.url.rstrip('/')}/{name}")
@@ -98,16 +101,20 @@ class Location:
 
     @property
     def parent(self) -> Location:
-        return replace(self, url=posixpath.dirname(self.url))
+        return replace(self, url=(disk.parent if self.is_local else posixpath.dirname)(self.url))
+
+    def path_within(self, folder: Location) -> str | None:
+        """This location's path below a folder: empty if it is that folder, and None if it lies outside."""
+        inner, outer = (disk.comparable(each.url) if each.is_local else each.url for each in (self, folder))
+        inner, outer = inner.rstrip("/") + "/", outer.rstrip("/") + "/"
+        return inner[len(outer) : -1] if inner.startswith(outer) else None
 
     @property
     def fs(self) -> fsspec.AbstractFileSystem:
-        options: dict[str, Any] = {}
-        if self.protocol in _S3_PROTOCOLS:
-            # Listings are otherwise cached for ever, and other processes write to the same folders.
-            options = {"anon": self.anonymous, "endpoint_url": self.endpoint, "use_listings_cache": False}
         try:
-            return fsspec.filesystem(self.protocol, **options)
+            if self.protocol in s3.PROTOCOLS:
+                return s3.filesystem(self.endpoint, self.anonymous)
+            return fsspec.filesystem(self.protocol)
         except (ImportError, ValueError) as error:
             raise InputError(f"Cannot open {self}: {error}. Use a local path or an s3:// URL.") from error
 
@@ -118,7 +125,7 @@ class Location:
 
     def at(self, path: str) -> Location:
         """The location of a name that `fs` returned from a listing."""
-        return replace(self, url=path if self.is_local else self.fs.unstrip_protocol(path))
+        return replace(self, url=disk.with_slashes(path) if self.is_local else self.fs.unstrip_protocol(path))
 
     def map(self, request: Callable[[Any], T], items: Sequence[Any]) -> list[T]:
         """Make requests of this storage, several at once where each must wait for a network."""
@@ -132,15 +139,16 @@ class Location:
         prefix = self.path.rstrip("/") + "/"
         return sorted(name[len(prefix) :] for name in self.fs.find(self.path) if name.startswith(prefix))
 
-    def folders(self) -> list[str]:
-        """The names of the folders directly below this one."""
+    def entries(self) -> dict[str, bool]:
+        """The names directly below this folder, and whether each is a folder; none if it is missing."""
         try:
-            entries = self.fs.ls(self.path, detail=True)
+            found = self.fs.ls(self.path, detail=True)
         except FileNotFoundError:
-            return []
-        return [
-            posixpath.basename(entry["name"].rstrip("/")) for entry in entries if entry["type"] == "directory"
-        ]
+            return {}
+        return {posixpath.basename(each["name"].rstrip("/")): each["type"] == "directory" for each in found}
+
+    def folders(self) -> list[str]:
+        return [name for name, is_folder in self.entries().items() if is_folder]
 
     def open(self) -> IO[bytes]:
         """Open for random access: only the bytes asked for are fetched."""
@@ -151,23 +159,17 @@ class Location:
     @contextmanager
     def create(self) -> Iterator[IO[bytes]]:
         """Write a file that appears whole or not at all, so that any task can be repeated."""
-        if not self.is_local:
-            buffer = pa.BufferOutputStream()
-            yield buffer
-            self.fs.pipe_file(self.path, buffer.getvalue().to_pybytes())
-            return
-        os.makedirs(self.parent.url, exist_ok=True)
-        partial = f"{self.parent.url}/.{self.name}.{uuid.uuid4().hex}.partial"
-        try:
-            with open(partial, "wb") as file:
+        if self.is_local:
+            with disk.create(self.url) as file:
                 yield file
-            os.replace(partial, self.url)
-        finally:
-            with suppress(FileNotFoundError):
-                os.remove(partial)
+            return
+        buffer = pa.BufferOutputStream()
+        yield buffer
+        self.fs.pipe_file(self.path, buffer.getvalue().to_pybytes())
 
-    def read_bytes(self) -> bytes:
-        return self.fs.cat_file(self.path)
+    def read_bytes(self, start: int | None = None, stop: int | None = None) -> bytes:
+        """In one request."""
+        return self.fs.cat_file(self.path, start=start, end=stop)
 
     def write_bytes(self, data: bytes) -> None:
         with self.create() as file:
@@ -185,14 +187,13 @@ class Location:
     def move_to(self, target: Location) -> None:
         """The target appears whole before the source goes."""
         if self.is_local and target.is_local:
-            os.makedirs(target.parent.url, exist_ok=True)
-            shutil.move(self.url, target.url)
+            disk.move(self.url, target.url)
             return
         if self.fs is target.fs:
             self.fs.cp_file(self.path, target.path)
         else:
             target.write_bytes(self.read_bytes())
-        self.fs.rm_file(self.path)
+        self.remove_file()
 
     def read_json(self) -> Any:
         return json.loads(self.read_bytes())
@@ -200,17 +201,23 @@ class Location:
     def write_json(self, value: Any) -> None:
         self.write_bytes(json.dumps(value, indent=2, allow_nan=False).encode() + b"\n")
 
+    def remove_file(self) -> None:
+        """Delete this file, if it is there. Unlike `remove`, it needs no listing."""
+        with suppress(FileNotFoundError):
+            disk.remove(self.url) if self.is_local else self.fs.rm_file(self.path)
+
     def remove(self) -> None:
         """Delete this file, or this folder with all that it holds, if it is there."""
         with suppress(FileNotFoundError):
             if self.is_local:
-                self.fs.rm(self.path, recursive=True)
+                disk.remove(self.url)
             elif names := self.fs.find(self.path):
-                self.fs.rm(names)
+                s3.delete(self.fs, names) if self.protocol in s3.PROTOCOLS else self.fs.rm(names)
 
     def missing_folders(self) -> list[Location]:
         """This local folder and those above it, as far as they do not exist yet."""
-        return [self, *self.parent.missing_folders()] if self.is_local and not self.exists() else []
+        is_missing = self.is_local and self != self.parent and not self.exists()
+        return [self, *self.parent.missing_folders()] if is_missing else []
 
     def remove_if_empty(self) -> None:
         if self.is_local:

@@ -6,7 +6,7 @@ import csv
 import io
 import json
 import re
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import Any
 
@@ -31,14 +31,11 @@ def column(table: pa.Table, name: str) -> np.ndarray:
     return np.require(table[name].to_numpy(), requirements=["C", "W"])
 
 
-def write_scratch(location: Location, table: pa.Table, stops: Iterable[int] | None = None) -> None:
-    """Write for speed, with a row group ending at each of `stops`."""
+def write_scratch(location: Location, table: pa.Table) -> None:
+    """Write for speed."""
     options = {"compression": "none", "use_dictionary": _REPETITIVE, "write_statistics": False}
-    with location.create() as file, pq.ParquetWriter(file, table.schema, **options) as writer:
-        start = 0
-        for stop in [len(table)] if stops is None else stops:
-            writer.write_table(table.slice(start, stop - start), row_group_size=max(1, stop - start))
-            start = stop
+    with location.create() as file:
+        pq.write_table(table, file, row_group_size=max(1, len(table)), **options)
 
 
 def write_table(location: Location, table: pa.Table) -> None:
@@ -47,17 +44,16 @@ def write_table(location: Location, table: pa.Table) -> None:
 
 
 @contextmanager
-def open_table(location: Location, footer: pq.FileMetaData | None = None) -> Iterator[pq.ParquetFile]:
+def open_table(location: Location) -> Iterator[pq.ParquetFile]:
     with location.open() as file:
-        yield pq.ParquetFile(file, metadata=footer, pre_buffer=not location.is_local)
+        yield pq.ParquetFile(file, pre_buffer=not location.is_local)
 
 
-def read_table(
-    location: Location, columns: Sequence[str] | None = None, groups: Sequence[int] | None = None
-) -> pa.Table:
+def read_table(location: Location, columns: Sequence[str] | None = None) -> pa.Table:
+    if columns is None and not location.is_local:  # One request, where its size and footer would be two more.
+        return pq.ParquetFile(pa.BufferReader(location.read_bytes())).read(use_threads=False)
     with open_table(location) as file:
-        groups = range(file.num_row_groups) if groups is None else groups
-        return file.read_row_groups(groups, columns, use_threads=False)
+        return file.read(columns, use_threads=False)
 
 
 def with_geometry(table: pa.Table, crs: str | None) -> pa.Table:

@@ -101,7 +101,7 @@ class Constraints:
         if job.previous:
             self.previous = Previous.read(job, folder := Location.of(job.previous, job.endpoint_url), source)
             # A result that is its own predecessor would otherwise never count as finished.
-            if folder.url != Location.of(job.out or "").url:
+            if folder.path_within(Location.of(job.out or "")) != "":
                 self.previous_identity = [self.previous.summary.get("fingerprint")]
         self.values_of_k = self._values_of_k(source.k)
 

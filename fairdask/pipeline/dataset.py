@@ -20,7 +20,6 @@ class Dataset:
 
     space: Space
     n_live: list[int]  # The points that have weight, by tile.
-    cell_size: int  # Points in a row group.
     total_units: int
     weight_places: int
     figures: dict[str, Any]  # The summary's n_points, n_rejected, n_filtered and extent.
@@ -39,7 +38,7 @@ class JobInput(Protocol):
     notes: list[str]
     warnings: list[str]
     k: int | None = None  # What the file itself proposes.
-    needs_cluster: bool = True
+    own_threads: int | None  # Of this process, where those would be done before workers had started.
 
     def result_identity(self, k: int, previous: list[Any], version: str) -> list[Any]:
         """k and the files behind a result, as its fingerprint has them."""

@@ -6,17 +6,19 @@ read -> partition -> radii -> select -> refine -> bound -> assign -> report -> p
 from __future__ import annotations
 
 from contextlib import ExitStack
-from typing import Any, NamedTuple
+from typing import Any
 
 from fairdask.config import Job, flag
 from fairdask.errors import InputError
+from fairdask.io.read import resolve_latest
 from fairdask.pipeline.constraints import Constraints
 from fairdask.pipeline.instance import Instance, keep_given, solve
 from fairdask.pipeline.network_input import NetworkInput
 from fairdask.pipeline.point_input import PointInput
+from fairdask.pipeline.runtime.compiling import compile_kernels, groups_for
 from fairdask.pipeline.runtime.context import open_context
+from fairdask.pipeline.runtime.executor import Caller
 from fairdask.pipeline.runtime.failures import explained
-from fairdask.pipeline.runtime.progress import Progress
 from fairdask.pipeline.stages.compare import compare_methods
 from fairdask.pipeline.stages.finish import Publisher, result_folder
 from fairdask.pipeline.stages.radii import compute_radii
@@ -29,27 +31,21 @@ _CONSTRAINTS = ("existing", "candidates", "max_distance", "previous")
 _NOT_FOR = {"run": ("centers",), "evaluate": _CONSTRAINTS, "compare": ("centers", *_CONSTRAINTS)}
 
 
-class Caller(NamedTuple):
-    """What the command line and the library do differently."""
-
-    progress: Progress
-    frame: Any = None  # A data frame to read in place of the job's inputs.
-    processes: bool = False  # For a cluster of our own: worker processes rather than threads.
-
-
 def run_job(command: str, job: Job, caller: Caller) -> list[dict[str, Any]]:
     """Run, resume or skip `run`, `evaluate` or `compare`, and return the summary for each k."""
     _refuse_unusable(command, job)
     with explained(), ExitStack() as stack:
         out = result_folder(job)
-        source = (NetworkInput if job.is_network else PointInput)(job, caller.frame)
+        job, latest = resolve_latest(job)
+        source = (NetworkInput if job.is_network else PointInput)(job, caller)
+        source.notes, source.warnings = latest.notes + source.notes, latest.warnings + source.warnings
         caller.progress.tell(source.notes, source.warnings)
         constraints = Constraints(job, source)
         publisher = Publisher(command, job, source, constraints, stack)
 
         if publisher.pending:
-            processes = caller.processes if source.needs_cluster else None
-            context = stack.enter_context(open_context(job, out, source.identity, caller.progress, processes))
+            compile_kernels(groups_for(command, job), caller.progress)
+            context = stack.enter_context(open_context(job, out, source.identity, caller, source.own_threads))
             dataset = source.load(context, constraints.check)
             caller.progress.tell([], constraints.warnings)
             problems = [constraints.problem(dataset.space, k) for k in publisher.pending]
@@ -59,7 +55,7 @@ def run_job(command: str, job: Job, caller: Caller) -> list[dict[str, Any]]:
                 workspace = context.workspace.within(publisher.fingerprint(problem.k))
                 instance = Instance(context, dataset, constraints, problem, demand, workspace)
                 placement = _PLACE[command](instance)
-                publisher.publish(instance, write_result(instance, placement))
+                publisher.publish(instance, write_result(instance, placement) | latest.figures)
         return publisher.finish()
 
 

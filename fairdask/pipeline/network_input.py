@@ -18,12 +18,14 @@ from fairdask.core.weights import fixed_point, from_units
 from fairdask.errors import InputError
 from fairdask.io.network import network_files, read_network
 from fairdask.io.network.stored import NETWORK_FILE, load_network, store_network
+from fairdask.io.segments import write_segments
 from fairdask.io.space import NodeSpace
 from fairdask.io.tables import write_scratch
 from fairdask.metrics.network import NetworkMetric
 from fairdask.metrics.network.node_index import as_positions
 from fairdask.pipeline.dataset import Dataset, JobInput
-from fairdask.pipeline.runtime.context import Context
+from fairdask.pipeline.runtime.context import Context, asks_for_cluster
+from fairdask.pipeline.runtime.executor import Caller
 from fairdask.pipeline.runtime.workspace import Workspace, frame_identity
 from fairdask.pipeline.stages.partition import position_columns
 
@@ -42,7 +44,8 @@ def _radii(metric: NetworkMetric, units: Ints, position: Floats, need: int) -> F
 
 
 class NetworkInput(JobInput):
-    def __init__(self, job: Job, frame: Any = None) -> None:
+    def __init__(self, job: Job, caller: Caller) -> None:
+        frame = caller.frame
         files, network = network_files(job), read_network(job, frame)
         self._job, self._network, self._stamps = job, network, [asdict(file) for file in files]
         self._space = NodeSpace(job.metric, network.metric, pa.array(network.names, pa.string()))
@@ -53,7 +56,7 @@ class NetworkInput(JobInput):
         self.candidates = None if network.candidates is None else self._sites(network.candidates)
         self.k, self.notes, self.warnings = network.k, network.notes, network.warnings
         # Every process holds the whole network, and most are solved sooner than workers would start.
-        self.needs_cluster = bool(job.scheduler or job.workers or job.memory_limit)
+        self.own_threads = None if asks_for_cluster(job, caller) else 1
 
     def _sites(self, nodes: Ints) -> pa.Table:
         names = pa.array(map(self._network.site_names.get, nodes.tolist()), pa.string())
@@ -74,25 +77,23 @@ class NetworkInput(JobInput):
     def load(self, context: Context, check: Callable[[dict[str, Any]], None]) -> Dataset:
         metric, weights, size = self._network.metric, self._network.weights, self._network.metric.size
         check(figures := {"n_points": size, "n_rejected": 0, "n_filtered": 0, "extent": None})
-        if self.needs_cluster and metric.nbytes > context.free_memory:
+        if not self.own_threads and metric.nbytes > context.free_memory:
             raise InputError(
                 f"Each worker would hold this {self._job.metric}, about {metric.nbytes >> 20:,} MiB, and has "
                 f"{context.free_memory >> 20:,} MiB for it. Raise --memory-limit, or drop it with --workers "
                 "and --scheduler to run in one process."
             )
         units, places = fixed_point(np.ones(size) if weights is None else weights)
-        usual_rows = max(_SMALLEST_DEFAULT_TILE, size // (4 * context.cluster.threads))
-        tile_rows = context.job.partition_rows or usual_rows
+        tile_rows = context.tile_rows(size, _SMALLEST_DEFAULT_TILE, per_core=4)
         write = partial(self._write_tiles, context.workspace, units, places, tile_rows)
         n_live = context.run_step("partition", lambda _: write())
-        if self.needs_cluster:
+        if not self.own_threads:
             if not (file := context.workspace.root / NETWORK_FILE).exists():
                 store_network(file, metric)
             metric.reload = partial(_load_once, file)
         return Dataset(
             space=self._space,
             n_live=n_live,
-            cell_size=size,
             total_units=int(units.sum()),
             weight_places=places,
             figures=figures,
@@ -111,6 +112,6 @@ class NetworkInput(JobInput):
             rows |= {"group": pa.array(groups[first : first + tile_rows], pa.string())} if groups else {}
             write_scratch(workspace.part("rows", tile), pa.table(rows))
             points = position_columns(position[order]) | {"units": units[nodes[order]]}
-            write_scratch(workspace.part("points", tile), pa.table(points))
+            write_segments(workspace.segments("points", tile), pa.table(points))
             n_live.append(int(np.count_nonzero(units[nodes])))
         return n_live

@@ -9,6 +9,7 @@ from functools import partial
 from typing import Any
 
 import pyarrow as pa
+from dask.system import CPU_COUNT
 
 from fairdask.config import Job, flag
 from fairdask.errors import InputError
@@ -24,13 +25,16 @@ from fairdask.io.read import (
 from fairdask.io.space import CoordinateSpace
 from fairdask.io.storage import Location, redact
 from fairdask.pipeline.dataset import Dataset, JobInput
-from fairdask.pipeline.runtime.context import Context
+from fairdask.pipeline.runtime.context import Context, has_cluster
+from fairdask.pipeline.runtime.executor import Caller
 from fairdask.pipeline.runtime.workspace import fingerprint, frame_identity
 from fairdask.pipeline.stages.partition import partition_points
 from fairdask.pipeline.stages.radii import halo_radii
 from fairdask.pipeline.stages.read import Pieces, read_input, write_rejected
 
 _PIECE_ROWS = 1_000_000
+# Up to these, of files and of a frame, workers would not repay their start.
+_SMALL_BYTES, _SMALL_ROWS = 2 << 20, 100_000
 
 
 def _stamps(files: Sequence[InputFile]) -> list[tuple[str, int, str]]:
@@ -41,9 +45,9 @@ def _refuse_output_among_input(job: Job) -> None:
     """The next run would read the result's rows as more addresses."""
     for folder in map(Location.of, job.inputs):
         for name in filter(partial(getattr, job), ("out", "work_dir")):
-            written = Location.of(getattr(job, name)).url + "/"
+            below = Location.of(getattr(job, name)).path_within(folder)
             # Readers pass over folders whose names start with a dot or an underscore.
-            if written.startswith(folder.url + "/") and not re.search("/[._]", written[len(folder.url) :]):
+            if below is not None and not re.search("(^|/)[._]", below):
                 raise InputError(
                     f"{flag(name)} {redact(getattr(job, name))} lies within the input {folder}, so its files "
                     "would be read as addresses; choose a folder outside it, or name the input files."
@@ -59,9 +63,10 @@ def _first_rows(frame: Any) -> Any:
 
 
 class PointInput(JobInput):
-    def __init__(self, job: Job, frame: Any = None) -> None:
-        self._job, self._planar = job, job.metric == "planar"
+    def __init__(self, job: Job, caller: Caller) -> None:
+        self._job, self._planar, frame = job, job.metric == "planar", caller.frame
         self._pieces = self._plan_files() if frame is None else self._plan_frame(frame)
+        self.own_threads = CPU_COUNT if self._is_small and not has_cluster(job, caller) else None
         self._site_stamps, self._site_columns = list[Any](), list[str]()
         self.existing = self._read_sites(job.centers or job.existing) or CoordinateSpace.schema.empty_table()
         self.candidates = self._read_sites(job.candidates)
@@ -79,6 +84,8 @@ class PointInput(JobInput):
         self.files = [{"path": file.path, "size": file.size} for file in plan.files]
         self._crs, self.notes, self.warnings = plan.crs, plan.notes, plan.warnings
         locations = list({piece.location for piece in plan.pieces})
+        size = sum(table.source.content_size for table in plan.tables)
+        self._is_small = size <= _SMALL_BYTES and all(location.is_local for location in locations)
         return Pieces(plan.pieces, read_piece, [piece.file for piece in plan.pieces], locations)
 
     def _plan_frame(self, frame: Any) -> Pieces:
@@ -88,6 +95,7 @@ class PointInput(JobInput):
             head, self._job.input_options, planar=self._planar
         )
         self.identity, self.files = [frame_identity()], []
+        self._is_small = not is_lazy and len(frame) <= _SMALL_ROWS
         pieces = frame.to_delayed() if is_lazy else [frame]
         read = partial(frame_batches, options=options, planar=self._planar)
         return Pieces(pieces, read, ["data frame"] * len(pieces), is_lazy=is_lazy)
@@ -122,7 +130,6 @@ class PointInput(JobInput):
         return Dataset(
             space=space,
             n_live=[tile.n_live for tile in partition.tiles],
-            cell_size=partition.cell_size,
             total_units=sum(int(tile.cells.weight.sum()) for tile in partition.tiles),
             weight_places=rows.weight_places,
             figures=figures,

@@ -11,13 +11,10 @@ It is fastest when sites that cover the same rows are numbered alike.
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from fairdask.core.incidence import LANES, Incidence
-from fairdask.core.jit import Ints, kernel
-from fairdask.core.lanes import WIDTH, at, from_bits, greatest, inlined, load, spread, store, where
-
-Table = NDArray[np.int32]
+from fairdask.core.jit import Ints, WithFallback, in_place_kernel, inlined
+from fairdask.solver.cover_rows import Table, add_where, best_sum_where
 
 _UNIT = 64  # A weight of one. What lies below it is noise that breaks ties between sites.
 _MEAN_WEIGHT = 30  # Heavier weights are scaled down between calls, so that old ones fade.
@@ -65,6 +62,7 @@ class _State(NamedTuple):
     place: Ints  # Of each demand in `uncovered`.
     touched: Ints  # Scratch: the demands whose cover a swap changed.
     tabu_until: Ints  # Of each center: the step up to which it may not move again.
+    plain: bool | None = None  # As `cover_rows` takes it.
 
 
 def search_cover(
@@ -103,32 +101,12 @@ def search_cover(
     first = np.zeros(blocks + 2, np.int64)
     np.cumsum(np.bincount(incidence.block, minlength=blocks), out=first[2:])
     columns = _Columns(first, np.empty_like(incidence.block))
-    _transpose(incidence, columns)
     headroom, seed = int(_MOST_WEIGHT // _UNIT - weight.sum()), int(rng.integers(1, 1 << 62))
     limits = _Limits(int(work), headroom, int(excused.optional), int(excused.most), seed)
-    return Outcome(*_search(incidence, columns, state, chosen, weight, limits))
+    return Outcome(*_run_search(incidence, columns, state, chosen, weight, limits))
 
 
 @inlined
-def _add_where(table: Table, row: int, bits: int, amount: int) -> None:
-    """Add to those entries of a row whose bits are set."""
-    entries = at(table, row * LANES)
-    for lane in range(0, LANES, WIDTH):
-        old = load(entries, lane)
-        store(entries, lane, where(from_bits(bits >> lane), old + spread(np.int32(amount)), old))
-
-
-@inlined
-def _best_sum_where(table: Table, row: int, other_row: int, bits: int) -> int:
-    """The greatest sum of two rows where the bits are set, and at least zero."""
-    first, second, best = at(table, row * LANES), at(table, other_row * LANES), spread(np.int32(0))
-    for lane in range(0, LANES, WIDTH):
-        sums = load(first, lane) + load(second, lane)
-        best = where(from_bits(bits >> lane) & (sums > best), sums, best)
-    return greatest(best)
-
-
-@kernel
 def _transpose(incidence: Incidence, columns: _Columns) -> None:
     """Fill the entries of `columns`, whose `first` moves down one place as it fills."""
     (start, block, bits), (first, entries) = incidence, columns
@@ -138,7 +116,7 @@ def _transpose(incidence: Incidence, columns: _Columns) -> None:
             first[block[entry] + 1] += 1
 
 
-@kernel
+@inlined
 def _add_cover(columns: _Columns, site: int, amount: int, cover: Ints, touched: Ints, count: int) -> int:
     """Add to the cover of a site's demands, and list them in `touched` from `count`. Returns the count."""
     (first, entries), block, lane = columns, site // LANES, site % LANES
@@ -150,14 +128,14 @@ def _add_cover(columns: _Columns, site: int, amount: int, cover: Ints, touched: 
     return count
 
 
-@kernel
+@inlined
 def _update_owners(incidence: Incidence, state: _State, weight: Ints, count: int) -> int:
     """Move the weight of the first `count` touched demands from their last owners to their present ones.
 
     Returns the work done.
     """
     start, block, bits = incidence
-    table, link, loss, cover, owners, uncovered, place, touched, _ = state
+    table, link, loss, cover, owners, uncovered, place, touched, _, _ = state
     work, free = count // 2, len(link) - 1
     for i in range(count):
         demand = touched[i]
@@ -180,7 +158,7 @@ def _update_owners(incidence: Incidence, state: _State, weight: Ints, count: int
             work += start[demand + 1] - start[demand]
             if owner == _UNCOVERED:
                 for entry in range(start[demand], start[demand + 1]):
-                    _add_where(table, block[entry], bits[entry], amount)
+                    add_where(table, block[entry], bits[entry], amount, state.plain)
                 continue
             loss[owner] += amount
             for entry in range(start[demand], start[demand + 1]):
@@ -191,7 +169,7 @@ def _update_owners(incidence: Incidence, state: _State, weight: Ints, count: int
                     row = link[free, _NEXT]
                     link[free, _NEXT] = link[row, _NEXT] if link[row, _NEXT] else row + 1
                     link[before, _NEXT], link[row, _NEXT], link[row, _OWNER] = row, 0, owner
-                _add_where(table, row, bits[entry], amount)
+                add_where(table, np.int64(row), bits[entry], amount, state.plain)
                 link[row, _MEMBERS] += sign
                 if not link[row, _MEMBERS]:
                     link[before, _NEXT], link[row, _NEXT] = link[row, _NEXT], link[free, _NEXT]
@@ -199,7 +177,7 @@ def _update_owners(incidence: Incidence, state: _State, weight: Ints, count: int
     return work
 
 
-@kernel
+@inlined
 def _best_swap(
     incidence: Incidence, state: _State, demand: int, cheapest: int, step: int
 ) -> tuple[int, int, int]:
@@ -211,7 +189,7 @@ def _best_swap(
         owner, row, following = cheapest, len(table) - 1, link[block[entry], _NEXT]
         while row:
             work += 1
-            worth = _best_sum_where(table, block[entry], row, bits[entry]) - loss[owner]
+            worth = best_sum_where(table, block[entry], row, bits[entry], state.plain) - loss[owner]
             if worth > best and tabu_until[owner] < step:
                 best, center, best_entry, best_row = worth, owner, entry, row
             owner, row, following = link[following, _OWNER], following, link[following, _NEXT]
@@ -224,7 +202,7 @@ def _best_swap(
     return center, site, work
 
 
-@kernel
+@inlined
 def _raise_weights(incidence: Incidence, state: _State, weight: Ints, spared: int) -> int:
     """Add one to the weight of each uncovered demand from `spared` on. Returns the work done."""
     start, block, bits = incidence
@@ -236,17 +214,18 @@ def _raise_weights(incidence: Incidence, state: _State, weight: Ints, spared: in
             weight[demand] += 1
             work += start[demand + 1] - start[demand]
             for entry in range(start[demand], start[demand + 1]):
-                _add_where(table, block[entry], bits[entry], _UNIT)
+                add_where(table, block[entry], bits[entry], np.int64(_UNIT), state.plain)
     return work // 3
 
 
-@kernel
+@in_place_kernel
 def _search(
     incidence: Incidence, columns: _Columns, state: _State, chosen: Ints, weight: Ints, limits: _Limits
 ) -> tuple[bool, int]:
     """The loop of `search_cover`, on a fresh state. Returns the fields of its outcome."""
-    _, _, loss, cover, _, uncovered, _, touched, tabu_until = state
+    _, _, loss, cover, _, uncovered, _, touched, tabu_until, _ = state
     budget, headroom, optional, excused, random = limits
+    _transpose(incidence, columns)
     none: Any = np.int64(0)  # A literal zero would have each callee compiled twice.
     work = step = cheapest = cursor = none
     for center in range(len(chosen)):
@@ -281,3 +260,10 @@ def _search(
         count = _add_cover(columns, chosen[center], -_ONE - center, cover, touched, count)
         work += _update_owners(incidence, state, weight, count)
         chosen[center], tabu_until[center] = site, step + 1 + (random >> 31 & 1)
+
+
+def _plain_search(incidence: Incidence, columns: _Columns, state: _State, *rest: Any) -> tuple[bool, int]:
+    return _search(incidence, columns, state._replace(plain=True), *rest)
+
+
+_run_search = WithFallback(_search, _plain_search)

@@ -22,7 +22,7 @@ from tests.processes import ROOT, dask_scheduler, dask_workers
 
 pytestmark = [pytest.mark.slow, pytest.mark.timeout(1500)]
 
-BIN = ROOT / ".venv-airflow" / "bin"
+BIN = Path(os.environ.get("AIRFLOW_VENV", ROOT / ".venv-airflow")) / "bin"
 BUCKET, DAG, K = "scheduled", "fairdask_states", 8
 POINTS = {
     "VT": towns(1500, (-72.6, 44.0), seed=1),

@@ -86,6 +86,16 @@ def test_another_machines_lock_holds_until_it_expires(root, monkeypatch):
         assert (root / "locks").files() == ["lock-00000005"]
 
 
+def test_a_host_of_the_same_name_does_not_take_a_live_lease(root, monkeypatch):
+    """Its process ids are other ones, so the holder seems to be gone."""
+    with lock.hold(root / "locks", root):
+        monkeypatch.setattr(lock, "_is_running", lambda *_: False)
+        monkeypatch.setattr(lock.Path, "read_text", lambda *_, **__: "another boot")
+        monkeypatch.setattr(lock.uuid, "getnode", lambda: 1)
+        with pytest.raises(BusyError), lock.hold(root / "locks", root):
+            pass
+
+
 def test_a_run_that_lost_its_lock_does_not_publish(root):
     (root / "staged" / "centers.csv").write_bytes(b"late")
     with claim(root / "out") as destination:

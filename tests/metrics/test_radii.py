@@ -11,6 +11,8 @@ from scipy.spatial import cKDTree
 
 from fairdask.errors import InputError
 from fairdask.metrics.euclidean.radii import ball_radii
+from fairdask.metrics.euclidean.radii.descent import vector_radii
+from fairdask.metrics.euclidean.radii.plain import plain_radii
 
 
 def brute_force(queries, points, weight, needs):
@@ -21,13 +23,13 @@ def brute_force(queries, points, weight, needs):
     return [distance[np.arange(len(queries)), (held < need).sum(axis=1)] for need in needs]
 
 
-def assert_exact(queries, points, weight, sample=150):
+def assert_exact(queries, points, weight, sample=150, radii=ball_radii):
     """Every query goes to the kernel, so that its tree is deep; a sample goes to brute force."""
     total = int(weight.sum())
     needs = sorted({min(max(need, 1), total) for need in (1, 2, total // 100, total // 7, total // 2, total)})
     checked = np.random.default_rng(0).permutation(len(queries))[:sample]
     for need, expected in zip(needs, brute_force(queries[checked], points, weight, needs), strict=True):
-        np.testing.assert_array_equal(ball_radii(queries, points, weight, need)[checked], expected)
+        np.testing.assert_array_equal(radii(queries, points, weight, need)[checked], expected)
 
 
 def on_earth(lon, lat):
@@ -90,6 +92,18 @@ def test_radii_equal_brute_force(layout, weights):
     rng = np.random.default_rng(1)
     points = LAYOUTS[layout](rng, 1500)
     assert_exact(points, points, WEIGHTS[weights](rng, len(points)))
+
+
+@pytest.mark.parametrize("layout", LAYOUTS)
+def test_the_plain_kernel_equals_brute_force_and_the_vector_kernel(layout):
+    rng = np.random.default_rng(7)
+    points = LAYOUTS[layout](rng, 500)
+    for weight in (make(rng, len(points)) for make in WEIGHTS.values()):
+        assert_exact(points, points, weight, sample=40, radii=plain_radii)
+        both = (
+            radii(points[:77] / 2, points, weight, weight.sum() // 9) for radii in (plain_radii, vector_radii)
+        )
+        np.testing.assert_array_equal(*both)
 
 
 @pytest.mark.parametrize("seed", range(60))

@@ -6,22 +6,19 @@ import re
 import signal
 import socket
 import subprocess
-import threading
 import uuid
 from contextlib import contextmanager
-from itertools import count
+from itertools import count, cycle
 from types import SimpleNamespace
 
 import psutil
 import pytest
 from distributed.security import Security
-from moto.moto_server.werkzeug_app import DomainDispatcherApplication, create_backend_app
-from werkzeug.serving import make_server
-from werkzeug.wrappers import Request, Response
 
 from fairdask.io.storage import Location
 from tests.processes import dask_scheduler, dask_workers, fairdask, start_fairdask, stop, wait_for
 from tests.results import outcome, write_points
+from tests.s3_server import failure, outage
 from tests.shapes import shape
 
 JOB = "-k", 12, "--effort", "quick", "--partition-rows", 1000
@@ -36,37 +33,6 @@ TASK_STAGES = {
 }
 DRIVER_STAGES = {name: rf"write .*/checkpoints/{name}$" for name in ("select", "refine", "bound")}
 slow = pytest.mark.slow
-
-
-@pytest.fixture(scope="module")
-def s3():
-    """A moto server that can refuse requests, and whose bucket `public` takes unsigned reads alone."""
-    moto, numbers = DomainDispatcherApplication(create_backend_app), count()
-    state = SimpleNamespace(fail_every=0, failed=0)
-
-    @Request.application
-    def application(request):
-        signed, status = "Authorization" in request.headers, None
-        if state.fail_every and (number := next(numbers)) % state.fail_every == 0:
-            status, state.failed = [(500, "InternalError"), (503, "SlowDown")][number % 2], state.failed + 1
-        elif request.path.startswith("/private") or (
-            request.method in ("GET", "HEAD") and request.path.startswith("/public") == signed
-        ):
-            status = 403, "AccessDenied"
-        if status is None:
-            # The check above stands in for a bucket policy.
-            request.environ.setdefault("HTTP_AUTHORIZATION", "AWS4-HMAC-SHA256 Credential=a/1/us-east-1/s3/x")
-            return moto
-        request.get_data()
-        return Response(f"<Error><Code>{status[1]}</Code><Message>{status[1]}</Message></Error>", status[0])
-
-    server = make_server("127.0.0.1", 0, application, threaded=True)
-    threading.Thread(target=server.serve_forever, daemon=True).start()
-    state.url = f"http://127.0.0.1:{server.server_port}"
-    for bucket in ("public", "results"):
-        Location.of(f"s3://{bucket}", state.url).fs.call_s3("create_bucket", Bucket=bucket)
-    yield state
-    server.shutdown()
 
 
 @pytest.fixture(scope="module")
@@ -158,6 +124,7 @@ def test_s3_to_s3_equals_the_local_result(job, local):
 @pytest.mark.skipif(
     not os.path.exists("/proc/self/cwd"), reason="needs a path that differs between processes"
 )
+@slow
 def test_workers_need_not_see_the_drivers_disk(job, local, tmp_path):
     (tmp_path / "in.parquet").write_bytes(local.file.read_bytes())
     arguments = (
@@ -222,13 +189,19 @@ def test_a_driver_killed_while_publishing_costs_no_result(job, local):
 
 @slow
 def test_s3_errors_are_retried(job, local, s3):
-    s3.fail_every = 23
-    try:
+    numbers, failures = count(), cycle([failure(500, "InternalError"), failure(503, "SlowDown")])
+    with s3.answering(lambda _: None if next(numbers) % 23 else next(failures)):
         ran = job.run()
-    finally:
-        s3.fail_every = 0
     assert ran.returncode == 0, ran.stderr
-    assert s3.failed > 10
+    assert next(numbers) > 230
+    assert job.outcome() == local.outcome
+
+
+@slow
+def test_half_a_minute_of_503_changes_nothing(job, local, s3):
+    with s3.answering(rule := outage(30, after="/radii/")):
+        ran = job.run()
+    assert (ran.returncode, bool(rule.began)) == (0, True), ran.stderr
     assert job.outcome() == local.outcome
 
 
@@ -318,8 +291,9 @@ def stalled_job(local, tmp_path, *more):
 
 
 @slow
-@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM, signal.SIGKILL])
-def test_a_signal_leaves_no_process_behind(local, tmp_path, number):
+@pytest.mark.parametrize("name", ["SIGINT", "SIGTERM", "SIGKILL"])
+def test_a_signal_leaves_no_process_behind(local, tmp_path, name):
+    number = signal.Signals[name]
     with stalled_job(local, tmp_path, "--workers", 2) as process:
         children = psutil.Process(process.pid).children(recursive=True)
         (os.killpg if number == signal.SIGINT else os.kill)(process.pid, number)  # As a terminal does.

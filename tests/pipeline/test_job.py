@@ -77,6 +77,7 @@ def test_weights_equal_repeated_rows(tmp_path):
     assert first.centers[["x", "y", "load"]].equals(second.centers[["x", "y", "load"]])
 
 
+@pytest.mark.slow
 def test_tiles_with_no_weight_and_a_tight_memory_limit(tmp_path, monkeypatch):
     monkeypatch.setattr("fairdask.pipeline.stages.radii._MOST_HALO_POINTS", 1800)
     points = shape("uniform", 3000)

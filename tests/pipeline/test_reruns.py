@@ -64,7 +64,7 @@ def test_utm_refuses_wide_data(tmp_path):
 
 def test_an_unchanged_run_does_nothing(file, out, monkeypatch):
     before = contents(out)
-    monkeypatch.delattr("fairdask.pipeline.runtime.context.open_cluster")
+    monkeypatch.delattr("fairdask.pipeline.runtime.cluster.open_cluster")
     assert fairdask.run(file, 5, out, partition_rows=100, overwrite=True, **PAPER).summary["k"] == 5
     assert contents(out) == before
 

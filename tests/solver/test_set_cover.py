@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 from fairdask.core.incidence import Incidence
+from fairdask.solver import set_cover
 from fairdask.solver.set_cover import Excused, search_cover
 
 
@@ -22,3 +23,14 @@ def test_only_so_many_optional_rows_are_excused(excused, possible):
     outcome = search_cover(incidence, chosen, weight, 10**4, np.random.default_rng(0), Excused(4, excused))
     assert outcome.covered == possible
     assert {4, 5} <= set(chosen) if possible else outcome.work >= 10**4
+
+
+def test_the_plain_kernel_takes_the_same_steps(monkeypatch):
+    incidence, found = Incidence.from_dense(np.random.default_rng(0).random((300, 150)) < 0.08), []
+    for kernel in (set_cover._run_search.vector, set_cover._run_search.plain):
+        monkeypatch.setattr(set_cover, "_run_search", kernel)
+        chosen, weight = np.zeros(9, np.int64), np.ones(300, np.int64)
+        outcome = search_cover(incidence, chosen, weight, 10**6, np.random.default_rng(1))
+        found.append((outcome, chosen.tolist(), weight.tolist()))
+    assert found[0] == found[1]
+    assert max(found[0][2]) > 10

@@ -19,7 +19,7 @@ from fairdask.io.network.opening import Opened, open_costs, open_frame, open_nod
 from fairdask.io.network.overview import describe_network, network_report
 from fairdask.io.network.raw_table import RawTable
 from fairdask.io.read.columns import matching
-from fairdask.io.read.listing import list_sources
+from fairdask.io.read.listing import list_side_file, list_sources
 from fairdask.io.read.plan import sentences
 from fairdask.io.read.selection import select_sources
 from fairdask.io.read.sites import check_site_name
@@ -51,8 +51,12 @@ class Network:
 
 def network_files(job: Job) -> list[InputFile]:
     """The files that a job's result depends on."""
-    paths = (*job.inputs, job.node_weights, job.centers or job.existing, job.candidates)
-    return [file for path in paths if path for file in list_sources([path], job).files]
+    others = filter(None, (job.node_weights, job.centers or job.existing, job.candidates))
+    listings = [
+        *(list_sources([path], job) for path in job.inputs),
+        *(list_side_file(p, job) for p in others),
+    ]
+    return [file for listing in listings for file in listing.files]
 
 
 def inspect_network(job: Job) -> dict[str, Any]:

@@ -16,7 +16,7 @@ from fairdask.io.read.formats import read_head
 from fairdask.io.read.formats.base import HEADER_ROWS, HeaderRule, NoTableError, Top, numbered
 from fairdask.io.read.formats.pages import check_pages
 from fairdask.io.read.frames import FRAME_NAME, frame_head
-from fairdask.io.read.listing import list_sources
+from fairdask.io.read.listing import list_side_file
 from fairdask.io.read.selection import may_hold_no_table
 from fairdask.io.read.sources import Source, naming_file
 
@@ -122,7 +122,7 @@ def open_costs(sources: list[Source], options: InputOptions, cost: str | None) -
 
 def open_nodes(path: str, options: InputOptions, *, spaces: bool) -> Opened:
     """One table of nodes. Without `spaces`, a space is part of a name and no separator."""
-    sources = list_sources([path], options).sources
+    sources = list_side_file(path, options).sources
     opened = _open(sources, replace(options, layer=None), _NodeHeader(options, spaces), names_links)
     if len(opened.tables) > 1:
         found = listed((str(table.source) for table in opened.tables), 5)

@@ -7,6 +7,7 @@ piece into batches of accepted and rejected rows, and a `RowSummary` adds up wha
 from fairdask.io.read.crs import fits_degrees
 from fairdask.io.read.frames import frame_batches, plan_frame
 from fairdask.io.read.inspection import describe_inspection, inspect_input
+from fairdask.io.read.latest import resolve_latest
 from fairdask.io.read.plan import InputPlan, Piece, plan_input, read_piece
 from fairdask.io.read.row_summary import RowSummary
 from fairdask.io.read.rows import Batch
@@ -29,4 +30,5 @@ __all__ = [
     "plan_input",
     "read_piece",
     "read_sites",
+    "resolve_latest",
 ]

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import tempfile
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
@@ -12,6 +11,7 @@ import pyarrow.compute as pc
 import shapely
 
 from fairdask.core.jit import Floats
+from fairdask.io.disk import scratch_folder
 from fairdask.io.read.cells import as_numbers, bare, flags, is_binary, is_list, is_text
 
 GEOMETRY_TEXT = r"(?i)^\s*((SRID=\d+;)?(MULTI)?(POINT|POLYGON)\s*Z?M?\s*(\(|EMPTY)|0[01][0-9A-F]{40,}$)"
@@ -89,7 +89,7 @@ def _straightened(cells: np.ndarray) -> np.ndarray:
     """Parcels from a geodatabase often have arcs. Shapely refuses them, but GDAL reads them as segments."""
     from pyogrio import raw
 
-    with tempfile.TemporaryDirectory(prefix="fairdask-") as scratch:
+    with scratch_folder() as scratch:
         path = f"{scratch}/arcs.gpkg"
         raw.write(path, cells, [], [], geometry_type="Unknown", crs="EPSG:3857", SPATIAL_INDEX="NO")
         return raw.read(path)[2]

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import tempfile
 from collections import Counter, defaultdict
 from collections.abc import Sequence
 from pathlib import Path
@@ -14,6 +13,7 @@ import pyarrow.compute as pc
 
 from fairdask.config import InputOptions
 from fairdask.errors import InputError
+from fairdask.io.disk import scratch_folder
 from fairdask.io.read.columns import listed
 from fairdask.io.read.crs import label
 from fairdask.io.read.formats.base import WHOLE_FILES
@@ -65,7 +65,7 @@ def inspect_input(
     summary, total_weight = RowSummary(), 0.0
     rows_by_file: Counter[str] = Counter()
     examples: dict[str, list[dict[str, Any]]] = defaultdict(list)
-    with tempfile.TemporaryDirectory(prefix="fairdask-") as scratch:
+    with scratch_folder() as scratch:
         counter = _PlaceCounter(scratch)
         for piece in plan.pieces:
             for batch in read_piece(piece):

@@ -9,13 +9,15 @@ import re
 import zipfile
 from collections import defaultdict
 from collections.abc import Iterable
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from itertools import zip_longest
 from typing import Any
 from urllib.parse import unquote
 
 from fairdask.config import InputOptions
-from fairdask.errors import InputError
+from fairdask.errors import FairdaskError, InputError
+from fairdask.io.disk import with_slashes
 from fairdask.io.read.archives import check_expansion
 from fairdask.io.read.columns import listed
 from fairdask.io.read.sources import InputFile, Source, naming_file, split_name
@@ -75,6 +77,17 @@ def list_sources(patterns: Iterable[str], options: InputOptions) -> Listing:
     return listing
 
 
+def list_side_file(pattern: str, options: InputOptions) -> Listing:
+    """Sites, polygons or weights may be private though the input is public, so credentials go first."""
+    try:
+        return list_sources([pattern], replace(options, anonymous=False))
+    except FairdaskError as error:
+        if options.anonymous and not isinstance(error, InputError):
+            with suppress(FairdaskError):
+                return list_sources([pattern], options)
+        raise
+
+
 def _add(listing: Listing, location: Location) -> None:
     entries, named = _entries(location)
     groups, ignored = _group(entries, named, location.path)
@@ -124,7 +137,7 @@ def _as_pattern(location: Location) -> str:
 
 def _below(location: Location, folder: str) -> dict[str, Any]:
     if location.is_local:  # Unlike fsspec's listing, this one follows links to folders.
-        names = glob.glob(glob.escape(folder) + "/**", recursive=True)
+        names = map(with_slashes, glob.glob(glob.escape(folder) + "/**", recursive=True))
         return {name: location.fs.info(name) for name in names if not os.path.isdir(name)}
     found = location.fs.find(folder, detail=True)
     return {name: info for name, info in found.items() if not name.endswith("/")}

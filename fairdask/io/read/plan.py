@@ -23,7 +23,7 @@ from fairdask.io.read.formats.pages import check_pages
 from fairdask.io.read.formats.parquet import RowGroups, count_rows
 from fairdask.io.read.geometry import POLYGONS, shapes_of
 from fairdask.io.read.inference import infer
-from fairdask.io.read.listing import PARQUET_SUFFIXES, list_sources, partition_values
+from fairdask.io.read.listing import PARQUET_SUFFIXES, list_side_file, list_sources, partition_values
 from fairdask.io.read.request import Inference, Request
 from fairdask.io.read.rows import Batch, ColumnMapping, skipped_batch, sort_rows
 from fairdask.io.read.selection import COMPARED_BYTES, identical_files, may_hold_no_table, select_sources
@@ -86,7 +86,11 @@ def read_piece(piece: Piece) -> Iterator[Batch]:
 
 
 def plan_request(patterns: Sequence[str], request: Request, piece_rows: int) -> InputPlan:
-    listing = list_sources(patterns, request.options)
+    listing = (
+        list_side_file(patterns[0], request.options)
+        if request.sites
+        else list_sources(patterns, request.options)
+    )
     asked = request.options.layer
     sources, options, notes = select_sources(listing.sources, request.options, request.polygons)
     wanted = [source for source in sources if _partition_is_wanted(source, request.options)]

@@ -7,7 +7,6 @@ import lzma
 import posixpath
 import re
 import shutil
-import tempfile
 import zipfile
 import zlib
 from collections.abc import Iterator
@@ -19,6 +18,7 @@ from typing import IO, Any
 import pyarrow as pa
 
 from fairdask.errors import FairdaskError, InputError
+from fairdask.io.disk import scratch_folder
 from fairdask.io.read.archives import Unpacked, check_stream, open_member
 from fairdask.io.storage import Location, redact
 
@@ -120,7 +120,7 @@ class Source:
         if self.is_on_disk:
             yield self.location.url
             return
-        with tempfile.TemporaryDirectory(prefix="fairdask-") as scratch:
+        with scratch_folder() as scratch:
             # Copies get names of our own making, so no name in an archive can lead out of the folder.
             target = Path(scratch, "data" + self.suffix)
             if self.suffix == ".gdb":

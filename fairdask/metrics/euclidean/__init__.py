@@ -9,7 +9,7 @@ import numpy as np
 from scipy.spatial import cKDTree
 
 from fairdask.core.incidence import LANES
-from fairdask.core.jit import Floats, Ints, contiguous, kernel
+from fairdask.core.jit import Floats, Ints, contiguous, in_place_kernel
 from fairdask.core.metric import GreedyPass, Metric, Service
 from fairdask.core.points import Points
 from fairdask.metrics.euclidean.box_tree import BoxTree
@@ -45,7 +45,9 @@ class Euclidean(Metric):
         return kd_order(position, LANES)
 
     def net_cells(self, position: Floats, width: Floats) -> tuple[Floats, Floats]:
-        return _grid_cells(contiguous(position), contiguous(width))
+        cell, offset = np.zeros((len(position), position.shape[1] + 1)), np.zeros(len(position))
+        _grid_cells(contiguous(position), contiguous(width), cell, offset)
+        return cell, offset
 
     def greedy_pass(self, points: Points) -> GreedyPass:
         return partial(merge_runs, InMemoryRuns(points))
@@ -54,11 +56,10 @@ class Euclidean(Metric):
         return fit_means(points, k, seed) if power == 2 else lloyd(self, points, k, 1, seed, move_to_medians)
 
 
-@kernel
-def _grid_cells(position: Floats, width: Floats) -> tuple[Floats, Floats]:
-    """Each point's cell, as grid coordinates and a side, and its squared offset from the cell's middle."""
+@in_place_kernel
+def _grid_cells(position: Floats, width: Floats, cell: Floats, offset: Floats) -> None:
+    """Fill in each point's cell, as grid coordinates and a side, and its squared offset from the middle."""
     count, dimensions = position.shape
-    cell, offset = np.zeros((count, dimensions + 1)), np.zeros(count)
     low = high = side = 0.0
     for i in range(count):
         if not 1e-300 < width[i] < 1e300:
@@ -75,4 +76,3 @@ def _grid_cells(position: Floats, width: Floats) -> tuple[Floats, Floats]:
             along = position[i, axis] / side
             cell[i, axis] = np.floor(along)
             offset[i] += (along - cell[i, axis] - 0.5) ** 2
-    return cell, offset

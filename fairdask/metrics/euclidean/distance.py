@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from fairdask.core.jit import Floats, Ints, kernel
+from fairdask.core.jit import Floats, Ints, in_place_kernel, inlined, kernel
 from fairdask.core.points import SLACK
 
 _BLOCK, _RUN = 4096, 64  # Points that share a shortlist of centers, and those that share a shorter one.
 
 
-@kernel
+@inlined
 def between(a: Floats, i: int, b: Floats, j: int) -> float:
     """The Euclidean distance from row i of `a` to row j of `b`."""
     squared = 0.0
@@ -32,36 +32,40 @@ def all_pairs(a: Floats, b: Floats) -> Floats:
     return distance
 
 
-@kernel
-def _shortlist(position: Floats, start: int, stop: int, centers: Floats, among: Ints) -> Ints:
-    """Those of `among` that could be nearest to some point of the slice, in their order."""
-    pivot = (start + stop) // 2
-    extent = 0.0
+@inlined
+def _shortlist(position: Floats, start: int, stop: int, centers: Floats, among: Ints, kept: Ints) -> int:
+    """Put in `kept` those of `among` that could be nearest to some point of the slice, and count them."""
+    pivot, extent, least, count = (start + stop) // 2, 0.0, np.inf, 0
     for i in range(start, stop):
         extent = max(extent, between(position, i, position, pivot))
-    gaps = np.empty(len(among))
-    for j in range(len(among)):
-        gaps[j] = between(position, pivot, centers, among[j])
-    return among[gaps <= (gaps.min() + 2 * extent) * (1 + SLACK)]
+    for center in among:
+        least = min(least, between(position, pivot, centers, center))
+    for center in among:
+        kept[count] = center
+        count += between(position, pivot, centers, center) <= (least + 2 * extent) * (1 + SLACK)
+    return count
 
 
-@kernel
 def nearest_center(position: Floats, centers: Floats) -> tuple[Ints, Floats]:
     """The label of, and distance to, the nearest of one or more centers; the lowest label wins a tie.
 
     Exact for any order of points, and fast when neighbours in the array are neighbours in space.
     """
-    count = len(position)
-    label, distance = np.zeros(count, np.int64), np.full(count, np.inf)
-    everyone = np.arange(len(centers))
-    for block in range(0, count, _BLOCK):
-        block_stop = min(block + _BLOCK, count)
-        near_block = _shortlist(position, block, block_stop, centers, everyone)
+    label, distance = np.zeros(len(position), np.int64), np.full(len(position), np.inf)
+    _find_nearest(position, centers, np.tile(np.arange(len(centers)), (3, 1)), label, distance)
+    return label, distance
+
+
+@in_place_kernel
+def _find_nearest(position: Floats, centers: Floats, lists: Ints, label: Ints, distance: Floats) -> None:
+    """`lists` has every center's number in its first row, and room for two shortlists."""
+    for block in range(0, len(position), _BLOCK):
+        block_stop = min(block + _BLOCK, len(position))
+        near_block = lists[1, : _shortlist(position, block, block_stop, centers, lists[0], lists[1])]
         for run in range(block, block_stop, _RUN):
             run_stop = min(run + _RUN, block_stop)
-            for center in _shortlist(position, run, run_stop, centers, near_block):
+            for center in lists[2, : _shortlist(position, run, run_stop, centers, near_block, lists[2])]:
                 for i in range(run, run_stop):
                     gap = between(position, i, centers, center)
                     if gap < distance[i]:
                         label[i], distance[i] = center, gap
-    return label, distance

@@ -1,8 +1,10 @@
 """An implicit KD-tree: an order of the points in which aligned blocks are the nodes."""
 
+from typing import Any
+
 import numpy as np
 
-from fairdask.core.jit import Floats, Ints, kernel
+from fairdask.core.jit import Floats, Ints, in_place_kernel, inlined
 
 
 def kd_order(position: Floats, leaf_size: int) -> Ints:
@@ -12,38 +14,40 @@ def kd_order(position: Floats, leaf_size: int) -> Ints:
     """
     if leaf_size < 1:
         raise ValueError(f"A leaf holds at least 1 point, not {leaf_size}.")
-    order = np.arange(len(position))
-    _arrange(np.array(position.T, np.float64, order="C"), order, int(leaf_size))
+    columns, count = np.array(position.T, np.float64, order="C"), len(position)
+    order, scratch = np.arange(count), np.empty((2, count), np.int64)
+    _arrange(columns, columns.view(np.int64), order, int(leaf_size), np.empty(count), *scratch)
     return order
 
 
-@kernel
-def _arrange(columns: Floats, order: Ints, leaf_size: int) -> None:
-    """Split the nodes depth first, moving the coordinates too, so that small nodes stay in cache."""
-    count = len(order)
-    key, source, moved = np.empty(count), np.empty(count, np.int64), np.empty(count, np.int64)
-    root = leaf_size
+@in_place_kernel
+def _arrange(
+    columns: Floats, bits: Ints, order: Ints, leaf_size: int, key: Floats, source: Ints, moved: Ints
+) -> None:
+    """Split the nodes depth first, moving the coordinates too, so that small nodes stay in cache.
+
+    `bits` is `columns` seen as integers, and the last three arrays are scratch.
+    """
+    count, root = len(order), leaf_size
     while root < count:
         root *= 2
-    stack = [(0, root)]
-    while stack:
-        start, span = stack.pop()
-        half, size = span // 2, min(span, count - start)
-        if size <= leaf_size:
-            continue
-        if size > half:
-            widest = columns[_widest_axis(columns, start, size), start:]
-            for i in range(size):
-                key[i], source[i] = widest[i], i
-            _select(key, source, size, half)
-            for axis in range(len(columns)):
-                _permute(columns[axis, start:].view(np.int64), source, moved, size)
-            _permute(order[start:], source, moved, size)
-            stack.append((start + half, half))
-        stack.append((start, half))
+    for start in range(0, count, leaf_size):
+        leaf = start // leaf_size
+        half = (leaf_size * (leaf & -leaf) if leaf else root) // 2  # Of the largest node that starts here.
+        while half >= leaf_size:
+            size = min(2 * half, count - start)
+            if size > half:
+                widest = columns[_widest_axis(columns, start, size), start:]
+                for i in range(size):
+                    key[i], source[i] = widest[i], i
+                _select(key, source, size, half)
+                for axis in range(len(columns)):
+                    _permute(bits[axis, start:], source, moved, size)
+                _permute(order[start:], source, moved, size)
+            half //= 2
 
 
-@kernel
+@inlined
 def _widest_axis(columns: Floats, start: int, size: int) -> int:
     """The axis on which `size` points from `start` on spread most."""
     widest, width = 0, 0.0
@@ -57,7 +61,7 @@ def _widest_axis(columns: Floats, start: int, size: int) -> int:
     return widest
 
 
-@kernel
+@inlined
 def _permute(values: Ints, source: Ints, moved: Ints, size: int) -> None:
     """Reorder the first `size` values as `source` lists them; `moved` is scratch."""
     for i in range(size):
@@ -66,10 +70,11 @@ def _permute(values: Ints, source: Ints, moved: Ints, size: int) -> None:
         values[i] = moved[i]
 
 
-@kernel
+@inlined
 def _select(key: Floats, source: Ints, size: int, count: int) -> None:
     """Quickselect: move the `count` least keys to the front, and their sources with them."""
-    start, stop, state = 0, size, 1
+    start: Any = np.int64(0)  # A literal zero would have the callee compiled twice.
+    stop, state = size, 1
     while start < count < stop:
         # The median of three keys, a third of the range apart, from a random place.
         state, third = state * 48271 % 2147483647, (stop - start) // 3
@@ -85,8 +90,8 @@ def _select(key: Floats, source: Ints, size: int, count: int) -> None:
             stop = cut
 
 
-@kernel
-def _move_below(key: Floats, source: Ints, start: int, stop: int, limit: float) -> int:
+@inlined
+def _move_below(key: Floats, source: Ints, start: int, stop: int, limit: float) -> Any:
     """Move the keys below the limit to the front of the range, with their sources; return where they end."""
     cut = np.uint64(start)  # Unsigned indices spare the test for counting from the end.
     for i in range(np.uint64(start), np.uint64(stop)):
@@ -94,4 +99,4 @@ def _move_below(key: Floats, source: Ints, start: int, stop: int, limit: float) 
         key[i], source[i] = key[cut], source[cut]
         key[cut], source[cut] = value, row
         cut += np.uint64(value < limit)
-    return int(np.int64(cut))
+    return np.int64(cut)

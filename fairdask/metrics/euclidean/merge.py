@@ -2,18 +2,20 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
+from numpy.typing import NDArray
 
-from fairdask.core.jit import Floats, Ints, contiguous, kernel
+from fairdask.core.jit import Floats, Ints, contiguous, in_place_kernel, inlined
 from fairdask.core.metric import Rule
 from fairdask.core.points import SLACK, Layout, Points
 from fairdask.metrics.euclidean.distance import between
-from fairdask.metrics.euclidean.runs import RUN, Runs, describe_runs, order_within_runs, precedes
+from fairdask.metrics.euclidean.runs import RUN, Runs, describe_runs, order_within_runs, pack_runs, precedes
 
 _HINT_SHIFT = 12  # Keys this close are close in space, so the same center tends to cover them.
 _HINTS = 1 << 18
+_BATCH = 32  # Runs that are read at once.
 
 
 class RunReader(Protocol):
@@ -21,25 +23,19 @@ class RunReader(Protocol):
     def runs(self) -> Runs:
         """Every run, in the order of their heads."""
 
-    @property
-    def batch(self) -> int:
-        """How many runs are worth reading at once."""
-
-    def read(self, runs: Ints) -> list[Points]:
-        """The points of each of these runs."""
+    def read(self, runs: Ints) -> NDArray[np.void]:
+        """The records of these runs, as `pack_runs` makes them."""
 
 
 class InMemoryRuns:
-    batch = 32
-
     def __init__(self, points: Points) -> None:
-        self._points = points.take(order_within_runs(contiguous(points.position), contiguous(points.radius)))
-        runs = describe_runs(self._points)
+        points = points.take(order_within_runs(contiguous(points.position), contiguous(points.radius)))
+        self._records, runs = pack_runs(points), describe_runs(points)
         self._stored_at = runs.head_order()
         self.runs = runs.take(self._stored_at)
 
-    def read(self, runs: Ints) -> list[Points]:
-        return [self._points.take(slice(at * RUN, (at + 1) * RUN)) for at in self._stored_at[runs]]
+    def read(self, runs: Ints) -> NDArray[np.void]:
+        return self._records[self._stored_at[runs]]
 
 
 class _Centers(NamedTuple):
@@ -78,13 +74,17 @@ class _Open(NamedTuple):
         radius, first, last = (np.zeros(length) for length in (rows, slots, slots))
         return _Open(np.zeros((rows, dimensions)), radius, key, first, last, run, size, used)
 
-    def add(self, run: int, points: Points) -> None:
-        slot, size = int(self.used[0]), len(points.key)
-        rows = slice(slot * RUN, slot * RUN + size)
-        self.position[rows], self.radius[rows], self.key[rows] = points.position, points.radius, points.key
-        self.first_radius[slot], self.last_radius[slot] = points.radius[0], points.radius[-1]
-        self.run[slot], self.size[slot] = run, size
-        self.used[0] += 1
+    def add(self, runs: Ints, records: NDArray[np.void]) -> None:
+        slots = slice(self.used[0], self.used[0] + len(runs))
+        for name in ("position", "radius", "key"):
+            getattr(self, name).reshape(-1, *records[name].shape[1:])[slots] = records[name]
+        radius, size = records["radius"], records["size"]
+        self.first_radius[slots], self.last_radius[slots] = (
+            radius[:, 0],
+            radius[np.arange(len(runs)), size - 1],
+        )
+        self.run[slots], self.size[slots] = runs, size
+        self.used[0] += len(runs)
 
     def with_room_for(self, more: int) -> _Open:
         if self.used[0] + more <= len(self.run):
@@ -95,14 +95,18 @@ class _Open(NamedTuple):
         return larger
 
 
-@kernel
+@inlined
+def _is_beyond(a: Floats, i: int, b: Floats, j: int, reach: float) -> bool:
+    """Whether two rows are surely farther apart than this. Mostly the first axis alone shows it."""
+    reach *= 1 + SLACK
+    return abs(a[i, 0] - b[j, 0]) > reach or between(a, i, b, j) > reach
+
+
+@inlined
 def _drop_covered(
     held: _Open, first_slot: int, runs: Runs, centers: _Centers, first_center: int, rule: Rule
 ) -> None:
-    """Drop from the later open runs the points that the later centers cover.
-
-    This is one flat function because a call that passes these tuples costs far more than a distance.
-    """
+    """Drop from the later open runs the points that the later centers cover."""
     position, radius, key = held.position, held.radius, held.key
     middle, places = runs.middle, centers.position
     for slot in range(first_slot, held.used[0]):
@@ -110,7 +114,7 @@ def _drop_covered(
         run_reach = rule.own * held.last_radius[slot] + runs.extent[run]
         for center in range(first_center, centers.used[0]):
             extra = rule.center * centers.radius[center]
-            if between(middle, run, places, center) > (run_reach + extra) * (1 + SLACK):
+            if _is_beyond(middle, run, places, center, run_reach + extra):
                 continue
             kept = start
             for i in range(start, start + size):
@@ -123,7 +127,7 @@ def _drop_covered(
             held.first_radius[slot] = radius[start]
 
 
-@kernel
+@inlined
 def _first_open(held: _Open) -> int:
     """Free the emptied slots, and return the row of the earliest uncovered point, or -1."""
     position, radius, key, first_radius = held.position, held.radius, held.key, held.first_radius
@@ -150,7 +154,7 @@ _UNCOVERED, _HEAD_COVERED, _ALL_COVERED = 0, 1, 2
 _DONE = -1
 
 
-@kernel
+@inlined
 def _coverage(runs: Runs, run: int, tried: Ints, centers: _Centers, rule: Rule, hints: Ints) -> int:
     """Whether the centers cover none of a run's head, its head, or surely all of the run."""
     hint = ((runs.head_key[run] >> _HINT_SHIFT) + (runs.head_key[run] >> 32) * 509) % len(hints)
@@ -159,10 +163,9 @@ def _coverage(runs: Runs, run: int, tried: Ints, centers: _Centers, rule: Rule, 
     for attempt in range(count - tried[run] + 1 if count else 0):
         center = hints[hint] if attempt == 0 else count - attempt
         reach = own + rule.center * centers.radius[center]
-        gap = between(runs.middle, run, centers.position, center)
-        if gap > (reach + extent) * (1 + SLACK):
+        if _is_beyond(runs.middle, run, centers.position, center, reach + extent):
             continue
-        if (gap + extent) * (1 + SLACK) <= reach:
+        if (between(runs.middle, run, centers.position, center) + extent) * (1 + SLACK) <= reach:
             hints[hint] = center
             return _ALL_COVERED
         if between(runs.head, run, centers.position, center) <= reach:
@@ -172,11 +175,16 @@ def _coverage(runs: Runs, run: int, tried: Ints, centers: _Centers, rule: Rule, 
     return found
 
 
-@kernel
-def _advance(state: _Pass, held: _Open, cursor: int) -> int:
-    """Choose centers until a run must be read, and return that run; -1 ends the pass."""
+@in_place_kernel
+def _advance(state: _Pass, held: _Open, cursor: int, first_slot: int, batch: Ints) -> tuple[int, int]:
+    """Take in the open runs from `first_slot` on, and choose centers until a run must be read.
+
+    Returns that run, and how many runs to read it has listed in `batch`; none ends the pass.
+    """
     runs, rule, centers, tried, hints = state
+    new: Any = np.int64(0)  # A literal zero would have a callee compiled twice.
     while centers.used[0] < len(centers.key):
+        _drop_covered(held, first_slot, runs, centers, new, rule)
         best = _first_open(held)
         position, radius, key, row = held.position, held.radius, held.key, best
         while cursor < len(tried):
@@ -187,27 +195,26 @@ def _advance(state: _Pass, held: _Open, cursor: int) -> int:
                     break
                 coverage = _coverage(runs, cursor, tried, centers, rule, hints)
                 if coverage == _HEAD_COVERED:
-                    return cursor
+                    return cursor, _next_batch(state, cursor, batch)
                 if coverage == _UNCOVERED:
                     position, radius, key, row = runs.head, runs.head_radius, runs.head_key, cursor
                     break
             cursor += 1
         if row < 0:
             break
-        new = centers.used[0]
+        first_slot, new = 0, centers.used[0]
         for axis in range(position.shape[1]):
             centers.position[new, axis] = position[row, axis]
         centers.radius[new], centers.key[new] = radius[row], key[row]
         centers.used[0] += 1
-        _drop_covered(held, 0, runs, centers, new, rule)
-    return -1
+    return cursor, 0
 
 
-@kernel
-def _next_batch(state: _Pass, cursor: int, size: int) -> Ints:
-    """The run at the cursor and the next few in doubt. Reading one early changes nothing but the wait."""
+@inlined
+def _next_batch(state: _Pass, cursor: int, batch: Ints) -> int:
+    """List and count the next runs in doubt. Reading one early changes nothing but the wait."""
     runs, rule, centers, tried, hints = state
-    batch, count = np.empty(size, np.int64), 0
+    size, count = len(batch), 0
     for run in range(cursor, min(len(tried), cursor + 64 * size)):
         if tried[run] == _DONE:
             continue
@@ -219,7 +226,7 @@ def _next_batch(state: _Pass, cursor: int, size: int) -> Ints:
             count += 1
             if count == size:
                 break
-    return batch[:count]
+    return count
 
 
 def merge_runs(reader: RunReader, rule: Rule, limit: int) -> Layout:
@@ -231,11 +238,10 @@ def merge_runs(reader: RunReader, rule: Rule, limit: int) -> Layout:
     )
     held = _Open.empty(1, dimensions)
     tried, hints = np.zeros(len(runs.extent), np.int64), np.zeros(min(_HINTS, len(runs.extent)), np.int64)
-    state, cursor = _Pass(runs, rule, centers, tried, hints), 0
-    while (cursor := _advance(state, held, cursor)) >= 0:
-        batch = _next_batch(state, cursor, reader.batch)
-        held, first_new = held.with_room_for(len(batch)), int(held.used[0])
-        for run, points in zip(batch, reader.read(batch), strict=True):
-            held.add(run, points)
-        _drop_covered(held, first_new, runs, centers, 0, rule)
+    state, batch = _Pass(runs, rule, centers, tried, hints), np.empty(_BATCH, np.int64)
+    cursor, count = _advance(state, held, 0, 0, batch)
+    while count:
+        held, first_slot = held.with_room_for(count), int(held.used[0])
+        held.add(batch[:count], reader.read(batch[:count]))
+        cursor, count = _advance(state, held, cursor, first_slot, batch)
     return Layout(centers.position[: centers.used[0]].copy(), centers.key[: centers.used[0]].copy())

@@ -10,8 +10,9 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from fairdask.core.jit import Floats, Ints, kernel
+from fairdask.core.jit import Floats, Ints, in_place_kernel, inlined
 from fairdask.core.points import Points
 from fairdask.metrics.euclidean.distance import between
 
@@ -38,7 +39,7 @@ class Runs(NamedTuple):
         return Runs._make(np.concatenate(column) for column in zip(*parts, strict=True))
 
 
-@kernel
+@inlined
 def precedes(radius_a: float, a: Floats, i: int, radius_b: float, b: Floats, j: int) -> bool:
     """The order of points: by radius, then by coordinates."""
     if radius_a != radius_b:
@@ -49,7 +50,7 @@ def precedes(radius_a: float, a: Floats, i: int, radius_b: float, b: Floats, j: 
     return False
 
 
-@kernel
+@in_place_kernel
 def _break_ties(order: Ints, position: Floats, radius: Floats) -> None:
     """Finish sorting each run of `order`, which is sorted by radius alone, by insertion."""
     for i in range(len(order)):
@@ -71,18 +72,35 @@ def order_within_runs(position: Floats, radius: Floats) -> Ints:
     return order
 
 
-@kernel
-def _extents(position: Floats, middle: Floats) -> Floats:
-    """For each run, the distance from its middle to its farthest point."""
-    extent = np.zeros(len(middle))
+@in_place_kernel
+def _find_extents(position: Floats, middle: Floats, extent: Floats) -> None:
+    """Raise each run's extent to the distance from its middle to its farthest point."""
     for i in range(len(position)):
         extent[i // RUN] = max(extent[i // RUN], between(position, i, middle, i // RUN))
-    return extent
 
 
 def describe_runs(points: Points) -> Runs:
     """The table of runs of points that are already sorted within each."""
     starts = np.arange(0, len(points.key), RUN)
     middle = (np.minimum.reduceat(points.position, starts) + np.maximum.reduceat(points.position, starts)) / 2
-    heads = points.take(starts)
-    return Runs(heads.position, heads.radius, heads.key, middle, _extents(points.position, middle))
+    heads, extent = points.take(starts), np.zeros(len(starts))
+    _find_extents(points.position, middle, extent)
+    return Runs(heads.position, heads.radius, heads.key, middle, extent)
+
+
+def run_type(dimensions: int) -> np.dtype[np.void]:
+    """A record with room for one run's points, of which the first `size` are real."""
+    points = [("position", "f8", (RUN, dimensions)), ("radius", "f8", (RUN,)), ("key", "i8", (RUN,))]
+    return np.dtype([*points, ("size", "i8")])
+
+
+def pack_runs(points: Points) -> NDArray[np.void]:
+    """A record for each run of points that are already sorted within each."""
+    whole, rest = divmod(len(points.key), RUN)
+    records = np.zeros(whole + bool(rest), run_type(points.position.shape[1]))
+    for name in ("position", "radius", "key"):
+        values, field = getattr(points, name), records[name]
+        field[:whole] = values[: whole * RUN].reshape(field[:whole].shape)
+        field[whole:, :rest] = values[whole * RUN :]
+    records["size"][:whole], records["size"][whole:] = RUN, rest
+    return records

@@ -2,17 +2,22 @@
 
 from __future__ import annotations
 
+import ctypes
 import gc
 import logging
 import os
 import signal
+import sys
 import time
+import uuid
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager, nullcontext, suppress
 from dataclasses import dataclass
+from functools import partial
+from itertools import islice, takewhile
 from multiprocessing import resource_tracker
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import cloudpickle
 import dask
@@ -23,6 +28,7 @@ from distributed.system import MEMORY_LIMIT
 from fairdask.config import Job
 from fairdask.errors import FairdaskError
 from fairdask.io.storage import Location, redact
+from fairdask.pipeline.runtime.executor import Caller, Executor, scheduler_address, with_retries
 from fairdask.pipeline.runtime.progress import log
 from fairdask.version import __version__
 
@@ -30,6 +36,8 @@ T = TypeVar("T")
 
 _MEMORY_PER_DEFAULT_WORKER = 1 << 30
 _POLL_SECONDS = 2
+_BATCH = 16  # Answers fetched at once.
+_LARGE_TASK_BYTES = 1 << 20
 _LOCAL_CONFIG = {
     # Tasks keep their data in files, so a worker has nothing to spill, and pausing would not free it.
     "distributed.worker.memory.target": False,
@@ -42,7 +50,7 @@ _LOCAL_CONFIG = {
 }
 
 
-def _portable_functions() -> tuple[Callable[[], str | None], Callable[[str, bytes, bytes], Any]]:
+def _portable_functions() -> tuple[Callable[[], tuple], Callable[..., Any]]:
     """Nested functions are pickled whole, so these two run where fairdask is missing, as on a scheduler."""
 
     def installed_version() -> str | None:
@@ -51,76 +59,68 @@ def _portable_functions() -> tuple[Callable[[], str | None], Callable[[str, byte
         except (ImportError, AttributeError):
             return None
 
-    def run_task(version: str, task: bytes, item: bytes) -> Any:
+    def describe_worker(dask_worker: Any = None) -> tuple:
+        worker = dask_worker or __import__("distributed").get_worker()
+        return worker.address, installed_version(), worker.state.nthreads, worker.memory_manager.memory_limit
+
+    def run_task(item: bytes, version: str, task: bytes) -> Any:
         import pickle
 
         if (found := installed_version()) != version:  # A worker may join after the check.
             raise RuntimeError(f"A worker has fairdask {found}, and the driver {version}; install the same.")
         return pickle.loads(task)(pickle.loads(item))
 
-    return installed_version, run_task
+    return describe_worker, run_task
 
 
-_installed_version, _run_task = _portable_functions()
+_describe_worker, _run_task = _portable_functions()
 
 
-class Executor:
-    """Runs tasks in this process, one after another."""
-
-    threads: int = 1
-    task_memory: int = MEMORY_LIMIT  # What one task may count on, in bytes.
-
-    def map(self, task: Callable[[Any], T], items: Sequence[Any]) -> Iterator[T]:
-        """The task's answer for each item, in order."""
-        return map(task, items)
-
-    def workers_see(self, location: Location) -> bool:
-        return True
-
-    def drain(self) -> None:
-        """After a failure, let running tasks end, so that none writes into a folder being cleared."""
+class _Worker(NamedTuple):
+    address: str
+    version: str | None
+    threads: int
+    memory_limit: int | None
 
 
 @dataclass(frozen=True, kw_only=True)
 class Cluster(Executor):
     client: distributed.Client
-    threads: int
-    task_memory: int
     wait: float
-    is_own: bool
 
     def map(self, task: Callable[[Any], T], items: Sequence[Any]) -> Iterator[T]:
-        # The task travels once, as a result that the scheduler can make again; scattered data can be lost.
-        shared = self.client.submit(bytes, cloudpickle.dumps(task), pure=False)
-        futures = deque(
-            self.client.submit(
-                _run_task,
-                __version__,
-                shared,
-                cloudpickle.dumps(item),
-                pure=False,
-                priority=-index,
-                fifo_timeout="1h",
-            )
-            for index, item in enumerate(items)
-        )
+        futures = deque(self._submit(cloudpickle.dumps(partial(with_retries, task)), items))
         try:
             while futures:
-                yield self._result(futures[0])
-                futures.popleft()
+                self._await(futures[0])
+                # Each fetch is a round trip, so those that are ready come together.
+                ready = list(takewhile(lambda future: future.status == "finished", islice(futures, _BATCH)))
+                answers = deque(self.client.gather(ready or [futures[0]]))
+                del ready
+                while answers:
+                    futures.popleft()
+                    yield answers.popleft()
         finally:
             if futures:
                 with suppress(Exception):  # The cluster may be why we are leaving.
                     self.client.cancel(list(futures))
 
-    def _result(self, future: distributed.Future) -> Any:
+    def _submit(self, task: bytes, items: Sequence[Any]) -> list[distributed.Future]:
+        """Each call carries the task, since a few calls that share a dependency all start on its worker.
+
+        Many calls are spread by Dask whatever they share, so a large task then travels once to each worker:
+        as a result that the scheduler can make again, since scattered data can be lost.
+        """
+        pickles = [cloudpickle.dumps(item) for item in items]
+        submit = partial(self.client.map, pure=False, key=f"fairdask-{uuid.uuid4().hex}")
+        if len(task) > _LARGE_TASK_BYTES and len(items) > 2 * sum(self.client.nthreads().values()):
+            shared = self.client.submit(bytes, task, pure=False)
+            return submit(_run_task, pickles, version=__version__, task=shared)
+        return submit(partial(_run_task, version=__version__, task=task), pickles)
+
+    def _await(self, future: distributed.Future) -> None:
         last_seen = time.monotonic()
-        while True:
-            try:
-                return future.result(timeout=_POLL_SECONDS)
-            except TimeoutError:
-                if future.status == "error":
-                    raise
+        while not _is_done_within(future, _POLL_SECONDS):
             if self.client.nthreads():
                 last_seen = time.monotonic()
             elif time.monotonic() - last_seen > self.wait:
@@ -130,15 +130,24 @@ class Cluster(Executor):
                 )
 
     def workers_see(self, location: Location) -> bool:
-        if self.is_own or not location.is_local:
+        if not self.is_shared or not location.is_local:
             return True
-        return all(self.client.run(os.path.exists, location.path).values())
+        # An adaptive cluster may have no worker to ask until a task calls for one.
+        seen = self.client.run(os.path.exists, location.path).values()
+        return all(seen or self.map(os.path.exists, [location.path]))
 
     def drain(self) -> None:
         deadline = time.monotonic() + 10
         with suppress(Exception):
             while time.monotonic() < deadline and any(self.client.run(_tasks_running).values()):
                 time.sleep(0.1)
+
+
+def _is_done_within(future: distributed.Future, seconds: float) -> bool:
+    if not future.done():
+        with suppress(TimeoutError):
+            future.exception(timeout=seconds)
+    return future.done()
 
 
 def _tasks_running(dask_worker: distributed.Worker) -> int:
@@ -148,8 +157,13 @@ def _tasks_running(dask_worker: distributed.Worker) -> int:
 @contextmanager
 def _blocking_ctrl_c() -> Iterator[None]:
     """Processes started within never see Ctrl-C, which a terminal sends to all: the driver stops them."""
-    if not hasattr(signal, "pthread_sigmask"):
-        yield
+    if sys.platform == "win32":
+        ignore_ctrl_c = partial(ctypes.windll.kernel32.SetConsoleCtrlHandler, None)  # Children inherit it.
+        ignore_ctrl_c(True)
+        try:
+            yield
+        finally:
+            ignore_ctrl_c(False)
         return
     resource_tracker.ensure_running()  # Starting it later would undo the mask.
     before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
@@ -188,21 +202,26 @@ def _connect(address: str | None, wait: float) -> distributed.Client:
     )
 
 
-def _await_workers(client: distributed.Client, job: Job) -> None:
-    wanted, deadline = job.workers or 1, time.monotonic() + job.wait
+def _await_workers(client: distributed.Client, wanted: int, wait: float) -> list[_Worker]:
+    """An adaptive cluster starts workers only for tasks that wait, so the wait is for a task."""
+    deadline, first = time.monotonic() + wait, client.submit(_describe_worker, pure=False)
     if len(client.nthreads()) < wanted:
-        log.info("Waiting up to %g s for %d worker(s)", job.wait, wanted)
+        log.info("Waiting up to %g s for %d worker(s)", wait, wanted)
     while (found := len(client.nthreads())) < wanted:
         if time.monotonic() > deadline:
             raise FairdaskError(
-                f"The scheduler has {found} of the {wanted} worker(s) wanted after {job.wait:g} s; "
+                f"The scheduler has {found} of the {wanted} worker(s) wanted after {wait:g} s; "
                 "start `dask worker ADDRESS`, or raise --wait."
             )
         time.sleep(0.2)
+    return list(map(_Worker._make, sorted(client.run(_describe_worker).values()) or [first.result()]))
+
+
+def _check_versions(workers: Sequence[_Worker]) -> None:
     wrong = [
-        f"{address} has {f'fairdask {version}' if version else 'no fairdask'}"
-        for address, version in sorted(client.run(_installed_version).items())
-        if version != __version__
+        f"{worker.address} has {f'fairdask {worker.version}' if worker.version else 'no fairdask'}"
+        for worker in workers
+        if worker.version != __version__
     ]
     if wrong:
         raise FairdaskError(
@@ -211,43 +230,34 @@ def _await_workers(client: distributed.Client, job: Job) -> None:
         )
 
 
-def _task_memory(client: distributed.Client, job: Job) -> int:
-    workers = client.sync(client.scheduler.identity)["workers"].values()
-    return min(
-        min(filter(None, (worker["memory_limit"], job.memory_limit)), default=MEMORY_LIMIT)
-        // worker["nthreads"]
-        for worker in workers
-    )
+def _task_memory(worker: _Worker, job: Job) -> int:
+    return min(filter(None, (worker.memory_limit, job.memory_limit)), default=MEMORY_LIMIT) // worker.threads
 
 
 @contextmanager
-def open_cluster(job: Job, processes: bool) -> Iterator[Cluster]:
-    """The job's scheduler, else the active client, else Dask's configured one, else a cluster of our own.
+def open_cluster(job: Job, caller: Caller) -> Iterator[Cluster]:
+    """The caller's client, else the job's or Dask's configured scheduler, else a cluster of our own.
 
     Without `processes`, our own runs in threads, which needs no `if __name__ == "__main__"` in the caller.
     """
     with ExitStack() as stack:
         stack.enter_context(dask.config.set({"distributed.admin.large-graph-warning-threshold": "1GB"}))
-        client, is_own = None, False
-        if not job.scheduler:
-            with suppress(ValueError):
-                client = distributed.default_client()
+        client, address = caller.client_for(job), scheduler_address(job)
+        if is_own := client is None and not address:
+            stack.enter_context(dask.config.set(_LOCAL_CONFIG))
+            with _blocking_ctrl_c() if caller.processes else nullcontext():
+                address = stack.enter_context(_start_local(job, caller.processes)).scheduler_address
         if client is None:
-            address = job.scheduler or dask.config.get("scheduler-address", None)
-            if is_own := not address:
-                stack.enter_context(dask.config.set(_LOCAL_CONFIG))
-                with _blocking_ctrl_c() if processes else nullcontext():
-                    address = stack.enter_context(_start_local(job, processes)).scheduler_address
             client = _connect(address, job.wait)
             stack.callback(client.close)
-        if not is_own:
-            _await_workers(client, job)
-        threads = sum(client.nthreads().values())
+        workers = _await_workers(client, 1 if is_own else job.workers or 1, job.wait)
+        _check_versions(workers)
+        threads = sum(worker.threads for worker in workers)
         log.info("Running on %d core(s) of %s", threads, "this machine" if is_own else "the cluster")
         yield Cluster(
             client=client,
             threads=threads,
-            task_memory=_task_memory(client, job),
+            task_memory=min(_task_memory(worker, job) for worker in workers),
+            is_shared=not is_own,
             wait=job.wait,
-            is_own=is_own,
         )

@@ -13,7 +13,7 @@ from fairdask.errors import InputError
 from fairdask.io.publish import DEFAULT_WORK
 from fairdask.io.storage import Location
 from fairdask.pipeline.runtime.checkpoints import run_step_once, run_tasks_once
-from fairdask.pipeline.runtime.cluster import Executor, open_cluster
+from fairdask.pipeline.runtime.executor import Caller, Executor, scheduler_address
 from fairdask.pipeline.runtime.progress import Progress, log
 from fairdask.pipeline.runtime.workspace import Workspace, fingerprint, open_workspace
 from fairdask.solver.problem import ShowShare
@@ -23,6 +23,9 @@ T = TypeVar("T")
 _BASE_MEMORY = 400 << 20  # Of a worker that holds no data.
 _BYTES_PER_ROW = 600
 _MOST_ROWS_PER_TASK = 1_000_000
+# A cluster that others started may grow, so its tiles are cut for more cores than it has.
+_LEAST_SHARED_CORES = 8
+_LARGEST_SHARED_TILE = 250_000
 
 
 @dataclass(frozen=True)
@@ -45,6 +48,13 @@ class Context:
     def rows_that_fit(self) -> int:
         return min(_MOST_ROWS_PER_TASK, self.free_memory // _BYTES_PER_ROW)
 
+    def tile_rows(self, n_rows: int, smallest: int, per_core: int) -> int:
+        """Few enough for so many tiles to a core, unless that is below `smallest`."""
+        cores, largest = self.cluster.threads, self.rows_that_fit
+        if self.cluster.is_shared:
+            cores, largest = max(cores, _LEAST_SHARED_CORES), min(largest, _LARGEST_SHARED_TILE)
+        return self.job.partition_rows or min(largest, max(smallest, n_rows // (per_core * cores)))
+
     def run_stage(
         self, name: str, task: Callable[[Any], T], items: Sequence[Any], workspace: Workspace | None = None
     ) -> list[T]:
@@ -60,21 +70,33 @@ class Context:
             return run_step_once((workspace or self.workspace).checkpoints(name), partial(step, show))
 
 
+def asks_for_cluster(job: Job, caller: Caller) -> bool:
+    return bool(job.scheduler or job.workers or job.memory_limit or caller.client)
+
+
+def has_cluster(job: Job, caller: Caller) -> bool:
+    """Whether one is asked for, active or configured."""
+    return asks_for_cluster(job, caller) or bool(caller.client_for(job) or scheduler_address(job))
+
+
 @contextmanager
 def open_context(
-    job: Job, out: Location, identity: list[Any], progress: Progress, processes: bool | None
+    job: Job, out: Location, identity: list[Any], caller: Caller, own_threads: int | None
 ) -> Iterator[Context]:
-    """`identity` is that of the input. `processes` is as for `open_cluster`, or None for no cluster."""
+    """`identity` is that of the input. Tasks run on so many threads of this process, or on a cluster."""
     work_dir = Location.of(job.work_dir, job.endpoint_url) if job.work_dir else out / DEFAULT_WORK
+    progress = caller.progress
     with ExitStack() as stack:
         workspace = stack.enter_context(open_workspace(work_dir, out, fingerprint(*identity), job.keep_work))
-        cluster = Executor()
-        if processes is not None:
-            with progress.stage("cluster"):
-                cluster = stack.enter_context(open_cluster(job, processes))
-        else:
+        if own_threads:
+            cluster = Executor(threads=own_threads)
             log.info("Running in this process; --workers or --scheduler would use a cluster")
             progress.tell([], ["--wait has no effect without a cluster."] * (job.wait != Job.wait))
+        else:
+            with progress.stage("cluster"):
+                from fairdask.pipeline.runtime.cluster import open_cluster
+
+                cluster = stack.enter_context(open_cluster(job, caller))
         if not cluster.workers_see(workspace.probe):
             raise InputError(
                 f"The workers cannot see the work folder {work_dir}, which is on the driver's disk; "

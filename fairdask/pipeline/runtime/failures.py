@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from concurrent.futures import CancelledError
 from contextlib import contextmanager
 
-from fairdask.errors import FairdaskError
+from fairdask.errors import FairdaskError, InputError
 from fairdask.io.storage import redact
 
 _RESUME = "then run the same command again to resume"
@@ -26,6 +26,18 @@ _BY_CLASS = {
     "BotoCoreError": f"S3 failed ({{}}); check the service, {_RESUME}.",
     "ClientError": f"S3 failed ({{}}); check the service, {_RESUME}.",
 }
+_IN_USE = (32, 33)  # Windows's sharing and lock violations.
+_PASSING_ERRORS = {"EIO", "EBUSY", "EREMOTEIO", "ESTALE", "ETIMEDOUT", "ECONNRESET", "ECONNABORTED", "EPIPE"}
+_PASSING_CLASSES = {"HTTPClientError", "EndpointConnectionError", "ClientPayloadError", "FSTimeoutError"}
+
+
+def may_pass(error: BaseException | None) -> bool:
+    """Whether this is, or was caused by, a failure of storage that another try may not meet."""
+    if error is None or isinstance(error, InputError):
+        return False
+    is_passing = isinstance(error, OSError) and errno.errorcode.get(error.errno or 0) in _PASSING_ERRORS
+    names = (kind.__name__ for kind in type(error).__mro__)
+    return is_passing or not _PASSING_CLASSES.isdisjoint(names) or may_pass(error.__cause__)
 
 
 def _explain(error: BaseException) -> str | None:
@@ -40,6 +52,8 @@ def _explain(error: BaseException) -> str | None:
         return None
     if error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG) or "No space left" in str(error):
         return f"The disk is full ({error}); free some space or move --work-dir, {_RESUME}."
+    if getattr(error, "winerror", None) in _IN_USE:
+        return f"A file is open in another program ({error}); close it, {_RESUME}."
     if isinstance(error, PermissionError) or error.errno == errno.EROFS:
         return f"Access was denied ({error}); the driver and every worker need rights to that place."
     return f"Storage failed ({type(error).__name__}: {error}); check that place, {_RESUME}."

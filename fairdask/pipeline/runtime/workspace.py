@@ -43,6 +43,9 @@ class Workspace:
     def part(self, stage: str, name: int | str) -> Location:
         return self.root / stage / f"{name}.parquet"
 
+    def segments(self, stage: str, number: int) -> Location:
+        return self.root / stage / f"{number}.arrows"
+
     def checkpoints(self, stage: str) -> Location:
         return self.root / "checkpoints" / stage
 
@@ -51,16 +54,12 @@ class Workspace:
 
     def clear(self) -> None:
         # Checkpoints go first, so that a crash here leaves none that vouches for a missing file.
-        for name in self.root.folders():
-            if name not in ("checkpoints", "locks"):
+        entries = {name: is_folder for name, is_folder in self.root.entries().items() if name != "locks"}
+        for name, is_folder in entries.items():
+            if is_folder and name != "checkpoints":
                 (self.root / name / "checkpoints").remove()
-        (self.root / "checkpoints").remove()
-        for name in self.root.folders():
-            if name != "locks":
-                (self.root / name).remove()
-        for name in self.root.files():
-            if "/" not in name:
-                (self.root / name).remove()
+        for name in sorted(entries, key=lambda name: name != "checkpoints"):
+            (self.root / name).remove()
 
 
 def _clear_abandoned(work_dir: Location, out: Location, current: str) -> None:

@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
@@ -15,6 +17,7 @@ from fairdask.core.points import inverse
 from fairdask.core.stacks import merge_stacks
 from fairdask.core.weights import to_units
 from fairdask.io.read.row_summary import stack_warning
+from fairdask.io.segments import read_segments, write_segments
 from fairdask.io.space import CoordinateSpace
 from fairdask.io.tables import column, read_table, write_scratch
 from fairdask.metrics.euclidean.halo import Cells, bounding_boxes
@@ -29,6 +32,7 @@ from fairdask.pipeline.stages.read import Part, ReadRows
 _LARGEST_CELL = 4096
 _CELLS_PER_TILE = 32
 _SMALLEST_DEFAULT_TILE = 50_000
+_LEAST_REGIONS = 16  # Where there are so many tiles.
 _STACKS_SHOWN = 5
 
 
@@ -40,10 +44,11 @@ class Stack(NamedTuple):
 
 
 class Tile(NamedTuple):
-    """Its `points` file has a row group per cell: first the points with weight, then any without."""
+    """Its `points` file has a segment per cell: first the points with weight, then any without."""
 
     n_live: int
     cells: Cells
+    offsets: Ints  # Of the cells' segments.
     heaviest: list[Stack]
 
 
@@ -51,6 +56,14 @@ class _TilePlan(NamedTuple):
     tiling: Tiling
     cell_size: int
     batches: list[list[int]]  # The parts that each routing task takes.
+    tiles_per_region: int
+
+
+class _Region(NamedTuple):
+    """Consecutive tiles, which one task builds with one read of each routed file."""
+
+    first_tile: int
+    offsets: Ints  # A row for each routed file: where each of these tiles starts in it, and the last ends.
 
 
 @dataclass(frozen=True)
@@ -72,12 +85,6 @@ def positions(table: pa.Table) -> Floats:
     return np.column_stack([table[name].to_numpy() for name in table.column_names if name.startswith("axis")])
 
 
-def cell_stops(n_live: int, n_points: int, cell_size: int) -> list[int]:
-    """Where each cell ends. None mixes points that have weight with points that have none."""
-    spans = ((0, n_live), (n_live, n_points))
-    return [min(at + cell_size, stop) for start, stop in spans for at in range(start, stop, cell_size)]
-
-
 def _batches(parts: Sequence[Part], most_rows: int) -> Iterator[list[int]]:
     batch: list[int] = []
     rows = 0
@@ -91,18 +98,17 @@ def _batches(parts: Sequence[Part], most_rows: int) -> Iterator[list[int]]:
 
 
 def _plan(context: Context, read: ReadRows, space: CoordinateSpace) -> _TilePlan:
-    # Small input still gets a couple of tiles for each core.
-    share = max(_SMALLEST_DEFAULT_TILE, read.summary.n_accepted // (2 * context.cluster.threads))
-    tile_rows = context.job.partition_rows or min(context.rows_per_task, share)
+    n_rows = read.summary.n_accepted
+    tile_rows = context.tile_rows(n_rows, _SMALLEST_DEFAULT_TILE, per_core=2)
     sample = np.concatenate([part.sample for part in read.parts])
     rows = np.concatenate([np.full(len(part.sample), part.n_rows / len(part.sample)) for part in read.parts])
     cell_size = RUN
     while cell_size < _LARGEST_CELL and cell_size * _CELLS_PER_TILE < tile_rows:
         cell_size *= 2
     tiling = plan_tiling(sample, rows, tile_rows, degrees=space.name != "planar")
-    # Every tile reads from every routed file, so small tiles must not mean many files.
-    routed_rows = max(2 * tile_rows, min(context.rows_that_fit, read.summary.n_accepted // 4))
-    return _TilePlan(tiling, cell_size, list(_batches(read.parts, routed_rows)))
+    # Every region reads from every routed file, so their sizes follow the data, however small the tiles.
+    region_rows = max(tile_rows, min(context.rows_that_fit, n_rows // _LEAST_REGIONS))
+    return _TilePlan(tiling, cell_size, list(_batches(read.parts, 2 * region_rows)), region_rows // tile_rows)
 
 
 def _stable_order(labels: Ints) -> Ints:
@@ -111,7 +117,7 @@ def _stable_order(labels: Ints) -> Ints:
 
 
 def _route(workspace: Workspace, tiling: Tiling, numbered: tuple[int, list[tuple[str, int]]]) -> Ints:
-    """Write some parts as one file with a row group per tile, and return those tiles."""
+    """Write some parts as one file with a segment per tile, and return their offsets."""
     index, parts = numbered
     tables = []
     for name, first_row in parts:
@@ -121,18 +127,24 @@ def _route(workspace: Workspace, tiling: Tiling, numbered: tuple[int, list[tuple
         )
     rows = pa.concat_tables(tables)
     tile = tiling.tile_of(column(rows, "x"), column(rows, "y"))
-    counts = np.bincount(tile)
-    write_scratch(
-        workspace.part("routed", index), rows.take(_stable_order(tile)), np.cumsum(counts[counts > 0])
-    )
-    return np.flatnonzero(counts)
+    stops = np.cumsum(np.bincount(tile, minlength=tiling.n_tiles))
+    return write_segments(workspace.segments("routed", index), rows.take(_stable_order(tile)), stops)
 
 
-def _gather(workspace: Workspace, sources: list[tuple[int, int]]) -> pa.Table:
-    def read(source: tuple[int, int]) -> pa.Table:
-        return read_table(workspace.part("routed", source[0]), groups=[source[1]])
+def _gather(workspace: Workspace, region: _Region) -> dict[int, list[pa.Table]]:
+    """The rows of each tile of a region, in pieces."""
 
-    return pa.concat_tables(workspace.root.map(read, sources)).combine_chunks()
+    def read(file: int) -> list[tuple[int, pa.Table]]:
+        offsets = region.offsets[file]
+        tiles = np.flatnonzero(np.diff(offsets))
+        tables = read_segments(workspace.segments("routed", file), offsets[tiles], offsets[tiles + 1])
+        return list(zip((region.first_tile + tiles).tolist(), tables, strict=True))
+
+    pieces = defaultdict(list)
+    files = np.flatnonzero(region.offsets[:, -1] > region.offsets[:, 0]).tolist()
+    for tile, table in chain.from_iterable(workspace.root.map(read, files)):
+        pieces[tile].append(table)
+    return pieces
 
 
 def _heaviest(xy: Floats, units: Ints, n_rows: Ints) -> list[Stack]:
@@ -144,15 +156,16 @@ def _heaviest(xy: Floats, units: Ints, n_rows: Ints) -> list[Stack]:
     return [Stack(int(units[i]), int(n_rows[i]), float(xy[i, 0]), float(xy[i, 1])) for i in top]
 
 
+def _build_region(
+    workspace: Workspace, space: CoordinateSpace, places: int, cell_size: int, region: _Region
+) -> list[Tile]:
+    pieces, build = _gather(workspace, region), partial(_build_tile, workspace, space, places, cell_size)
+    return [build(tile, pa.concat_tables(pieces.pop(tile)).combine_chunks()) for tile in sorted(pieces)]
+
+
 def _build_tile(
-    workspace: Workspace,
-    space: CoordinateSpace,
-    places: int,
-    cell_size: int,
-    numbered: tuple[int, list[tuple[int, int]]],
+    workspace: Workspace, space: CoordinateSpace, places: int, cell_size: int, index: int, rows: pa.Table
 ) -> Tile:
-    index, sources = numbered
-    rows = _gather(workspace, sources)
     xy = np.column_stack([rows["x"].to_numpy(), rows["y"].to_numpy()])
     stacks = merge_stacks(xy, to_units(rows["weight"].to_numpy(), places))
     xy = xy[stacks.first_row]
@@ -167,17 +180,18 @@ def _build_tile(
         workspace.part("rows", index), rows.append_column("point", [point.astype(np.int32)]).take(by_point)
     )
 
-    stops = cell_stops(len(live), len(order), cell_size)
-    write_scratch(
-        workspace.part("points", index), pa.table(position_columns(position) | {"units": units}), stops
-    )
     starts = np.arange(0, len(live), cell_size)
+    points = pa.table(position_columns(position) | {"units": units})
+    offsets = write_segments(
+        workspace.segments("points", index), points, [*starts[1:], len(live), len(order)]
+    )
     cells = Cells(
         *bounding_boxes(position[: len(live)], cell_size),
         np.add.reduceat(units[: len(live)], starts),
         np.diff(np.r_[starts, len(live)]),
     )
-    return Tile(len(live), cells, _heaviest(xy, stacks.weight, np.bincount(stacks.point_of_row)))
+    heaviest = _heaviest(xy, stacks.weight, np.bincount(stacks.point_of_row))
+    return Tile(len(live), cells, offsets[: len(starts) + 1], heaviest)
 
 
 def partition_points(context: Context, read: ReadRows, space: CoordinateSpace) -> Partition:
@@ -187,11 +201,9 @@ def partition_points(context: Context, read: ReadRows, space: CoordinateSpace) -
     routed = context.run_stage("route", partial(_route, workspace, plan.tiling), list(enumerate(batches)))
     (workspace.root / "read").remove()
 
-    sources: list[list[tuple[int, int]]] = [[] for _ in range(plan.tiling.n_tiles)]
-    for file, tiles_in_file in enumerate(routed):
-        for group, tile in enumerate(tiles_in_file):
-            sources[tile].append((file, group))
-    build = partial(_build_tile, workspace, space, read.weight_places, plan.cell_size)
-    tiles = context.run_stage("partition", build, list(enumerate(sources)))
+    offsets, size = np.array(routed), plan.tiles_per_region
+    regions = [_Region(at, offsets[:, at : at + size + 1]) for at in range(0, plan.tiling.n_tiles, size)]
+    build = partial(_build_region, workspace, space, read.weight_places, plan.cell_size)
+    tiles = list(chain.from_iterable(context.run_stage("partition", build, regions)))
     (workspace.root / "routed").remove()
     return Partition(plan.cell_size, tiles)

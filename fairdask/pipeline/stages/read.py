@@ -6,7 +6,7 @@ import zlib
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple, cast
 
 import dask
 import numpy as np
@@ -18,11 +18,13 @@ from fairdask.io.read import Batch, RowSummary
 from fairdask.io.storage import Location
 from fairdask.io.tables import column, read_table, write_scratch, write_table
 from fairdask.pipeline.runtime.checkpoints import run_tasks_once
-from fairdask.pipeline.runtime.cluster import Cluster
 from fairdask.pipeline.runtime.context import Context
 from fairdask.pipeline.runtime.progress import log
 from fairdask.pipeline.runtime.workspace import Workspace
 from fairdask.solver.problem import ShowShare
+
+if TYPE_CHECKING:
+    from fairdask.pipeline.runtime.cluster import Cluster
 
 _LEAST_SAMPLE = 512
 _SAMPLES_PER_TILE = 64
@@ -118,10 +120,9 @@ def _read_piece(
 def _read_pieces(context: Context, pieces: Pieces, show: ShowShare) -> list[_PieceRead]:
     cluster, workspace, numbered = context.cluster, context.workspace, list(enumerate(pieces.items))
     task = partial(_read_piece, pieces.read, workspace, context.rows_per_task)
-    if pieces.is_lazy and isinstance(cluster, Cluster):
-        return cluster.client.gather(
-            cluster.client.compute(list(map(dask.delayed(task, pure=False), numbered)))
-        )
+    if pieces.is_lazy:
+        client = cast("Cluster", cluster).client
+        return client.gather(client.compute(list(map(dask.delayed(task, pure=False), numbered))))
     is_hidden = not all(map(cluster.workers_see, pieces.locations))
     if is_hidden:
         log.info("The workers cannot see the input, so the driver streams it to the work folder")

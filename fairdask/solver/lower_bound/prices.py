@@ -4,11 +4,13 @@ If the prices of the witnesses that any one site serves sum to at most 1, and al
 then no n sites serve every witness. The best prices are the dual of the covering linear program.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 from numpy.typing import NDArray
 from scipy.sparse import csr_array
 
-from fairdask.core.jit import Floats, Ints, kernel
+from fairdask.core.jit import Floats, Ints, in_place_kernel
 
 Indices = NDArray[np.uint32]
 
@@ -17,22 +19,29 @@ UNIT = 1 << 32
 _MARGIN = 1e-8  # By this share a proof must hold, so that it still does when it is checked in floats.
 
 
-@kernel
-def _descend(start: Ints, member: Indices, price: Ints, primal: Ints, epochs: int, step: int) -> None:
-    """`improve_prices` on a CSR matrix, with `primal` scaled by `step`.
+class _State(NamedTuple):
+    price: Ints
+    primal: Ints  # Scaled by the step.
+    iterate: Ints  # Starts at the prices plus the step.
+    order: Ints  # Of the sites.
+
+
+@in_place_kernel
+def _descend(start: Ints, member: Indices, state: _State, epochs: int) -> None:
+    """`improve_prices` on a CSR matrix.
 
     It is in fixed point, whose sums vectorise and are alike on every machine.
     """
-    iterate = price + step
+    price, primal, iterate, order = state
     for site in range(len(primal)):
         for at in range(start[site], start[site + 1]):
             iterate[member[at]] -= primal[site]
-    order, state = np.arange(len(primal)), 1
+    random = 1
     for _ in range(epochs):
         # In a fixed order the epochs can cycle. A local shuffle spares the cache.
         for i in range(len(order)):
-            state = state * 48271 % 2147483647
-            other = i - state % min(i + 1, 1024)
+            random = random * 48271 % 2147483647
+            other = i - random % min(i + 1, 1024)
             order[i], order[other] = order[other], order[i]
         for turn in range(len(order)):
             site = order[turn]
@@ -60,7 +69,7 @@ def improve_prices(serves: csr_array, price: Floats, primal: Floats, epochs: int
     """
     units, scaled = to_fixed(price), to_fixed(primal * step)
     start, member = serves.indptr.astype(np.int64), serves.indices.astype(np.uint32)
-    _descend(start, member, units, scaled, epochs, int(step * UNIT))
+    _descend(start, member, _State(units, scaled, units + int(step * UNIT), np.arange(len(primal))), epochs)
     price[:], primal[:] = units / UNIT, scaled / (step * UNIT)
 
 

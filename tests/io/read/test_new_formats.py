@@ -9,7 +9,8 @@ import pytest
 
 from fairdask.config import InputOptions
 from fairdask.errors import InputError
-from fairdask.io.read import formats, waiting
+from fairdask.io import child
+from fairdask.io.read import formats
 from fairdask.io.read.coordinate_header import CoordinateHeader
 from fairdask.io.read.formats import encodings, json_lists, lines
 from fairdask.io.read.sources import Source
@@ -234,7 +235,7 @@ def test_the_limits_on_json(tmp_path, monkeypatch):
 
 
 def test_a_child_process_gives_the_same_rows_and_errors(tmp_path, monkeypatch):
-    monkeypatch.setattr(waiting, "IN_PROCESS_BYTES", 0)
+    monkeypatch.setattr(child, "IN_PROCESS_BYTES", 0)
     head = formats.read_head(
         Source(Location.of(EXACT["geojson"](addresses(), tmp_path)), 0),
         InputOptions(),

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import struct
-import tempfile
 import threading
 import warnings
 from collections.abc import Iterator
@@ -18,6 +17,8 @@ import shapely
 
 from fairdask.config import InputOptions
 from fairdask.errors import InputError
+from fairdask.io.child import interruptibly
+from fairdask.io.disk import scratch_folder
 from fairdask.io.read.cells import bare
 from fairdask.io.read.columns import listed
 from fairdask.io.read.formats.base import (
@@ -34,7 +35,6 @@ from fairdask.io.read.formats.encodings import BLOCK_BYTES, Encoding, codec_name
 from fairdask.io.read.formats.pages import collection_members, page_of
 from fairdask.io.read.geometry import shapes_of
 from fairdask.io.read.sources import Source, split_name
-from fairdask.io.read.waiting import interruptibly
 
 _BATCH_ROWS = 1 << 16  # Parcels are far larger than points.
 _GEOMETRY = "geometry"
@@ -61,7 +61,7 @@ def _path(source: Source, encoding: Encoding | None) -> Iterator[str]:
         with source.on_disk() as path:
             yield path
         return
-    with tempfile.TemporaryDirectory(prefix="fairdask-") as scratch:
+    with scratch_folder() as scratch:
         target = Path(scratch, "data.geojson")
         with target.open("wb") as copy:
             copy.writelines(utf8_chunks(source, encoding))

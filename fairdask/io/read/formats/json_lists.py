@@ -9,13 +9,13 @@ from statistics import fmean
 from typing import Any
 
 from fairdask.errors import InputError
+from fairdask.io.child import interruptibly
 from fairdask.io.read.formats.base import NoTableError, named_layers
 from fairdask.io.read.formats.encodings import Encoding, utf8_chunks
 from fairdask.io.read.formats.grids import Grid, text_table
 from fairdask.io.read.formats.json_lines import feature_cells
 from fairdask.io.read.formats.pages import page_of
 from fairdask.io.read.sources import Source
-from fairdask.io.read.waiting import interruptibly
 
 MAX_JSON_BYTES = 256 << 20
 _DEPTH = 3  # Of the objects that are searched for lists, and of those that become columns.

@@ -10,12 +10,12 @@ from collections.abc import Iterator
 from xml.etree import ElementTree
 
 from fairdask.errors import InputError
+from fairdask.io.child import interruptibly
 from fairdask.io.read.archives import check_expansion
 from fairdask.io.read.formats.base import named_layers
 from fairdask.io.read.formats.encodings import BLOCK_BYTES
 from fairdask.io.read.formats.grids import Grid, cell_text, text_table
 from fairdask.io.read.sources import Source
-from fairdask.io.read.waiting import interruptibly
 
 WORKBOOK_SUFFIXES = (".xlsx", ".xlsm", ".xlsb", ".xls", ".ods")
 MAX_CELLS = 100_000_000

@@ -5,10 +5,9 @@ docs/radii.md explains the method and why it is exact.
 
 import numpy as np
 
-from fairdask.core.jit import Floats, Ints
+from fairdask.core.jit import Floats, Ints, WithFallback
 from fairdask.errors import InputError
-from fairdask.metrics.euclidean.radii.arena import make_arena
-from fairdask.metrics.euclidean.radii.descent import descend
+from fairdask.metrics.euclidean.radii.plain import plain_radii
 
 __all__ = ["ball_radii"]
 
@@ -19,16 +18,20 @@ def ball_radii(origins: Floats, position: Floats, weight: Ints, need: int) -> Fl
     Each answer is the float64 distance to one point, summed axis by axis as `distance.between` does.
     Origins need not be among the points. Weights may be zero, and sum to at most 2**62.
     """
-    radius = np.empty(len(origins))
     if len(origins) == 0:
-        return radius
+        return np.empty(0)
     _check(origins, position, weight, need)
-    if position.shape[1] == 1:  # A second axis of zeros changes no distance, and saves compiling a kernel.
-        origins, position = (np.pad(each, ((0, 0), (0, 1))) for each in (origins, position))
-    shuffled = np.array(origins, np.float64, order="C")
-    center = np.empty(position.shape[1])
-    descend(make_arena(position, weight, need), shuffled, np.arange(len(origins)), center, radius)
-    return radius
+    return _radii(origins, position, weight, need)
+
+
+def _vector_radii(origins: Floats, position: Floats, weight: Ints, need: int) -> Floats:
+    # Importing it defines the vector types, which may fail as compiling may.
+    from fairdask.metrics.euclidean.radii.descent import vector_radii
+
+    return vector_radii(origins, position, weight, need)
+
+
+_radii = WithFallback(_vector_radii, plain_radii)
 
 
 def _check(origins: Floats, position: Floats, weight: Ints, need: int) -> None:

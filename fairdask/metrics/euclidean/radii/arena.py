@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
-from fairdask.core.jit import Floats, Ints
-from fairdask.core.lanes import WIDTH, Pointer, at, inlined
+from fairdask.core.jit import Floats, Ints, inlined
+from fairdask.core.lanes import WIDTH, Pointer, at
 
 # More than the number of times that a float64 extent can shrink enough to earn a new ring.
 _MOST_RINGS = 1500

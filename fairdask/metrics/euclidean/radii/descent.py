@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from fairdask.core.jit import Floats, Ints, kernel
-from fairdask.core.lanes import Pointer, at, inlined
-from fairdask.metrics.euclidean.radii.arena import Arena, dimensions, squared_gap, vector
+from fairdask.core.jit import Floats, Ints, inlined, kernel
+from fairdask.core.lanes import Pointer, at
+from fairdask.metrics.euclidean.radii.arena import Arena, dimensions, make_arena, squared_gap, vector
 from fairdask.metrics.euclidean.radii.rings import UNDERFLOW, bound_radius, exact_radius, narrow, reframe
 
 _LEAF_SIZE = 8
@@ -13,8 +13,17 @@ _SHRINKAGE = 1.7  # A node gets a ring of its own only once it is this much smal
 _NARROWING_QUERIES, _NARROWING_POINTS = 3, 800
 
 
+def vector_radii(origins: Floats, position: Floats, weight: Ints, need: int) -> Floats:
+    if position.shape[1] == 1:  # A second axis of zeros changes no distance, and saves compiling a kernel.
+        origins, position = (np.pad(each, ((0, 0), (0, 1))) for each in (origins, position))
+    shuffled, radius = np.array(origins, np.float64, order="C"), np.empty(len(origins))
+    center = np.empty(position.shape[1])
+    _descend(make_arena(position, weight, need), shuffled, np.arange(len(origins)), center, radius)
+    return radius
+
+
 @kernel
-def descend(arena: Arena, queries: Floats, order: Ints, center: Floats, radius: Floats) -> None:
+def _descend(arena: Arena, queries: Floats, order: Ints, center: Floats, radius: Floats) -> None:
     """Fill `radius`. The queries, and their numbers in `order`, are shuffled; `center` is scratch."""
     middle = at(center, 0)
     reframe(arena, arena.rings[0], middle, _enclose(arena, at(queries, 0), len(queries), middle)[1])

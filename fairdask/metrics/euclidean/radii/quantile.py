@@ -5,7 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from fairdask.core import lanes
-from fairdask.core.lanes import WIDTH, Pointer, inlined, load, spread, tally, total, where
+from fairdask.core.jit import inlined
+from fairdask.core.lanes import WIDTH, Pointer, load, spread, tally, total, where
+from fairdask.metrics.euclidean.radii.quickselect import quickselect
 
 FEW = 32  # Up to so many values are ranked fastest by comparing every pair.
 LARGEST = 1e36  # Limits stay below this, so that they are finite in float32.
@@ -84,25 +86,8 @@ def _cut_twice(values: Values, first: np.float32, second: np.float32) -> tuple[C
 @inlined
 def quantile(values: Values, need: int) -> float:
     """The quantile itself, by quickselect. The float64 values and int64 weights are overwritten."""
-    value, weight, size = values
-    state = 1
-    while size > FEW:
-        state = state * 48271 % 2147483647
-        pivot, below, equal = value[state * size >> 31], 0, 0
-        for i in range(size):
-            below += weight[i] * (value[i] < pivot)
-            equal += weight[i] * (value[i] == pivot)
-        if below < need <= below + equal:
-            return pivot
-        side, kept = -1.0, 0
-        if below < need:
-            side, need = 1.0, need - below - equal
-        for i in range(size):
-            moved = value[i]
-            value[kept], weight[kept] = moved, weight[i]
-            kept += side * moved > side * pivot
-        size = kept
-    return _rank_few(Values(value, weight, size), need)
+    size, need = quickselect(values.value, values.weight, values.size, need, FEW)
+    return _rank_few(Values(values.value, values.weight, size), need)
 
 
 @inlined

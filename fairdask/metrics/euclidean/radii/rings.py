@@ -8,12 +8,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from fairdask.core.jit import inlined
 from fairdask.core.lanes import (
     WIDTH,
     Pointer,
     add_square,
     at,
-    inlined,
     load,
     pack,
     spread,

@@ -1,4 +1,4 @@
-"""Wait for a slow parser in a way that Ctrl-C and SIGTERM can end."""
+"""Running a generator in a child process, which Ctrl-C and SIGTERM can end."""
 
 from __future__ import annotations
 
@@ -24,15 +24,20 @@ _CHILD = (
 
 def interruptibly(size: int, parse: Callable[..., Iterator[_R]], *arguments: object) -> Iterator[_R]:
     """Run a parser that takes `size` bytes in one C call, and so sees no signal; if many, in a child."""
-    if size <= IN_PROCESS_BYTES:
-        yield from parse(*arguments)
-        return
+    return parse(*arguments) if size <= IN_PROCESS_BYTES else in_child(parse, *arguments)
+
+
+def in_child(generate: Callable[..., Iterator[_R]], *arguments: object) -> Iterator[_R]:
     command, pipe = [sys.executable, "-P", "-c", _CHILD], subprocess.PIPE
-    with subprocess.Popen(command, stdin=pipe, stdout=pipe, process_group=0) as child:
+    # In a process group of its own, it does not see the terminal's Ctrl-C.
+    apart: dict[str, Any] = {"process_group": 0}
+    if sys.platform == "win32":
+        apart = {"creationflags": subprocess.CREATE_NEW_PROCESS_GROUP}
+    with subprocess.Popen(command, stdin=pipe, stdout=pipe, **apart) as child:
         assert child.stdin and child.stdout
         kill = weakref.finalize(child, child.kill)  # Also at exit, where a thread is left waiting.
         try:
-            child.stdin.write(pickle.dumps(sys.path) + pickle.dumps((parse, arguments)))
+            child.stdin.write(pickle.dumps(sys.path) + pickle.dumps((generate, arguments)))
             child.stdin.close()
             while child.stdout.peek(1):  # type: ignore[attr-defined]
                 if isinstance(item := pickle.load(child.stdout), Exception):
@@ -45,13 +50,14 @@ def interruptibly(size: int, parse: Callable[..., Iterator[_R]], *arguments: obj
 
 
 def _serve() -> None:
-    parse, arguments = pickle.load(sys.stdin.buffer)
+    generate, arguments = pickle.load(sys.stdin.buffer)
     with suppress(BrokenPipeError), os.fdopen(os.dup(1), "wb") as pipe:
         os.dup2(2, 1)  # What a library prints must not mix with the results.
         item: Any
         try:
-            for item in parse(*arguments):
+            for item in generate(*arguments):
                 pickle.dump(item, pipe)
                 pipe.flush()
         except Exception as error:
             pickle.dump(error, pipe)
+    os._exit(0)  # Tidying up a large heap would only keep the parent waiting.

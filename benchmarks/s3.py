@@ -35,9 +35,7 @@ def run_job(s3: S3Server, source: str, k: int, *flags: object) -> tuple[Run, Cou
         if moment <= run.ended
     )
     requests = Counter(stages)
-    print(
-        f"\n{source}, k = {k}, {' '.join(map(str, flags))}: {run.seconds:.1f} s, {requests.total():,} requests"
-    )
+    print(f"\n{source}, k = {k},", *flags, f"in {run.seconds:.1f} s: {requests.total():,} requests")
     for stage, (start, end) in run.spans.items():
         print(f"  {stage:<10}{end - start:7.1f} s{requests[stage]:7,}")
     print(f"  {'other':<19}{requests['other']:7,}", flush=True)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 import os
 import statistics
 import subprocess
@@ -65,7 +66,9 @@ def forty_rows(scratch: Path, targets: Targets) -> None:
 def sleeping_tasks(targets: Targets) -> None:
     loopback = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
     with (
-        LocalCluster(n_workers=WORKERS, threads_per_worker=1, **loopback) as local,
+        LocalCluster(
+            n_workers=WORKERS, threads_per_worker=1, silence_logs=logging.ERROR, **loopback
+        ) as local,
         Client(local) as client,
         open_cluster(Job(), Caller(Progress())) as cluster,
     ):

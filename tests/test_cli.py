@@ -2,7 +2,6 @@
 
 import json
 import os
-import pty
 import signal
 import subprocess
 import sys
@@ -85,7 +84,8 @@ def test_flags_win_over_the_job_file_and_json_stands_alone(tmp_path, file):
 
 
 def test_the_demo_draws_bars_on_a_terminal_and_credits_its_data(tmp_path):
-    reader, writer = pty.openpty()
+    pytest.importorskip("termios", reason="Windows has no pseudo-terminal of this kind")
+    reader, writer = os.openpty()
     command = [sys.executable, "-m", "fairdask", "demo", "--effort", "quick"]
     variables = environment(XDG_CACHE_HOME=tmp_path, TERM="xterm", COLUMNS=100)
     with subprocess.Popen(command, stdout=writer, stderr=writer, cwd=tmp_path, env=variables) as process:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import gc
 import json
 from typing import Any
 
@@ -46,9 +47,14 @@ def _job(config: str | None, given: dict[str, Any]) -> Job:
 def _execute(
     command: str, config: str | None, given: dict[str, Any], as_json: bool | None, quiet: bool | None
 ) -> None:
+    # Imports make a million lasting objects. Searching them for cycles, now or at exit, slows a small job.
+    gc.disable()
     from fairdask.cli.display import print_results, showing_progress
     from fairdask.pipeline.job import run_job
     from fairdask.pipeline.runtime.executor import Caller
+
+    gc.freeze()
+    gc.enable()
 
     with showing_progress(bool(quiet)) as progress:
         job = _job(config, given)

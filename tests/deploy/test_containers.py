@@ -61,6 +61,26 @@ def test_every_flag_exists(command):
     program.make_context(command[1], command[2:])
 
 
+def test_the_image_compiles_into_a_cache_that_any_user_can_add_to():
+    [cache] = re.findall(r"NUMBA_CACHE_DIR=(\S+)", " ".join(instructions("ENV")))
+    assert f"fairdask compile && chmod -R a+rwX {cache}" in instructions("RUN")
+    assert "compile" in fairdask.commands
+
+
+def test_the_workflow_meets_githubs_schema():
+    workflow = ROOT / ".github" / "workflows" / "test.yml"
+    command = [
+        sys.executable,
+        "-m",
+        "check_jsonschema",
+        "--builtin-schema",
+        "vendor.github-workflows",
+        workflow,
+    ]
+    checked = subprocess.run(command, capture_output=True, text=True)
+    assert checked.returncode == 0, checked.stdout
+
+
 def test_nothing_runs_as_root():
     assert int(instructions("USER")[-1]) > 0  # Kubernetes can check a number, but not a name.
     assert all(pod["securityContext"]["runAsNonRoot"] for pod in pods())

@@ -15,6 +15,8 @@ from tests.processes import dask_scheduler, dask_workers
 from tests.s3_server import S3Server, outage, s3_server
 
 LATENCY = 0.05
+NATION = 125_000_000
+DRIVER_STAGES, DRIVER_AT_ONCE = ("select", "write", "publish", "other"), 8
 
 
 def upload(s3: S3Server, source: Path) -> str:
@@ -66,7 +68,21 @@ def by_stage(s3: S3Server, scratch: Path, n_rows: int) -> None:
     source = upload(s3, synthetic(scratch, n_rows))
     (folder := scratch / "cluster").mkdir()
     with dask_scheduler(folder) as (address, _), dask_workers(folder, address, 2):
-        run_job(s3, source, n_rows // ROWS_PER_CENTER, "--scheduler", address, "--workers", 2)
+        run, requests, _ = run_job(
+            s3, source, n_rows // ROWS_PER_CENTER, "--scheduler", address, "--workers", 2
+        )
+    print_model(run, requests)
+
+
+def print_model(run: Run, requests: Counter[str]) -> None:
+    """A model of the nation, not a measurement: requests grow with the tiles, and each waits its turn."""
+    growth = NATION / run.summary["n_points"]
+    by_driver = growth * sum(requests[stage] for stage in DRIVER_STAGES)
+    by_workers = growth * requests.total() - by_driver + (NATION / 1e6) ** 2 / 2  # Regions by routed files.
+    print(f"model: {by_driver:,.0f} requests by the driver, {by_workers:,.0f} by the workers")
+    for cores in (32, 256):
+        waits = LATENCY * (by_driver / DRIVER_AT_ONCE + by_workers / cores)
+        print(f"model, {cores} cores: {waits:.0f} s of waiting at {LATENCY * 1000:.0f} ms a request")
 
 
 @click.command(help=__doc__)

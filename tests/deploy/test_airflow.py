@@ -68,6 +68,8 @@ class Site:
             RETRY_DELAY="timedelta(seconds=1)",
         )
         (self.home / "dags" / f"{DAG}.py").write_text(text)
+        if "AIRFLOW_VENV" in os.environ:  # Airflow 3.0 tests only the DAGs in its database.
+            self.airflow("dags", "reserialize")
 
     def airflow(self, *arguments):
         done = subprocess.run(
@@ -147,6 +149,7 @@ def site(tmp_path_factory, s3_endpoint):
         "HOME": str(home),
         "AWS_ENDPOINT_URL": s3_endpoint,
         "AIRFLOW_HOME": str(home),
+        "AIRFLOW__CORE__FERNET_KEY": "",
         "AIRFLOW__CORE__LOAD_EXAMPLES": "False",
         "AIRFLOW__METRICS__OTEL_ON": "False",
         "AIRFLOW__METRICS__STATSD_ON": "False",

@@ -59,6 +59,7 @@ class Job(InputOptions):
     candidates: str | None = None
     centers: str | None = None  # The layout that `evaluate` scores.
     max_distance: float | None = None  # In metres, or in the input's units where there are no metres.
+    max_ratio: tuple[float, ...] | None = None  # Ascending.
     node_weights: str | None = None
     cost: str | None = None
     directed: bool = False
@@ -104,7 +105,7 @@ class Job(InputOptions):
 
     def _refuse_conflicts(self) -> None:
         honoured = {
-            "refined": ("existing", "candidates", "max_distance", "previous"),
+            "refined": ("existing", "candidates", "max_distance", "max_ratio", "previous"),
             "exact": ("existing", "candidates", "max_distance"),
         }
         for name in honoured["refined"]:
@@ -158,6 +159,7 @@ _PARSERS: dict[str, Callable[[str, Any], Any]] = {
     "inputs": values.several(values.path),
     "where": values.several(values.text),
     "k": values.counts(MAX_K),
+    "max_ratio": values.ratios,
     "crs": values.crs,
     "bbox": values.bbox,
     "max_rejected": values.share,

@@ -40,12 +40,14 @@ class FairKCenter(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixi
         self,
         n_clusters: int = 8,
         *,
+        max_ratio: float | None = None,
         method: str = "refined",
         effort: str = "normal",
         time_limit: float | None = None,
         random_state: Any = 0,
     ) -> None:
         self.n_clusters = n_clusters
+        self.max_ratio = max_ratio
         self.method = method
         self.effort = effort
         self.time_limit = time_limit
@@ -62,6 +64,7 @@ class FairKCenter(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixi
             points,
             self.n_clusters,
             weights=None if sample_weight is None else np.asarray(sample_weight),
+            max_ratio=self.max_ratio,
             method=self.method,
             effort=self.effort,
             time_limit=self.time_limit,

@@ -107,6 +107,18 @@ def counts(most: int) -> Parser:
     return parse
 
 
+def ratios(flag: str, value: Any) -> tuple[float, ...]:
+    # "1,15" is more likely 1.15 than two caps.
+    if isinstance(value, str) and re.fullmatch(r"\d,\d+", value.strip()):
+        _refuse(
+            flag, value, "written with a decimal point, such as 1.15; for a list, put a space after the comma"
+        )
+    parsed = sorted({_quantity(item, {"": 1}) for item in _items(value)})
+    if not parsed or not all(0 < ratio < math.inf for ratio in parsed):
+        _refuse(flag, value, "a positive number such as 1.15, or several such as 1.1,1.15,1.25")
+    return tuple(parsed)
+
+
 def non_negative(flag: str, value: Any) -> float:
     number = _quantity(value, {"": 1})
     return number if 0 <= number < math.inf else _refuse(flag, value, "a number of at least 0")

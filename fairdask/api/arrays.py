@@ -31,6 +31,7 @@ def solve(
     existing: ArrayLike | None = None,
     candidates: ArrayLike | None = None,
     max_distance: float | None = None,
+    max_ratio: float | None = None,
     method: str = "refined",
     effort: str = "normal",
     time_limit: float | None = None,
@@ -39,7 +40,8 @@ def solve(
     """Choose up to k centers for the rows of an (n, d) array, so that the worst ratio is low.
 
     `existing` and `candidates` are arrays of places too. Existing centers stay and count toward k.
-    Raises InputError for bad arguments, and InfeasibleError where `max_distance` cannot be met.
+    With `max_ratio`, the aim is instead the shortest mean trip with no higher a worst ratio.
+    Raises InputError for bad arguments, and InfeasibleError where `max_distance` or `max_ratio` is not met.
     """
     position = as_points("points", points)
     existing, dimensions = [] if existing is None else existing, position.shape[1]
@@ -48,7 +50,7 @@ def solve(
         as_k(k, len(position)),
         as_points("existing", existing, dimensions) if np.size(existing) else position[:0],
         None if candidates is None else as_points("candidates", candidates, dimensions),
-        SolveOptions(max_distance, method, effort, time_limit, seed),
+        SolveOptions(max_distance, method, effort, time_limit, seed, max_ratio),
     )
 
 

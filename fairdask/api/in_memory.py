@@ -49,6 +49,7 @@ class SolveOptions(NamedTuple):
     effort: str
     time_limit: float | None
     seed: int
+    max_ratio: float | None
 
 
 class Rows(NamedTuple):
@@ -82,7 +83,10 @@ def solve_rows(
     sites, site_rows = (
         (None, None) if candidates is None else np.unique(candidates, axis=0, return_index=True)
     )
-    problem = Problem(rows.metric, k, distinct, sites, job.max_distance or math.inf)
+    cap, *more = job.max_ratio or (None,)
+    if more:
+        raise InputError(f"max_ratio is {options.max_ratio!r}, but must be one number; solve once for each.")
+    problem = Problem(rows.metric, k, distinct, sites, job.max_distance or math.inf, cap)
     settings = Settings.of(job)
     rows.metric.check_k(k)
     check_settings(problem, int((merge_stacks(rows.position, rows.units).weight > 0).sum()), settings)

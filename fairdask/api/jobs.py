@@ -16,6 +16,7 @@ from fairdask.io.tables import read_table
 from fairdask.pipeline.job import run_job
 from fairdask.pipeline.runtime.executor import Caller
 from fairdask.pipeline.runtime.progress import Progress
+from fairdask.pipeline.stages.sweep import Variant, folder_names
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -68,19 +69,23 @@ def _execute(command: str, source: Any, options: dict[str, Any]) -> Any:
     job = Job.of(options | {"inputs": None if is_frame else source})
     summaries = run_job(command, job, Caller(Progress(), source if is_frame else None, client=client))
     out, results = Location.of(options["out"], job.endpoint_url), []
-    for summary in summaries:
-        folder = out / f"k={summary['k']}" if len(summaries) > 1 else out
+    names = folder_names([Variant(summary["k"], summary.get("max_ratio")) for summary in summaries])
+    for summary, name in zip(summaries, names, strict=True):
+        folder = out / name if name else out
         centers = read_table(folder / "centers.parquet").to_pandas().drop(columns="geometry", errors="ignore")
         results.append(Result(folder.url, summary, centers))
-    return results if len(results) > 1 or isinstance(options["k"], list | tuple | range) else results[0]
+    listed = any(isinstance(options.get(name), list | tuple | range) for name in ("k", "max_ratio"))
+    return results if len(results) > 1 or listed else results[0]
 
 
+@overload
+def run(source: Any, k: int, out: Path, *, max_ratio: Sequence[float], **options: Any) -> list[Result]: ...
 @overload
 def run(source: Any, k: int, out: Path, **options: Any) -> Result: ...
 @overload
 def run(source: Any, k: Sequence[int], out: Path, **options: Any) -> list[Result]: ...
 def run(source: Any, k: int | Sequence[int], out: Path, **options: Any) -> Result | list[Result]:
-    """Place k centers and write the result folder `out`. Several values of k give a list of results.
+    """Place k centers and write the result folder `out`. Several of k or `max_ratio` give a list of results.
 
     `source` is a path or URL, a list of them, or a pandas, GeoPandas or Dask data frame. `options` are the
     flags of `fairdask run`, with underscores. The work runs on the `distributed.Client` given as `client`,

@@ -26,6 +26,7 @@ def solve_matrix(
     existing: ArrayLike | None = None,
     candidates: ArrayLike | None = None,
     max_distance: float | None = None,
+    max_ratio: float | None = None,
     method: str = "refined",
     effort: str = "normal",
     time_limit: float | None = None,
@@ -47,7 +48,7 @@ def solve_matrix(
         raise matrix.not_square("The matrix", *cost.shape)
     matrix.check_size(len(cost))
     metric = matrix.Matrix(cost, range(len(cost)))
-    options = SolveOptions(max_distance, method, effort, time_limit, seed)
+    options = SolveOptions(max_distance, method, effort, time_limit, seed, max_ratio)
     return _solve(metric, k, weights, existing, candidates, options)
 
 
@@ -60,6 +61,7 @@ def solve_graph(
     existing: ArrayLike | None = None,
     candidates: ArrayLike | None = None,
     max_distance: float | None = None,
+    max_ratio: float | None = None,
     method: str = "refined",
     effort: str = "normal",
     time_limit: float | None = None,
@@ -91,7 +93,7 @@ def solve_graph(
             "least 0; drop it if it is closed."
         )
     metric = Graph(size, tail, head, length, directed=bool(directed))
-    options = SolveOptions(max_distance, method, effort, time_limit, seed)
+    options = SolveOptions(max_distance, method, effort, time_limit, seed, max_ratio)
     return _solve(metric, k, weights, existing, candidates, options)
 
 

@@ -74,6 +74,7 @@ def _print_table(console: Console, first: str, records: Sequence[Summary], summa
     unit = unit_of(summary)
     cells = {
         first: (first, str),
+        "max_ratio": ("max ratio", lambda value: f"{value:g}"),
         "alpha": ("alpha", lambda value: ratio_up(value, 3)),
         "lower_bound": ("proven bound", lambda value: "" if value is None else ratio_down(value, 3)),
         "mean_squared_distance": ("mean squared (m2)" if unit else "mean squared", number),

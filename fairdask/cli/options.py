@@ -102,6 +102,11 @@ run_options = _section(
     _option("--existing", "FILE", "Facilities that stay, and count toward k."),
     _option("--candidates", "FILE", "The only sites where a new center may go."),
     _option("--max-distance", "DISTANCE", "The longest trip allowed, such as 25km, 800m or 15mi."),
+    _option(
+        "--max-ratio",
+        "RATIO",
+        "Seek the shortest mean trip with alpha at most this, such as 1.15. Several give one result each.",
+    ),
 )
 method_options = _section(
     "Method",
@@ -110,7 +115,12 @@ method_options = _section(
     _TIME_LIMIT,
     _SEED,
     _option("--previous", "RESULT", "Keep this earlier result's centers, unless moving them gains enough."),
-    _option("--margin", "ALPHA", "With --previous: the gain in alpha that is worth a move. Default: 0.02."),
+    _option(
+        "--margin",
+        "GAIN",
+        "With --previous: the gain in alpha, or with --max-ratio the share of the mean trip, "
+        "that is worth a move. Default: 0.02.",
+    ),
 )
 evaluate_options = _section(
     "Problem",

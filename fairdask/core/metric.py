@@ -5,6 +5,8 @@ from __future__ import annotations
 from collections.abc import Callable
 from typing import NamedTuple, Protocol
 
+from scipy.sparse import csr_array
+
 from fairdask.core.incidence import Incidence
 from fairdask.core.jit import Floats, Ints
 from fairdask.core.points import Layout, Points
@@ -33,6 +35,9 @@ class Index(Protocol):
 
     def within(self, origins: Floats, reach: Floats) -> Incidence:
         """A row per origin: the places to which its trip is finite and at most its reach."""
+
+    def trips(self, origins: Floats, reach: Floats) -> csr_array:
+        """The lengths of the trips that `within` finds, zeros included, with a row per *place*."""
 
     def served_by(self, centers: Floats, alpha: float, limit: float) -> Incidence:
         """A row per center: the places whose trip to it is finite and within `reach_at` their radii."""

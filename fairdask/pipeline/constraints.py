@@ -19,6 +19,7 @@ from fairdask.io.space import Space
 from fairdask.io.storage import Location
 from fairdask.io.tables import column, read_table
 from fairdask.pipeline.dataset import JobInput
+from fairdask.pipeline.stages.sweep import Variant
 from fairdask.solver.problem import Problem
 
 _SHARP_SHIFT = 0.1  # In the number of rows, since the previous result.
@@ -104,6 +105,7 @@ class Constraints:
             if folder.path_within(Location.of(job.out or "")) != "":
                 self.previous_identity = [self.previous.summary.get("fingerprint")]
         self.values_of_k = self._values_of_k(source.k)
+        self.variants = [Variant(k, cap) for k in self.values_of_k for cap in job.max_ratio or (None,)]
 
     def _values_of_k(self, proposed: int | None) -> tuple[int, ...]:
         job, n_existing = self._job, len(self.existing)
@@ -152,8 +154,7 @@ class Constraints:
         sites = self._candidates
         return sites and sites.take(np.unique(space.positions(sites), axis=0, return_index=True)[1])
 
-    def problem(self, space: Space, k: int) -> Problem:
+    def problem(self, space: Space, variant: Variant) -> Problem:
         sites, limit = self.candidates(space), self._job.max_distance or math.inf
-        return Problem(
-            space.metric, k, space.positions(self.existing), sites and space.positions(sites), limit
-        )
+        existing, candidates = space.positions(self.existing), sites and space.positions(sites)
+        return Problem(space.metric, variant.k, existing, candidates, limit, variant.max_ratio)

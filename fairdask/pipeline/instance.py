@@ -1,4 +1,4 @@
-"""One value of k with its radii known, and the steps that choose its centers."""
+"""One value of k, and of any cap, with its radii known, and the steps that choose its centers."""
 
 from __future__ import annotations
 
@@ -18,7 +18,7 @@ from fairdask.pipeline.dataset import Dataset
 from fairdask.pipeline.runtime.context import Context
 from fairdask.pipeline.runtime.workspace import Workspace
 from fairdask.pipeline.stages.tile_demand import TileDemand, split_key
-from fairdask.solver.methods import Placement, RunStep, place_centers
+from fairdask.solver.methods import CapError, Placement, RunStep, place_centers
 from fairdask.solver.problem import Problem, Settings
 
 
@@ -72,10 +72,13 @@ def solve(instance: Instance, run_step: RunStep | None = None) -> Placement:
     """Choose centers by the job's method."""
     previous, space = instance.constraints.previous, instance.dataset.space
     settings = Settings.of(instance.context.job)._replace(
-        previous=space.positions(previous.centers) if previous else None
+        previous=space.positions(previous.centers) if previous else None,
+        estimates=instance.context.job.effort != "quick",
     )
     try:
         return place_centers(instance.problem, instance.demand, settings, run_step or instance.run_step)
+    except CapError:
+        raise
     except InfeasibleError as error:
         rows = describe_places(instance.places(np.asarray(getattr(error, "keys", ()), np.int64)))
         unit = " Distances are in metres." * (space.describe()["distance_unit"] == "m")

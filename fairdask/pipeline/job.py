@@ -1,6 +1,6 @@
 """The job from end to end, for every command and metric.
 
-read -> partition -> radii -> select -> refine -> bound -> assign -> report -> publish
+read -> partition -> radii -> select -> refine -> bound -> tradeoff -> assign -> report -> publish
 """
 
 from __future__ import annotations
@@ -23,16 +23,17 @@ from fairdask.pipeline.stages.compare import compare_methods
 from fairdask.pipeline.stages.finish import Publisher, result_folder
 from fairdask.pipeline.stages.radii import compute_radii
 from fairdask.pipeline.stages.results import write_result
-from fairdask.solver.methods import check_settings
+from fairdask.pipeline.stages.sweep import Variant
+from fairdask.solver.methods import CapError, check_settings
 from fairdask.solver.problem import Settings
 
 _PLACE = {"run": solve, "evaluate": keep_given, "compare": compare_methods}
-_CONSTRAINTS = ("existing", "candidates", "max_distance", "previous")
+_CONSTRAINTS = ("existing", "candidates", "max_distance", "max_ratio", "previous")
 _NOT_FOR = {"run": ("centers",), "evaluate": _CONSTRAINTS, "compare": ("centers", *_CONSTRAINTS)}
 
 
 def run_job(command: str, job: Job, caller: Caller) -> list[dict[str, Any]]:
-    """Run, resume or skip `run`, `evaluate` or `compare`, and return the summary for each k."""
+    """Run, resume or skip `run`, `evaluate` or `compare`, and return the summary for each k and cap."""
     _refuse_unusable(command, job)
     with explained(), ExitStack() as stack:
         out = result_folder(job)
@@ -48,13 +49,17 @@ def run_job(command: str, job: Job, caller: Caller) -> list[dict[str, Any]]:
             context = stack.enter_context(open_context(job, out, source.identity, caller, source.own_threads))
             dataset = source.load(context, constraints.check)
             caller.progress.tell([], constraints.warnings)
-            problems = [constraints.problem(dataset.space, k) for k in publisher.pending]
+            problems = [constraints.problem(dataset.space, variant) for variant in publisher.pending]
             check_settings(problems[0], sum(dataset.n_live), Settings.of(job))
             for problem in caller.progress.each_run(problems):
-                demand = compute_radii(context, dataset, problem.k)
-                workspace = context.workspace.within(publisher.fingerprint(problem.k))
+                demand = compute_radii(context, dataset, problem.k)  # A further cap finds them done.
+                workspace = context.workspace.within(publisher.fingerprint(Variant.of(problem)))
                 instance = Instance(context, dataset, constraints, problem, demand, workspace)
-                placement = _PLACE[command](instance)
+                try:
+                    placement = _PLACE[command](instance)
+                except CapError as error:  # The other caps are still worth having.
+                    publisher.refuse(error)
+                    continue
                 publisher.publish(instance, write_result(instance, placement) | latest.figures)
         return publisher.finish()
 

@@ -21,6 +21,7 @@ from fairdask.report.quadtree import QuadCells, span
 from fairdask.report.row_statistics import RATIO_BINS_PER_UNIT, RowStatistics, read_worst
 from fairdask.report.scene import AREA_COLORS, BUFFER, DENSITY_COLORS, RATIO_BREAKS, RATIO_COLORS, Scene
 from fairdask.report.small_tables import Columns, SmallTables, method_name
+from fairdask.report.tradeoff import tradeoff_chart
 from fairdask.report.wording import Summary, Unit
 
 _MOST_GROUPS = 500
@@ -59,6 +60,7 @@ def render_page(
         groups=groups[:_MOST_GROUPS],
         n_groups=len(groups),
         comparison=comparison,
+        tradeoffs={unit: tradeoff_chart(summary, comparison, unit) for unit in units},
         pictures=pictures,
     )
 

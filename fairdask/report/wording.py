@@ -13,6 +13,7 @@ Unit = Literal["km", "mi", ""]  # The empty unit is the input's own.
 METRES_PER_MILE = 1609.344
 METRES_PER_FOOT = 0.3048
 AREA_CAPTION = "Each service area has one color, and colors repeat."
+_MOST_OF_A_SAVING = 0.9
 
 
 def headline(summary: Summary, *, miles: bool = False) -> list[str]:
@@ -25,6 +26,7 @@ def headline(summary: Summary, *, miles: bool = False) -> list[str]:
         _before(summary, unit),
         _changes(summary),
         _trips(summary, unit),
+        tradeoff(summary),
         _load(summary),
         "The time limit ended the search or the proof early; more time may improve either."
         if summary.get("stopped_early")
@@ -246,6 +248,25 @@ def _trips(summary: Summary, unit: Unit) -> str | None:
         return f"{average}."
     longest = length(summary["max_distance"], unit)
     return f"{average} and the longest is {longest}{_weightless_aside(summary)}."
+
+
+def tradeoff(summary: Summary) -> str | None:
+    """The cap that was asked for, or else the lowest that would bring most of the estimated saving."""
+    if cap := summary.get("max_ratio"):
+        return f"The sites were placed for the shortest trips with a worst ratio of at most {cap:g}."
+    savings = {
+        each["max_ratio"]: 1 - each["estimated_mean_distance"] / summary["mean_distance"]
+        for each in summary.get("tradeoff") or []
+    }
+    if not savings:
+        return None
+    if (most := max(savings.values())) < 0.01:
+        return f"A worst ratio of {max(savings):g} would save under 1% of the average trip, by an estimate."
+    cap = min(cap for cap, saving in savings.items() if saving >= _MOST_OF_A_SAVING * most)
+    return (
+        f"Allowing a worst ratio of {cap:g} would cut the average trip by an estimated "
+        f"{max(round(100 * savings[cap]), 1)}%: add --max-ratio {cap:g}."
+    )
 
 
 def _load(summary: Summary) -> str | None:

@@ -4,17 +4,20 @@ from __future__ import annotations
 
 import math
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any
 
 from fairdask.core.demand import Demand
 from fairdask.core.points import Layout
+from fairdask.errors import InfeasibleError
 from fairdask.solver import local_search, lower_bound
 from fairdask.solver.exact import check_size, solve_exact
 from fairdask.solver.greedy import select_paper, select_two_fair
 from fairdask.solver.lower_bound import Certificate
 from fairdask.solver.problem import Problem, Settings, ShowShare
+from fairdask.solver.tradeoff import Saving, estimate_savings
 
 # Runs a named step, which it may time, show, or recall from an earlier run.
 RunStep = Callable[[str, Callable[[ShowShare], Any]], Any]
@@ -29,6 +32,11 @@ class Placement:
     stopped_early: bool = False
     alpha_if_unchanged: float | None = None  # Of the previous centers.
     figures: dict[str, Any] = field(default_factory=dict)  # A method's own keys of the summary.
+    savings: Sequence[Saving] = ()
+
+
+class CapError(InfeasibleError):
+    """No layout within `max_ratio` exists, or none was found."""
 
 
 def check_settings(problem: Problem, n_points: int, settings: Settings) -> None:
@@ -70,5 +78,28 @@ def place_centers(
     certificates = {"": prove("bound", replace(problem, limit=math.inf))}
     if problem.limit < math.inf:
         certificates["_within_limit"] = prove("trip_bound", problem)
+    _check_cap(
+        problem, found.alpha, max(proof.bound for proof in certificates.values()), placement.stopped_early
+    )
+    if settings.estimates and settings.method == "refined" and not problem.max_ratio:
+        estimate = partial(estimate_savings, problem, demand, settings, found.layout.position, proof_ends)
+        placement = replace(placement, savings=run_step("tradeoff", lambda _: estimate()))
     stopped = placement.stopped_early or any(proof.stopped_early for proof in certificates.values())
     return replace(placement, certificates=certificates, stopped_early=stopped)
+
+
+def _check_cap(problem: Problem, alpha: float, bound: float, stopped_early: bool) -> None:
+    if not (cap := problem.max_ratio) or alpha <= cap:
+        return
+    floor = f"no layout of the allowed sites gets below {math.floor(bound * 1e4) / 1e4:g}"
+    verdict = f"A worst ratio of {cap:g} is proven impossible with k = {problem.k:,}: {floor}."
+    if cap >= bound:
+        verdict = (
+            f"No layout with k = {problem.k:,} and a worst ratio of {cap:g} was found, though one may exist: "
+            f"{floor}. More {'time' if stopped_early else 'effort'} may find one."
+        )
+    if alpha == math.inf:
+        raise CapError(f"{verdict} The best alpha reached is infinite: allow more sites, or drop the cap.")
+    raise CapError(
+        f"{verdict} The best alpha reached is {math.ceil(alpha * 1e4) / 1e4:g}: allow that or more."
+    )

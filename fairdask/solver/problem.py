@@ -29,6 +29,7 @@ class Problem:
     existing: Floats  # Distinct positions, often none.
     candidates: Floats | None = None  # The sites, distinct and sorted. None makes every point a site.
     limit: float = math.inf  # The longest trip allowed.
+    max_ratio: float | None = None  # If set, the aim is the shortest mean trip with no higher an alpha.
     assignment: Assignment = field(default_factory=NearestCenter)
 
     @property
@@ -87,6 +88,7 @@ class Settings(NamedTuple):
     time_limit: float | None = None
     margin: float = 0.02
     previous: Floats | None = None  # The new centers of an earlier result.
+    estimates: bool = False  # Also estimate what looser caps on alpha would save.
 
     @staticmethod
     def of(job: Job) -> Settings:

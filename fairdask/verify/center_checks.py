@@ -25,6 +25,10 @@ def check_centers(folder: Folder) -> Iterator[Check]:
         and n_existing <= (count if were_given else 0),
         f"centers.parquet does not agree with n_existing, which is {n_existing}, and the options",
     )
+    if (cap := summary.get("max_ratio")) is not None:  # Another check holds alpha to the rows.
+        yield expect(
+            "alpha is within --max-ratio", float(summary["alpha"]) <= cap, f"it is {summary['alpha']}"
+        )
     differing = list(_differing_copies(folder))
     yield expect("the centers files agree", not differing, f"see {' and '.join(differing)}")
 

@@ -89,6 +89,9 @@ def test_range_searches(case, cached, monkeypatch):
         reach = case.random.choice([-1, 0, 2, 5, 9, 20, np.inf], len(origins))
         found = dense(index.within(case.position[origins], reach), len(places))
         assert np.array_equal(found, (trips <= reach[:, None]) & (trips < np.inf))
+        table = index.trips(case.position[origins], reach).tocoo()
+        assert table.nnz == found.sum() and found[table.col, table.row].all()
+        assert np.array_equal(table.data, trips[table.col, table.row])
 
 
 @pytest.mark.parametrize(("alpha", "limit"), [(0.5, np.inf), (3.0, 10.0), (np.inf, 4.0), (1.0, np.inf)])

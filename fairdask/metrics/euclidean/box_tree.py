@@ -6,13 +6,14 @@ from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
+from scipy.sparse import csr_array
 from scipy.spatial import cKDTree
 
 from fairdask.core.incidence import FULL, LANES, Incidence
-from fairdask.core.jit import Floats, Ints, contiguous, kernel
+from fairdask.core.jit import Floats, Ints, contiguous, in_place_kernel, kernel
 from fairdask.core.metric import Service
 from fairdask.core.points import SLACK
-from fairdask.metrics.euclidean.distance import lengths
+from fairdask.metrics.euclidean.distance import between, lengths
 
 
 class _Boxes(NamedTuple):
@@ -59,6 +60,12 @@ class BoxTree:
             entries = np.concatenate([entries, np.empty_like(entries)], axis=1)
         return Incidence(start, entries[0, : start[-1]], entries[1, : start[-1]])
 
+    def trips(self, origins: Floats, reach: Floats) -> csr_array:
+        found = self.within(origins, reach).transposed(len(self._position))
+        length, ends = np.empty(found.nnz), (contiguous(origins), contiguous(self._position))
+        _measure(*ends, found.indptr.astype(np.int64), found.indices.astype(np.int32, copy=False), length)
+        return csr_array((length, found.indices, found.indptr), found.shape)
+
     def served_by(self, centers: Floats, alpha: float, limit: float) -> Incidence:
         return self.within(centers, np.full(len(centers), limit), float(alpha))
 
@@ -71,6 +78,14 @@ class BoxTree:
 
     def neighbors(self, origins: Floats, count: int) -> Ints:
         return self._kd_tree.query(origins, range(1, min(count, len(self._position)) + 1))[1]
+
+
+@in_place_kernel
+def _measure(origins: Floats, places: Floats, start: Ints, origin: Ints, length: Floats) -> None:
+    """Fill in the length of each entry of a CSR matrix of places by origins."""
+    for place in range(len(places)):
+        for entry in range(start[place], start[place + 1]):
+            length[entry] = between(origins, origin[entry], places, place)
 
 
 @kernel

@@ -105,7 +105,7 @@ class NetworkMetric(Metric):
     def index(self, position: Floats, radius: Floats | None = None) -> NodeIndex:
         return NodeIndex(self, position, radius)
 
-    def cached_ball(self, origin: int, reach: float) -> Ints:
+    def cached_ball(self, origin: int, reach: float) -> Ball:
         """Just the nodes within reach. The searches ask about the same origins again and again."""
         return self.per_thread("balls", BallCache).within(self.ball, origin, reach)
 

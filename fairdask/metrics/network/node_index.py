@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from itertools import islice
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
+from scipy.sparse import csc_array, csr_array
 
 from fairdask.core.incidence import LANES, Incidence
 from fairdask.core.jit import Floats, Ints, kernel
@@ -41,7 +42,7 @@ class BallCache:
         self._balls: dict[int, tuple[float, Ball]] = {}
         self._entries = 0
 
-    def within(self, search: Callable[[int, float], Ball], origin: int, reach: float) -> Ints:
+    def within(self, search: Callable[[int, float], Ball], origin: int, reach: float) -> Ball:
         known, ball = self._balls.get(origin, (-np.inf, None))
         if ball is None or known < reach:
             self._entries -= 0 if ball is None else len(ball.node)
@@ -49,7 +50,8 @@ class BallCache:
                 self._balls, self._entries = {}, 0
             ball = search(origin, known := reach * _CACHE_MARGIN)
             self._balls[origin], self._entries = (known, ball), self._entries + len(ball.node)
-        return ball.node[: ball.length.searchsorted(reach, "right")]
+        count = ball.length.searchsorted(reach, "right")
+        return Ball(ball.node[:count], ball.length[:count])
 
 
 class NodeIndex:
@@ -72,7 +74,19 @@ class NodeIndex:
         return Incidence.stack(parts)
 
     def within(self, origins: Floats, reach: Floats) -> Incidence:
-        return self._incidence(map(self._metric.cached_ball, as_nodes(origins).tolist(), reach.tolist()))
+        return self._incidence(ball.node for ball in self._balls(origins, reach))
+
+    def _balls(self, origins: Floats, reach: Floats) -> Iterator[Ball]:
+        return map(self._metric.cached_ball, as_nodes(origins).tolist(), reach.tolist())
+
+    def trips(self, origins: Floats, reach: Floats) -> csr_array:
+        rows, lengths = [self._row[:0]], [np.empty(0)]
+        for nodes, length in self._balls(origins, reach):
+            row = self._row[nodes]
+            rows.append(row[row >= 0])
+            lengths.append(length[row >= 0])
+        by_origin = np.concatenate(lengths), np.concatenate(rows), np.cumsum(list(map(len, rows)))
+        return csc_array(by_origin, (len(self._position), len(origins))).tocsr()
 
     def served_by(self, centers: Floats, alpha: float, limit: float) -> Incidence:
         reach = self._metric.by_node(self._position, reach_at(self._radius, alpha, limit), -np.inf)

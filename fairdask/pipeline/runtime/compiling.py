@@ -15,6 +15,7 @@ from typing import NamedTuple
 import numpy as np
 from dask.system import CPU_COUNT
 from numba.core import event
+from scipy.sparse import csr_array
 
 from fairdask.config import NETWORK_METRICS, POINT_METRICS, Job
 from fairdask.core import jit
@@ -32,6 +33,7 @@ from fairdask.metrics.network.graph import Graph
 from fairdask.metrics.network.matrix import Matrix
 from fairdask.pipeline.runtime.progress import Progress, log
 from fairdask.solver.lower_bound.prices import improve_prices
+from fairdask.solver.median_swaps import Rows, Schedule, Sites, anneal
 from fairdask.solver.set_cover import search_cover
 
 _CHILD_START = 2.0  # Seconds, as are the groups' costs. Only their proportions matter.
@@ -68,6 +70,7 @@ def _assign(metric: Metric, points: Points) -> None:
 
 def _search(metric: Metric, points: Points) -> None:
     index = metric.index(points.position, points.radius)
+    index.trips(points.position, points.radius)
     index.within(points.position, points.radius)
     index.served_by(points.position, 1.0, np.inf)
     index.neighbors(points.position, 2)
@@ -95,6 +98,12 @@ def _cover() -> None:
     )
 
 
+def _swap() -> None:
+    table, ones = csr_array(np.ones((2, 2))), np.ones(2)
+    schedule = Schedule(*[1] * len(Schedule._fields))
+    anneal(table, Rows(ones, ones, ones), Sites(ones, ones), np.arange(1), schedule, np.random.default_rng())
+
+
 def _prove() -> None:
     incidence = Incidence.one_each(np.arange(2))
     incidence.row_sums(np.arange(2))
@@ -111,8 +120,8 @@ def _groups(metrics: Sequence[str], weights: Sequence[int], searches: bool) -> l
     if axes := sorted({3 if name == "earth" else 2 for name in metrics if name in POINT_METRICS}):
         groups += [_euclidean(4.2, _radii, *(_points(count, weight) for count in axes for weight in weights))]
         groups += [_euclidean(1.5, _assign, _points(2)), _euclidean(3, _select, _points(2))]
-        groups += [_euclidean(1, _search, _points(2))] * searches
-    return groups + [Group(2.3, [_cover]), Group(1.2, [_prove])] * searches
+        groups += [_euclidean(1.5, _search, _points(2))] * searches
+    return groups + [Group(2.3, [_cover]), Group(2, [_swap]), Group(1.2, [_prove])] * searches
 
 
 def groups_for(command: str, job: Job) -> list[Group]:

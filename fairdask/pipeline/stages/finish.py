@@ -8,7 +8,7 @@ from dataclasses import asdict, replace
 from typing import Any
 
 from fairdask.config import EXECUTION_OPTIONS, PATH_OPTIONS, Job
-from fairdask.errors import InputError
+from fairdask.errors import InfeasibleError, InputError
 from fairdask.io.publish import claim
 from fairdask.io.result import FORMAT_VERSION, read_summary, strict
 from fairdask.io.storage import Location, redact
@@ -18,14 +18,14 @@ from fairdask.pipeline.instance import Instance
 from fairdask.pipeline.runtime.failures import explained
 from fairdask.pipeline.runtime.progress import log
 from fairdask.pipeline.runtime.workspace import fingerprint
-from fairdask.pipeline.stages.sweep import check_values_of_k, record_values_of_k
+from fairdask.pipeline.stages.sweep import Variant, check_variants, folder_names, record_variants
 from fairdask.report import draw_report
 from fairdask.version import __version__
 
 Summary = dict[str, Any]
 
 # Since the first release. Unset, they leave its fingerprints as they were.
-_ADDED_OPTIONS = ("site_name",)
+_ADDED_OPTIONS = ("site_name", "max_ratio")
 
 
 def result_folder(job: Job) -> Location:
@@ -41,36 +41,44 @@ def _without_secrets(value: Any) -> Any:
 
 
 class Publisher:
-    """Holds a folder for each k until `stack` closes."""
+    """Holds a folder for each variant until `stack` closes."""
 
     def __init__(
         self, command: str, job: Job, source: JobInput, constraints: Constraints, stack: ExitStack
     ) -> None:
         self._command, self._job, self._source, self._constraints = command, job, source, constraints
-        out, ks = result_folder(job), constraints.values_of_k
-        self._root = stack.enter_context(claim(out))
-        check_values_of_k(self._root, ks, job.overwrite)
-        self._folders = {k: stack.enter_context(claim(out / f"k={k}")) if ks[1:] else self._root for k in ks}
-        self._summaries = {k: summary for k in ks if (summary := self._up_to_date(k))}
-        self.pending = [k for k in ks if k not in self._summaries]
+        out, variants = result_folder(job), constraints.variants
+        self._root, self._refusals = stack.enter_context(claim(out)), list[str]()
+        check_variants(self._root, variants, job.overwrite)
+        self._folders = {
+            variant: stack.enter_context(claim(out / name)) if name else self._root
+            for variant, name in zip(variants, folder_names(variants), strict=True)
+        }
+        self._summaries = {variant: summary for variant in variants if (summary := self._up_to_date(variant))}
+        self.pending = [variant for variant in variants if variant not in self._summaries]
 
-    def fingerprint(self, k: int, job: Job | None = None, version: str = __version__) -> str:
+    def fingerprint(self, variant: Variant, job: Job | None = None, version: str = __version__) -> str:
         """Equal for two jobs that must give the same result. It is what `version` itself would compute."""
-        job, paths = job or self._job, ("inputs", *PATH_OPTIONS)  # The files stand for their paths.
+        job, paths = (
+            variant.job(job or self._job),
+            ("inputs", *PATH_OPTIONS),
+        )  # The files stand for their paths.
         unset = [name for name in _ADDED_OPTIONS if getattr(job, name) is None]
         ignored = (*EXECUTION_OPTIONS, *paths, *unset, "k", "anonymous", "endpoint_url")
         options = {name: value for name, value in asdict(job).items() if name not in ignored}
         roles = [getattr(job, name) is not None for name in paths]
-        stated_k, *files = self._source.result_identity(k, self._constraints.previous_identity, version)
+        stated_k, *files = self._source.result_identity(
+            variant.k, self._constraints.previous_identity, version
+        )
         return fingerprint(self._command, stated_k, options, roles, *files, version=version)
 
-    def _up_to_date(self, k: int) -> Summary | None:
+    def _up_to_date(self, variant: Variant) -> Summary | None:
         """The summary, if this very result is there already; a report that it lacks is drawn."""
-        job, folder = self._job, self._folders[k]
+        job, folder = self._job, self._folders[variant]
         earlier = folder.current() or {}
         version = __version__ if job.overwrite else earlier.get("version", __version__)
         as_then = replace(job, report=(earlier.get("options") or {}).get("report", job.report))
-        if summary := folder.finished(self.fingerprint(k, as_then, version), job.overwrite):
+        if summary := folder.finished(self.fingerprint(variant, as_then, version), job.overwrite):
             by_other = f", as fairdask {version} made it; --overwrite makes it anew" * (
                 version != __version__
             )
@@ -81,9 +89,9 @@ class Publisher:
 
     def publish(self, instance: Instance, figures: Summary) -> None:
         """Complete the summary, draw the report, and put the staged result in place."""
-        k, source, progress = instance.problem.k, self._source, instance.context.progress
+        variant, source, progress = Variant.of(instance.problem), self._source, instance.context.progress
         progress.tell([], figures["warnings"])
-        job = replace(self._job, k=(k,))
+        job = variant.job(self._job)
         summary = figures | {
             "notes": source.notes,
             "warnings": [*source.warnings, *self._constraints.warnings, *figures["warnings"]],
@@ -94,7 +102,7 @@ class Publisher:
             "options": {name: _without_secrets(value) for name, value in asdict(job).items()},
             "command_line": redact(job.command_line(self._command)),
             "credit": job.credit,
-            "fingerprint": self.fingerprint(k),
+            "fingerprint": self.fingerprint(variant),
             "seconds": progress.timings(),
         }
         if job.report:
@@ -102,13 +110,21 @@ class Publisher:
         instance.workspace.checkpoints("assign").remove()  # Publishing moves the files that these stand for.
         summary["seconds"] = progress.timings()
         with progress.stage("publish"):
-            self._summaries[k] = self._folders[k].publish(instance.staged, summary)
+            self._summaries[variant] = self._folders[variant].publish(instance.staged, summary)
         instance.workspace.clear()
 
+    def refuse(self, error: InfeasibleError) -> None:
+        """Note that a variant has no result, for `finish` to raise."""
+        self._refusals.append(str(error))
+
     def finish(self) -> list[Summary]:
-        summaries = [self._summaries[k] for k in self._folders]
-        record_values_of_k(self._root, summaries, self._job.overwrite)
-        return summaries
+        done = {variant: self._summaries[variant] for variant in self._folders if variant in self._summaries}
+        if done:
+            record_variants(self._root, list(self._folders), done, self._job.overwrite)
+        if self._refusals:
+            others = f" The other {len(done)} result(s) are in {self._root.out}." * bool(done)
+            raise InfeasibleError(" ".join(self._refusals) + others)
+        return list(done.values())
 
 
 def _draw(instance: Instance, summary: Summary) -> None:

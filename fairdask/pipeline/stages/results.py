@@ -98,6 +98,13 @@ def write_result(instance: Instance, placement: Placement) -> dict[str, Any]:
         "warnings": dataset.warnings(units_needed(dataset.total_units, k))
         + space.metric.warnings(sum(tile.n_infinite for tile in radii)),
     }
+    if cap := instance.problem.max_ratio:
+        figures["max_ratio"] = cap
+    if placement.savings:
+        figures["tradeoff"] = [
+            {"max_ratio": cap, "estimated_mean_distance": figures["mean_distance"] * (1 - share)}
+            for cap, share in placement.savings
+        ]
     if job.existing:
         figures["before"] = trip_figures(before, n_existing)
     if constraints.previous:

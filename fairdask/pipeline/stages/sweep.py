@@ -1,32 +1,67 @@
-"""Several values of k in one folder: their table, and the earlier results that they replace."""
+"""Several values of k or of --max-ratio in one folder: their table, and the results that they replace."""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Any
+from contextlib import suppress
+from dataclasses import replace
+from typing import Any, NamedTuple
 
+from fairdask.config import Job
 from fairdask.errors import InputError
 from fairdask.io.publish import Destination, claim
 from fairdask.io.storage import Location
-from fairdask.io.tables import write_csv
+from fairdask.io.tables import read_csv, write_csv
 from fairdask.pipeline.runtime.progress import log
+from fairdask.solver.problem import Problem
 
 _NAME = "sweep.csv"
-_COLUMNS = ("k", "n_centers", "alpha", "lower_bound", "mean_distance", "max_distance", "load_std")
+_FIGURES = ("n_centers", "alpha", "lower_bound", "mean_distance", "max_distance", "load_std")
 
 
-def _tabled_ks(out: Location) -> list[int] | None:
-    """The values of k in the table; None if a file of someone else's has its name."""
+class Variant(NamedTuple):
+    """What tells one result of a job from another."""
+
+    k: int
+    max_ratio: float | None = None
+
+    @staticmethod
+    def of(problem: Problem) -> Variant:
+        return Variant(problem.k, problem.max_ratio)
+
+    def job(self, whole: Job) -> Job:
+        """The job that asks for this result alone."""
+        return replace(whole, k=(self.k,), max_ratio=(self.max_ratio,) if self.max_ratio else None)
+
+    @property
+    def folder(self) -> str:
+        return f"k={self.k}" + f",max-ratio={self.max_ratio}" * bool(self.max_ratio)
+
+
+def folder_names(variants: Sequence[Variant]) -> list[str]:
+    """A lone result has none: it lies in the result folder itself."""
+    return [variant.folder for variant in variants] if variants[1:] else [""]
+
+
+def _tabled(out: Location) -> list[Variant] | None:
+    """The variants in the table; None if a file of someone else's has its name."""
     if not (out / _NAME).exists():
         return []
-    header, *lines = (out / _NAME).read_bytes().splitlines() or [b""]
-    cells = [line.split(b",")[0] for line in lines]
-    return [int(cell) for cell in cells if cell.isdigit()] if header == ",".join(_COLUMNS).encode() else None
+    headers = [",".join((*keys, *_FIGURES)).encode() for keys in (["k"], Variant._fields)]
+    if ((out / _NAME).read_bytes().splitlines() or [b""])[0] not in headers:
+        return None
+    variants = []
+    for line in read_csv(out / _NAME):
+        with suppress(ValueError):  # A line that someone added.
+            variants.append(
+                Variant(int(line["k"]), float(line["max_ratio"]) if "max_ratio" in line else None)
+            )
+    return variants
 
 
-def check_values_of_k(root: Destination, ks: Sequence[int], overwrite: bool) -> None:
+def check_variants(root: Destination, variants: Sequence[Variant], overwrite: bool) -> None:
     """Refuse to put one result beside several, or several beside one."""
-    tabled, several = _tabled_ks(root.out), len(ks) > 1
+    tabled, several = _tabled(root.out), len(variants) > 1
     if several and tabled is None:
         raise InputError(
             f"{root.out / _NAME} is in the way, and fairdask did not write it; "
@@ -34,17 +69,19 @@ def check_values_of_k(root: Destination, ks: Sequence[int], overwrite: bool) -> 
         )
     if not overwrite and (root.current() if several else tabled and not root.current()):
         raise InputError(
-            f"{root.out} holds the result of other values of k; "
+            f"{root.out} holds the result of other values of k or of --max-ratio; "
             "add --overwrite to replace it, or choose another folder."
         )
 
 
-def record_values_of_k(root: Destination, summaries: Sequence[dict[str, Any]], overwrite: bool) -> None:
+def record_variants(
+    root: Destination, asked: Sequence[Variant], summaries: dict[Variant, dict[str, Any]], overwrite: bool
+) -> None:
     """Write the table of several results, and remove those of earlier runs that these replace."""
-    several, tabled = len(summaries) > 1, _tabled_ks(root.out) or []
-    for k in set(tabled) - {summary["k"] for summary in summaries if several}:
-        folder = root.out / f"k={k}"
-        if overwrite:
+    several, tabled = len(asked) > 1, _tabled(root.out) or []
+    for variant in set(tabled) - set(summaries if several else ()):
+        folder = root.out / variant.folder
+        if overwrite and not (several and variant in asked):
             with claim(folder) as outdated:
                 outdated.withdraw()
             folder.remove_if_empty()
@@ -52,6 +89,7 @@ def record_values_of_k(root: Destination, summaries: Sequence[dict[str, Any]], o
             log.warning("%s is from an earlier run, and no part of this result.", folder)
     if several:
         root.withdraw()
-        write_csv(root.out / _NAME, [{name: summary[name] for name in _COLUMNS} for summary in summaries])
+        columns = (*(Variant._fields if asked[0].max_ratio else ["k"]), *_FIGURES)
+        write_csv(root.out / _NAME, [{name: each[name] for name in columns} for each in summaries.values()])
     elif tabled and overwrite:
         (root.out / _NAME).remove()

@@ -6,10 +6,11 @@ docs/refinement.md explains the method.
 from __future__ import annotations
 
 import math
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
@@ -24,8 +25,11 @@ from fairdask.solver.local_search.relocation import move_few
 from fairdask.solver.local_search.separation import first_coreset, separate
 from fairdask.solver.local_search.shortening import Shortening, fill
 from fairdask.solver.local_search.threshold import Goal, ThresholdSearch
+from fairdask.solver.local_search.travel import TravelSearch, shortest_within
 from fairdask.solver.local_search.trip_limit import TripLimit, check_reach
 from fairdask.solver.problem import Budget, Problem, Settings, ShowShare
+
+T = TypeVar("T")
 
 _WORTH_SENDING = 2e7  # A search with less work is over before a worker could start it.
 
@@ -42,12 +46,18 @@ def _search_from(
     params: ThresholdParams,
     budget: Budget,
     step: float,
+    enough: float,
     centers: Ints,
     seed: tuple[int, ...],
 ) -> tuple[Score, Ints]:
     search = ThresholdSearch(coreset, params, centers, seed)
-    search.lower_alpha(budget, step)
+    search.lower_alpha(budget, step, enough)
     return search.score, search.best
+
+
+def side_by_side(demand: Demand, searches: Sequence[Callable[[], T]], budget: Budget) -> list[T]:
+    worth_sending = len(searches) > 1 and budget.work > _WORTH_SENDING
+    return demand.submit(searches) if worth_sending else [search() for search in searches]
 
 
 class LocalSearch:
@@ -59,11 +69,12 @@ class LocalSearch:
         self._problem, self._demand, self._settings = problem, demand, settings
         self._params, self._seed = EFFORTS[settings.effort], settings.seed % 2**64
         self._budget = Budget(self._params.work_for(problem.n_new, demand.size), deadline)
-        self._stopped_early = False
+        self._cap, self._stopped_early = problem.max_ratio or 0.0, False
 
     def run(self, start: Layout, show: ShowShare = lambda _: None) -> Refinement:
-        """Without constraints or a previous layout, alpha is no worse than that of `start`.
+        """Without constraints, a cap or a previous layout, alpha is no worse than that of `start`.
 
+        With `max_ratio`, the layout has the shortest trips found within it, or else the lowest alpha found.
         Raises `TooFarError` if no layout is found that keeps the longest trip.
         """
         self._show, previous = show, self._settings.previous
@@ -92,7 +103,10 @@ class LocalSearch:
             if not problem.is_constrained and self._coreset.alpha(start) < self._coreset.alpha(layout):
                 layout = self._coreset.sites.position[self._first_centers(start)]
                 self._separate(layout, 0.0)
-        if previous is not None and len(previous):
+        previous = previous if previous is not None and len(previous) else None
+        if self._cap:
+            layout = self._place_within_cap(layout, previous)
+        elif previous is not None:
             layout = self._keep_previous(previous, layout)
         self._stopped_early |= self._budget.overdue
         return layout
@@ -118,23 +132,25 @@ class LocalSearch:
                 points = coreset.points._replace(radius=coreset.radius)
                 return coreset.snap(solve_exact(self._problem, points, budget.deadline).layout.position)
         leaders = [self._trip_limit.meet(centers)] * params.searches[0]
-        if coreset.spacing or self._settings.previous is not None:
+        enough = self._cap / (1 + coreset.spacing)  # Points that the coreset lacks may be served worse.
+        if coreset.spacing or self._cap or self._settings.previous is not None:
             budget = budget.until(params.search_time)
         for lap, count in enumerate(params.searches):
             if budget.overdue:
                 break
             step = 0.0 if lap else params.threshold.first_step
-            search = partial(_search_from, coreset, params.threshold, budget, step)
+            search = partial(_search_from, coreset, params.threshold, budget, step, enough)
             tasks = [partial(search, leaders[n], (self._seed, lap, n)) for n in range(count)]
-            worth_sending = count > 1 and budget.work > _WORTH_SENDING
-            results = self._demand.submit(tasks) if worth_sending else [task() for task in tasks]
-            leaders = [best for _, best in sorted(results, key=lambda result: result[0])]
+            results = sorted(side_by_side(self._demand, tasks, budget), key=lambda result: result[0])
+            leaders = [best for _, best in results]
+            if results[0][0].alpha <= enough:
+                break
             self._show(0.1 + 0.6 * sum(params.searches[: lap + 1]) / sum(params.searches))
         self._stopped_early = budget.overdue
         return leaders[0]
 
-    def _shorten(self, centers: Ints, fixed: Ints | None = None) -> Floats:
-        shortening = Shortening(self._coreset, self._params.shortening, centers, fixed)
+    def _shorten(self, centers: Ints, fixed: Ints | None = None, cap: float = 0.0) -> Floats:
+        shortening = Shortening(self._coreset, self._params.shortening, centers, fixed, cap)
         return self._coreset.sites.position[shortening.run(self._budget)]
 
     def _separate(self, layout: Floats, depth: float) -> Score:
@@ -153,7 +169,8 @@ class LocalSearch:
             if (score := self._separate(layout, depth)) <= best_score:
                 best, best_score = layout, score
             self._show(0.7 + 0.25 * min((number + 1) / len(depths), 1))
-            if not best_score.too_far and (number + 1 >= len(depths) or self._budget.overdue):
+            is_done = number + 1 >= len(depths) or best_score.alpha <= self._cap or self._budget.overdue
+            if is_done and not best_score.too_far:
                 return best
             layout = self._search_nearby(layout, depth, number)
         self._trip_limit.refuse(self._coreset.snap(best), self._coreset.snap(best))
@@ -173,7 +190,7 @@ class LocalSearch:
         if search.score.too_far:
             centers = search.cover(centers, Goal(search.score.alpha * (1 + EPSILON)), budget)[0]
             search = start(self._trip_limit.meet(centers), sites=sites)
-        search.lower_alpha(budget, depth / 6)
+        search.lower_alpha(budget, depth / 6, self._aimed_cap)
         return coreset.sites.position[fill(coreset, search.best)]
 
     def _keep_previous(self, previous: Floats, fresh: Floats) -> Floats:
@@ -193,3 +210,61 @@ class LocalSearch:
                 break
             layout = self._shorten(moved, coreset.snap(earlier))
         return fresh
+
+    def _keeps_cap(self, layout: Floats) -> bool:
+        return not self._separate(layout, 0.0).too_far and self._coreset.alpha(layout) <= self._cap
+
+    def _mean(self, layout: Floats) -> float:
+        return self._coreset.mean(self._coreset.distance(layout))
+
+    def _place_within_cap(self, fairest: Floats, previous: Floats | None) -> Floats:
+        """The layout of the shortest trips, or the previous one, changed only where that gains enough."""
+        earlier = (
+            None
+            if previous is None
+            else self._coreset.sites.position[np.unique(self._coreset.snap(previous))]
+        )
+        kept = None if earlier is None else self._coreset.sites.position[self._first_centers(earlier)]
+        may_stay = kept is not None and self._keeps_cap(kept)
+        if self._coreset.alpha(fairest) > self._cap:
+            return kept if kept is not None and may_stay else fairest
+        fresh = self._lower_travel(fairest)
+        if earlier is None or kept is None:
+            return fresh
+        allowed = self._mean(fresh) * (1 + self._settings.margin)
+        if may_stay and self._mean(kept) <= allowed:
+            return kept
+        # With this bonus on each earlier site, the best layout of all lies within the margin.
+        coreset, params = self._coreset, self._params.annealing
+        search = TravelSearch(coreset, params, self._aimed_cap, coreset.snap(kept), (self._seed,))
+        search.favour(coreset.snap(earlier), (allowed - self._mean(fresh)) / len(kept))
+        search.run(self._budget.share(params.work / 4), params.mild)
+        changed = self._meet_cap(coreset.sites.position[search.best])
+        return changed if changed is not None and self._mean(changed) <= allowed else fresh
+
+    @property
+    def _aimed_cap(self) -> float:
+        """A little inside the cap where the coreset lacks points, which may be served worse."""
+        return self._cap * (1 - self._coreset.spacing / 4)
+
+    def _lower_travel(self, start: Floats) -> Floats:
+        """From a layout that keeps the cap to one with shorter trips that does too."""
+        coreset, params, budget = self._coreset, self._params.annealing, self._budget
+        budget = budget.share(params.work).until(self._params.search_time if coreset.spacing else 1)
+        search = partial(shortest_within, coreset, params, budget, coreset.snap(start), self._aimed_cap)
+        tasks = [partial(search, (self._seed, number)) for number in range(params.searches)]
+        centers = min(side_by_side(self._demand, tasks, budget), key=lambda result: result[0])[1]
+        self._stopped_early |= budget.overdue
+        self._show(0.9)
+        shortest = min(coreset.sites.position[centers], self._shorten(centers, cap=self._cap), key=self._mean)
+        found = self._meet_cap(shortest)
+        return start if found is None else min(found, start, key=self._mean)
+
+    def _meet_cap(self, layout: Floats) -> Floats | None:
+        """The layout, with such short moves as the points outside the coreset need; None if those fail."""
+        if self._coreset.spacing:
+            try:
+                layout = self._correct(layout)
+            except InfeasibleError:
+                return None
+        return layout if self._coreset.score(layout) <= (False, self._cap) else None

@@ -11,7 +11,7 @@ import numpy as np
 from fairdask.core.jit import Floats, Ints
 from fairdask.core.metric import Index, Metric, Rule
 from fairdask.core.nets import Net
-from fairdask.core.points import Layout, Points, is_among, ratios, reach_at
+from fairdask.core.points import Layout, Points, is_among, ratios, reach_at, reach_below
 from fairdask.solver.local_search.parameters import CoresetParams
 from fairdask.solver.problem import Problem
 
@@ -168,3 +168,24 @@ class Coreset:
     def unserved(self, layout: Floats, target: float) -> Ints:
         """The points with no center in reach."""
         return self._point_index.unserved(self.problem.with_existing(layout), target, self.problem.limit)
+
+    def reach_exactly(self, cap: float) -> Floats:
+        """For every point, the longest trip whose ratio is at most `cap`, to the last bit."""
+        finite = reach_below(self.radius, np.nextafter(cap, np.inf), self.problem.limit)
+        return np.where(self.radius < np.inf, finite, self.reach(slice(None), cap))
+
+    def mean(self, distance: Floats) -> float:
+        """Of these trips of the points. One that cannot be made counts as longer than any other."""
+        weight, made = self.points.weight, distance < np.inf
+        return float(
+            (weight * np.where(made, distance, 2 * distance.max(where=made, initial=0))).sum() / weight.sum()
+        )
+
+    def worst_of_localities(self, rows: Ints, centers: Ints, reach: Floats, spacing: float) -> Ints:
+        """Of these points, the one farthest beyond its reach in each cell of a net; the worst first."""
+        if not len(rows):
+            return rows
+        excess = ratios(self.distance(self.sites.position[centers], rows), reach)
+        points = self.points.take(rows)._replace(radius=self.scale[rows])
+        worst = Net(self.metric, spacing).least(points, -excess)[0]
+        return rows[worst[np.argsort(-excess[worst], kind="stable")]]

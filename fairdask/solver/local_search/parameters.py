@@ -3,7 +3,7 @@
 Work is counted in the row operations of `search_cover`, of about 15 ns each; other costs are converted.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 EPSILON = 1e-12  # A relative step that outweighs rounding, and little else.
 
@@ -37,6 +37,33 @@ class ShorteningParams:
 
 
 @dataclass(frozen=True)
+class AnnealingParams:
+    """Temperatures and penalties are shares of what the trips to one center cost."""
+
+    work: float  # Steps of `anneal`, of about 4 ns each, for each unit of a threshold search's work.
+    searches: int = 2  # Side by side.
+    spacing: float = 0.16  # Of the nets of points and of sites.
+    most_pairs: int = 12_000_000  # Of a point and a site in its reach. The nets are coarsened to about this.
+    violated_spacing: float = 0.25  # Of the points that join after a burst.
+    near_sites: int = 24  # Offered beside each center, in the colder half.
+    hot: float = 0.02
+    mild: float = 0.002  # The start of a search that is to stay near its layout.
+    cold: float = 0.0005
+    bursts: int = 48  # After each, the layout is checked against the whole coreset.
+    bursts_per_table: int = 12  # Between two choices of the sites near the centers.
+    repairs: int = 64  # Further short bursts, while the cap is broken.
+    period: int = 16  # Steps for each center between two changes of the penalties.
+    rise: float = 3.0  # Of the penalty of a point beyond the cap, in temperatures.
+    growth: float = 1.5  # Of the same, as a factor, during repairs.
+    decay: float = 0.9995  # Of the penalty of a point within the cap.
+
+
+ESTIMATE = AnnealingParams(
+    0.3, 1, spacing=0.3, hot=0.012, cold=0.001, bursts=16, bursts_per_table=8, repairs=32
+)
+
+
+@dataclass(frozen=True)
 class LocalSearchParams:
     work: float  # Of one search in one round, for 100 centers.
     searches: tuple[int, ...]  # Side by side in each round. The best of one round go on to the next.
@@ -50,6 +77,7 @@ class LocalSearchParams:
     search_time: float = 0.65  # The share of a time limit that the searches take, if later steps need some.
     coreset: CoresetParams = CoresetParams()
     threshold: ThresholdParams = ThresholdParams()
+    annealing: AnnealingParams = AnnealingParams(work=5)
 
     def work_for(self, n_centers: int, n_points: int) -> float:
         """Work grows with the centers, though less than in step, unless the points are too few to need it."""
@@ -59,9 +87,15 @@ class LocalSearchParams:
 
 
 EFFORTS = {
-    "quick": LocalSearchParams(0.4e8, (1,), (0.1, 0.0), ShorteningParams(4)),
+    "quick": LocalSearchParams(
+        0.4e8, (1,), (0.1, 0.0), ShorteningParams(4), annealing=replace(ESTIMATE, work=5)
+    ),
     "normal": LocalSearchParams(5e8, (2,), (0.12, 0.08, 0.05, 0.025, 0.0), ShorteningParams(12)),
     "thorough": LocalSearchParams(
-        7e8, (8, 4, 2, 2), (0.12, 0.1, 0.06, 0.04, 0.02, 0.0), ShorteningParams(30)
+        7e8,
+        (8, 4, 2, 2),
+        (0.12, 0.1, 0.06, 0.04, 0.02, 0.0),
+        ShorteningParams(30),
+        annealing=AnnealingParams(work=25, searches=4),
     ),
 }

@@ -49,14 +49,16 @@ def fill(coreset: Coreset, centers: Ints) -> Ints:
 class Shortening:
     """Moves one center at a time, and only where the points that rely on it stay in reach."""
 
-    def __init__(self, coreset: Coreset, params: ShorteningParams, centers: Ints, fixed: Ints | None) -> None:
-        """The layout is filled first. Centers on `fixed` sites stay."""
+    def __init__(
+        self, coreset: Coreset, params: ShorteningParams, centers: Ints, fixed: Ints | None, cap: float = 0.0
+    ) -> None:
+        """The layout is filled first. Centers on `fixed` sites stay. Alpha may rise to `cap`."""
         self._coreset, self._params, self._centers = coreset, params, fill(coreset, centers)
         self._movable = np.isin(self._centers, [] if fixed is None else fixed, invert=True)
         layout, points = coreset.sites.position[self._centers], coreset.points
         # Points that the coreset left out may be served a little worse than their neighbours in it.
         margin = (1 - EPSILON) * (1 - coreset.spacing)
-        reach = coreset.reach(slice(None), coreset.score(layout).alpha) * margin
+        reach = coreset.reach(slice(None), max(coreset.score(layout).alpha, cap)) * margin
         self._reach = np.maximum(reach, np.nan_to_num(coreset.distance(layout), posinf=0))
         self._index = coreset.metric.index(points.position, self._reach)
         are_many = len(reach) > 500 * len(layout) + 5000

@@ -12,7 +12,6 @@ import numpy as np
 from fairdask.core.incidence import Incidence
 from fairdask.core.jit import Ints
 from fairdask.core.metric import Index
-from fairdask.core.nets import Net
 from fairdask.core.points import HUGE, inverse, ratios
 from fairdask.solver.local_search.coreset import Coreset, Score, net_rows
 from fairdask.solver.local_search.parameters import EPSILON, ThresholdParams
@@ -63,15 +62,17 @@ class ThresholdSearch:
             self._working = net_rows(coreset.metric, position, coreset.scale, params.working_spacing, most)
         self._weight = np.ones_like(self._working)
 
-    def lower_alpha(self, budget: Budget, step: float) -> None:
+    def lower_alpha(self, budget: Budget, step: float, enough: float = 0.0) -> None:
         """Lower the target after a success, at first by the share `step`, and raise it after failures.
 
         A failure leaves the centers shuffled, so an easier target then leads to another local optimum.
+        An alpha of `enough` ends the search.
         """
         params, stop, centers = self.params, self.spent + budget.work, self.best
         level, floor = min(self.score.alpha, HUGE), self.coreset.floor
         patience = min(budget.work / 8, params.patience * len(centers))
-        while self.spent < stop and not budget.overdue and self.score.alpha > floor * (1 + 4 * EPSILON):
+        enough = max(enough, floor * (1 + 4 * EPSILON))
+        while self.spent < stop and not budget.overdue and self.score.alpha > enough:
             step, before = max(step, params.least_step), self.spent
             target = max(level * (1 - step), floor * (1 + EPSILON))
             goal = Goal(target, enough=max((target + level) / 2, target))
@@ -154,14 +155,9 @@ class ThresholdSearch:
         coreset, known = self.coreset, len(self._working)
         if known == len(coreset.radius) or len(unserved) == 0:
             return unserved[:0]
-        excess = ratios(
-            coreset.distance(coreset.sites.position[centers], unserved), coreset.reach(unserved, target)
-        )
-        points = coreset.points.take(unserved)._replace(radius=coreset.scale[unserved])
-        new = np.isin(unserved, self._working, invert=True, kind="table")
-        worst = Net(coreset.metric, self.params.working_spacing).least(points, -excess)[0]
-        worst = worst[new[worst]]
-        rows = unserved[worst[np.argsort(-excess[worst], kind="stable")]][: 20 * len(centers)]
+        reach = coreset.reach(unserved, target)
+        worst = coreset.worst_of_localities(unserved, centers, reach, self.params.working_spacing)
+        rows = worst[np.isin(worst, self._working, invert=True, kind="table")][: 20 * len(centers)]
         self._working = np.concatenate([self._working, rows])
         self._weight = np.concatenate([self._weight, np.ones_like(rows)])
         return np.arange(known, len(self._working))

@@ -1,0 +1,178 @@
+"""The shortest mean trip with alpha at most a cap: individually fair k-median (Mahabadi and Vakilian, 2020).
+
+The annealing sees a net of the points, and sites that are spread out or near the centers. Points of the
+coreset that its layouts leave beyond the cap are violated constraints, and join it with no weight.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from fairdask.core.jit import Floats, Ints, Mask
+from fairdask.core.nets import Net
+from fairdask.core.points import inverse
+from fairdask.solver.local_search.coreset import Coreset, net_rows
+from fairdask.solver.local_search.parameters import AnnealingParams
+from fairdask.solver.median_swaps import Rows, Schedule, Sites, anneal
+from fairdask.solver.problem import Budget
+
+_SMALL_CORESET = 1000  # Up to this many points, or sites, are all used.
+_PAIRS_AT_UNIT_SPACING = 16  # For each center: a net's points, times the sites in reach of each.
+
+
+class Trial(NamedTuple):
+    """Lower is better, in the order of the fields."""
+
+    n_unserved: int  # Points of the coreset beyond the cap or the longest trip.
+    cost: float  # The mean trip, less any bonus.
+
+
+class TravelSearch:
+    """One seeded search: the best centers so far, and the penalties that it has given to hard points."""
+
+    def __init__(
+        self, coreset: Coreset, params: AnnealingParams, cap: float, centers: Ints, seed: tuple[int, ...]
+    ) -> None:
+        self._coreset, self._params, self._reach = coreset, params, coreset.reach_exactly(cap)
+        self._random, self._centers = np.random.default_rng(seed), centers.copy()
+        self._bonus = np.zeros(len(coreset.sites.key))
+        self.best = centers
+        self.trial = self.latest_trial = self._try(centers)[0]
+
+        k, points = coreset.problem.k, coreset.points
+        spacing = max(params.spacing, (_PAIRS_AT_UNIT_SPACING * cap**2 * k / params.most_pairs) ** 0.25)
+        self._rows, self._weight = np.arange(len(points.key)), points.weight
+        if len(self._rows) > _SMALL_CORESET:
+            rows, weight = Net(coreset.metric, spacing).least(points._replace(radius=coreset.scale))
+            self._rows, self._weight = np.sort(rows), weight[np.argsort(rows)]
+        self._penalty = np.zeros(len(self._rows))
+        self._sites = np.arange(len(coreset.sites.key))
+        if len(self._sites) > _SMALL_CORESET:
+            position, most = coreset.sites.position, int(6 * k / spacing**2)
+            self._sites = net_rows(
+                coreset.metric, position, coreset.site_scale, spacing, max(most, _SMALL_CORESET)
+            )
+        usable = coreset.scale[(coreset.scale > 0) & (coreset.scale < np.inf)]
+        self._scales = (usable.min(), usable.max()) if len(usable) else (1.0, 1.0)
+
+    def favour(self, sites: Ints, bonus: float) -> None:
+        """Count each of these sites that is chosen as shortening the mean trip by so much."""
+        self._bonus[sites], self._sites = bonus, np.union1d(self._sites, sites)
+        self.trial = self._try(self.best)[0]
+
+    def restart(self) -> None:
+        """Go on from the best centers, with the points and penalties gathered so far."""
+        self._centers = self.best.copy()
+
+    def run(self, budget: Budget, hot: float) -> None:
+        """Cool from `hot` in bursts, then go on with ever stiffer penalties until the cap is kept."""
+        params = self._params
+        temperatures = np.geomspace(hot, params.cold, params.bursts + 1)
+        work, period = budget.work / params.bursts, params.period * len(self._centers)
+        for burst in range(params.bursts + params.repairs):
+            if budget.overdue:
+                return
+            if burst < params.bursts:
+                hot, cold = temperatures[burst : burst + 2]
+                schedule = Schedule(work, hot, cold, params.rise * hot, 1.0, params.decay, period)
+            else:
+                rise = params.rise * params.cold
+                schedule = Schedule(work / 4, params.cold, params.cold / 4, rise, params.growth, 1.0, period)
+            if burst % params.bursts_per_table == 0 and burst <= params.bursts:
+                self._build_table(near_centers=burst >= params.bursts // 2)
+            if self._burst(schedule) and burst >= params.bursts:
+                return
+
+    def _burst(self, schedule: Schedule) -> bool:
+        """Whether it ended in a layout that keeps the cap."""
+        chosen = inverse(self._offered)[self._centers]
+        rows = Rows(
+            self._fallback, self._unit(self._coreset.scale[self._rows]) * self._required, self._penalty
+        )
+        sites = Sites(self._unit(self._coreset.site_scale[self._offered]), self._bonus[self._offered])
+        served = anneal(self._table, rows, sites, chosen, schedule, self._random)
+        self._centers = self._offered[chosen]
+        centers = self._centers if served is None else self._offered[served]
+        trial, unserved = self._try(centers)
+        self.latest_trial = trial
+        if trial < self.trial:
+            self.best, self.trial = centers, trial
+        spacing = self._params.violated_spacing
+        worst = self._coreset.worst_of_localities(unserved, centers, self._reach[unserved], spacing)
+        if len(new := worst[np.isin(worst, self._rows, invert=True)]):
+            self._add_rows(np.sort(new))
+        return not trial.n_unserved
+
+    def _unit(self, scale: Floats) -> Floats:
+        """About what the trips to one center add to the mean, where the radius is this."""
+        return np.clip(scale, *self._scales) / self._coreset.problem.k
+
+    def _try(self, centers: Ints) -> tuple[Trial, Ints]:
+        coreset = self._coreset
+        distance = coreset.distance(coreset.sites.position[centers])
+        unserved = np.flatnonzero(distance > self._reach)
+        return Trial(len(unserved), coreset.mean(distance) - self._bonus[centers].sum()), unserved
+
+    def _build_table(self, near_centers: bool) -> None:
+        coreset, position = self._coreset, self._coreset.sites.position
+        order = np.argsort(self._rows)  # Neighbours in space become neighbours in memory.
+        self._rows, self._weight, self._penalty = self._rows[order], self._weight[order], self._penalty[order]
+        offered = np.union1d(self._sites, self._centers)
+        if near_centers:
+            offered = np.union1d(
+                offered, coreset.sites_near(position[self._centers], self._params.near_sites)
+            )
+        self._offered = offered[coreset.metric.locality_order(position[offered])]
+        self._index = coreset.metric.index(position[self._offered])
+        self._table, self._fallback, self._required = self._costs(self._rows, self._weight)
+        self._offer_to_stranded()
+
+    def _costs(self, rows: Ints, weight: Ints) -> tuple[sparse.csr_array, Floats, Mask]:
+        """The table's columns for these points, their fallbacks, and whether they need a new center."""
+        coreset, share = self._coreset, weight / self._coreset.points.weight.sum()
+        reach, existing = self._reach[rows], coreset.to_existing[rows]
+        farthest = np.minimum(reach, existing)
+        table = self._index.trips(coreset.points.position[rows], farthest)
+        # Who may go unserved on a network is still better served.
+        farthest[farthest == np.inf] = 2 * table.data.max(initial=0)
+        table.data = (table.data * share[table.indices]).astype(np.float32)
+        return table, share * farthest, existing > reach
+
+    def _add_rows(self, rows: Ints) -> None:
+        weight = np.zeros_like(rows)
+        table, fallback, required = self._costs(rows, weight)
+        self._rows, self._weight = np.r_[self._rows, rows], np.r_[self._weight, weight]
+        self._penalty = np.r_[self._penalty, np.zeros(len(rows))]
+        self._fallback, self._required = np.r_[self._fallback, fallback], np.r_[self._required, required]
+        self._table = sparse.hstack([self._table, table], format="csr")
+        self._offer_to_stranded()
+
+    def _offer_to_stranded(self) -> None:
+        """A point with no site in reach among those offered brings in its nearest."""
+        stranded = (np.bincount(self._table.indices, minlength=len(self._rows)) == 0) & self._required
+        nearest = self._coreset.snap(self._coreset.points.position[self._rows[stranded]])
+        if not np.isin(nearest, self._offered).all():
+            self._sites = np.union1d(self._sites, nearest)
+            self._build_table(near_centers=True)
+
+
+def shortest_within(
+    coreset: Coreset,
+    params: AnnealingParams,
+    budget: Budget,
+    centers: Ints,
+    cap: float,
+    seed: tuple[int, ...],
+) -> tuple[Trial, Ints]:
+    """No worse than `centers`."""
+    search = TravelSearch(coreset, params, cap, centers, seed)
+    search.run(budget, params.hot)
+    if (
+        search.latest_trial.n_unserved
+    ):  # So tight a cap is sooner kept by staying near a layout that keeps it.
+        search.restart()
+        search.run(budget.share(0.25), params.mild)
+    return search.trial, search.best

@@ -1,0 +1,46 @@
+"""What a looser cap on alpha would save in travel, from a brief search at each of a few caps."""
+
+from __future__ import annotations
+
+import math
+from functools import partial
+from typing import NamedTuple
+
+from fairdask.core.demand import Demand
+from fairdask.core.jit import Floats
+from fairdask.solver.local_search import side_by_side
+from fairdask.solver.local_search.parameters import EFFORTS, ESTIMATE
+from fairdask.solver.local_search.separation import first_coreset
+from fairdask.solver.local_search.travel import shortest_within
+from fairdask.solver.problem import Budget, Problem, Settings
+
+_STEP = 0.05  # Caps are multiples of this, times alpha's whole part, so that they are easy to ask for.
+_STEPS_ABOVE = (1, 2, 4)
+
+
+class Saving(NamedTuple):
+    max_ratio: float
+    share: float  # Of the mean trip.
+
+
+def estimate_savings(
+    problem: Problem, demand: Demand, settings: Settings, layout: Floats, deadline: float
+) -> list[Saving]:
+    """Beside this layout. A full search mostly saves a little more."""
+    params = EFFORTS["normal"]
+    budget = Budget(params.work_for(problem.n_new, demand.size) * ESTIMATE.work, deadline)
+    if not len(layout) or budget.overdue:
+        return []
+    coreset = first_coreset(problem, demand, [layout], params.coreset)
+    alpha, mean = coreset.alpha(layout), coreset.mean(coreset.distance(layout))
+    if alpha == math.inf or mean == 0:
+        return []
+    step = _STEP * max(math.floor(alpha), 1)
+    caps = [round((math.ceil(alpha / step) + steps) * step, 2) for steps in _STEPS_ABOVE]
+    search = partial(shortest_within, coreset, ESTIMATE, budget, coreset.snap(layout))
+    tasks = [partial(search, cap, (settings.seed % 2**64,)) for cap in caps]
+    savings: list[Saving] = []
+    for cap, (trial, _) in zip(caps, side_by_side(demand, tasks, budget), strict=True):
+        # What keeps a tighter cap keeps this one too.
+        savings.append(Saving(cap, max(1 - trial.cost / mean, savings[-1].share if savings else 0.0)))
+    return [] if budget.overdue else savings

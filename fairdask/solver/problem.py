@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import math
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
@@ -17,7 +17,10 @@ from fairdask.core.metric import Metric
 from fairdask.core.points import Points, ratios
 from fairdask.solver.assignment import Assign, Assignment, NearestCenter
 
+T = TypeVar("T")
 ShowShare = Callable[[float], None]
+
+_WORTH_SENDING = 2e7  # A search with less work is over before a worker could start it.
 
 
 @dataclass(frozen=True)
@@ -77,6 +80,12 @@ class Budget(NamedTuple):
         return Budget(
             self.work, self.deadline if part >= 1 else (1 - part) * time.time() + part * self.deadline
         )
+
+
+def side_by_side(demand: Demand, searches: Sequence[Callable[[], T]], budget: Budget) -> list[T]:
+    """The answers of independent searches, each of this budget."""
+    worth_sending = len(searches) > 1 and budget.work > _WORTH_SENDING
+    return demand.submit(searches) if worth_sending else [search() for search in searches]
 
 
 class Settings(NamedTuple):

@@ -8,11 +8,10 @@ from typing import NamedTuple
 
 from fairdask.core.demand import Demand
 from fairdask.core.jit import Floats
-from fairdask.solver.local_search import side_by_side
 from fairdask.solver.local_search.parameters import EFFORTS, ESTIMATE
 from fairdask.solver.local_search.separation import first_coreset
 from fairdask.solver.local_search.travel import shortest_within
-from fairdask.solver.problem import Budget, Problem, Settings
+from fairdask.solver.problem import Budget, Problem, Settings, side_by_side
 
 _STEP = 0.05  # Caps are multiples of this, times alpha's whole part, so that they are easy to ask for.
 _STEPS_ABOVE = (1, 2, 4)

@@ -140,7 +140,7 @@ def test_previous_centers_stay_unless_the_cap_or_the_margin_moves_them():
 
 
 def test_a_cap_out_of_reach_is_told_proven_or_not_found():
-    points = towns(400, 10).position
+    points = np.random.default_rng(0).random((500, 2))
     fairest = fairdask.solve(points, 10, effort="quick")
     assert fairest.lower_bound < fairest.alpha
     best = f"best alpha reached is {np.ceil(fairest.alpha * 1e4) / 1e4:g}"

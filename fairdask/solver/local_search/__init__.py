@@ -6,32 +6,27 @@ docs/refinement.md explains the method.
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
-from typing import NamedTuple, TypeVar
+from typing import NamedTuple
 
 import numpy as np
 
 from fairdask.core.demand import Demand
 from fairdask.core.jit import Floats, Ints
-from fairdask.core.points import Layout, ratios
+from fairdask.core.points import Layout
 from fairdask.errors import InfeasibleError
 from fairdask.solver.exact import solve_exact
+from fairdask.solver.local_search.capped import CappedSearch
 from fairdask.solver.local_search.coreset import Coreset, Score
 from fairdask.solver.local_search.parameters import EFFORTS, EPSILON, ThresholdParams
 from fairdask.solver.local_search.relocation import move_few
 from fairdask.solver.local_search.separation import first_coreset, separate
-from fairdask.solver.local_search.shortening import Shortening, fill
+from fairdask.solver.local_search.shortening import Shortening, centers_near, fill
 from fairdask.solver.local_search.threshold import Goal, ThresholdSearch
-from fairdask.solver.local_search.travel import TravelSearch, shortest_within
 from fairdask.solver.local_search.trip_limit import TripLimit, check_reach
-from fairdask.solver.problem import Budget, Problem, Settings, ShowShare
-
-T = TypeVar("T")
-
-_WORTH_SENDING = 2e7  # A search with less work is over before a worker could start it.
+from fairdask.solver.problem import Budget, Problem, Settings, ShowShare, side_by_side
 
 
 class Refinement(NamedTuple):
@@ -53,11 +48,6 @@ def _search_from(
     search = ThresholdSearch(coreset, params, centers, seed)
     search.lower_alpha(budget, step, enough)
     return search.score, search.best
-
-
-def side_by_side(demand: Demand, searches: Sequence[Callable[[], T]], budget: Budget) -> list[T]:
-    worth_sending = len(searches) > 1 and budget.work > _WORTH_SENDING
-    return demand.submit(searches) if worth_sending else [search() for search in searches]
 
 
 class LocalSearch:
@@ -97,15 +87,18 @@ class LocalSearch:
             check_reach(self._coreset)
             return only_choice
         self._show(0.1)
-        layout = self._shorten(self._lower_alpha(self._first_centers(start)))
+        layout = self._shorten(self._lower_alpha(centers_near(self._coreset, start)))
         if self._coreset.spacing:
             layout = self._correct(layout)
             if not problem.is_constrained and self._coreset.alpha(start) < self._coreset.alpha(layout):
-                layout = self._coreset.sites.position[self._first_centers(start)]
+                layout = self._coreset.sites.position[centers_near(self._coreset, start)]
                 self._separate(layout, 0.0)
         previous = previous if previous is not None and len(previous) else None
         if self._cap:
-            layout = self._place_within_cap(layout, previous)
+            capped = CappedSearch(self._demand, self._coreset, self._params, self._budget, self._seed)
+            del self._coreset  # Its successors need the memory.
+            layout = capped.run(layout, previous, self._settings.margin)
+            self._coreset = capped.coreset
         elif previous is not None:
             layout = self._keep_previous(previous, layout)
         self._stopped_early |= self._budget.overdue
@@ -114,15 +107,6 @@ class LocalSearch:
     @property
     def _trip_limit(self) -> TripLimit:
         return TripLimit(self._demand, self._coreset, self._params.threshold, self._budget, self._seed)
-
-    def _first_centers(self, layout: Floats) -> Ints:
-        """The sites nearest to some places, less those that the existing centers serve best, or filled up."""
-        coreset, problem = self._coreset, self._problem
-        centers = np.unique(coreset.snap(layout))
-        if len(centers) > problem.n_new:
-            gap = problem.metric.distance(coreset.sites.position[centers], problem.existing)
-            centers = centers[np.argsort(-ratios(gap, coreset.site_scale[centers]), kind="stable")]
-        return fill(coreset, centers[: problem.n_new])
 
     def _lower_alpha(self, centers: Ints) -> Ints:
         """The best of independent threshold searches, in rounds; or the optimum of a small case."""
@@ -149,8 +133,8 @@ class LocalSearch:
         self._stopped_early = budget.overdue
         return leaders[0]
 
-    def _shorten(self, centers: Ints, fixed: Ints | None = None, cap: float = 0.0) -> Floats:
-        shortening = Shortening(self._coreset, self._params.shortening, centers, fixed, cap)
+    def _shorten(self, centers: Ints, fixed: Ints | None = None) -> Floats:
+        shortening = Shortening(self._coreset, self._params.shortening, centers, fixed)
         return self._coreset.sites.position[shortening.run(self._budget)]
 
     def _separate(self, layout: Floats, depth: float) -> Score:
@@ -164,16 +148,19 @@ class LocalSearch:
         """Where the coreset is not every point, alternate separation passes with ever shorter moves."""
         depths, best, best_score = self._params.depths, layout, Score(True, np.inf)
         for number, depth in enumerate((*depths, *[0.0] * self._params.repairs)):
-            if best_score.too_far and self._problem.limit < np.inf:
+            is_last = number + 1 >= len(depths)
+            if (self._cap and is_last) or (best_score.too_far and self._problem.limit < np.inf):
                 depth = max(depth, self._params.repair_depth)
             if (score := self._separate(layout, depth)) <= best_score:
                 best, best_score = layout, score
             self._show(0.7 + 0.25 * min((number + 1) / len(depths), 1))
-            is_done = number + 1 >= len(depths) or best_score.alpha <= self._cap or self._budget.overdue
-            if is_done and not best_score.too_far:
+            is_done = best_score.alpha <= self._cap if self._cap else is_last
+            if not best_score.too_far and (is_done or self._budget.overdue):
                 return best
             layout = self._search_nearby(layout, depth, number)
-        self._trip_limit.refuse(self._coreset.snap(best), self._coreset.snap(best))
+        if best_score.too_far:
+            self._trip_limit.refuse(self._coreset.snap(best), self._coreset.snap(best))
+        return best
 
     def _search_nearby(self, layout: Floats, depth: float, number: int) -> Floats:
         """Search again with moves so short that the points of the last pass are those that matter."""
@@ -190,7 +177,7 @@ class LocalSearch:
         if search.score.too_far:
             centers = search.cover(centers, Goal(search.score.alpha * (1 + EPSILON)), budget)[0]
             search = start(self._trip_limit.meet(centers), sites=sites)
-        search.lower_alpha(budget, depth / 6, self._aimed_cap)
+        search.lower_alpha(budget, depth / 6, coreset.target_within_cap)
         return coreset.sites.position[fill(coreset, search.best)]
 
     def _keep_previous(self, previous: Floats, fresh: Floats) -> Floats:
@@ -198,7 +185,7 @@ class LocalSearch:
         margin, sites = self._settings.margin, self._coreset.sites.position
         allowed = self._coreset.score(fresh).alpha + margin
         earlier = sites[np.unique(self._coreset.snap(previous))]
-        layout = sites[self._first_centers(earlier)]
+        layout = sites[centers_near(self._coreset, earlier)]
         for _ in range(self._params.repairs):
             if self._separate(layout, 0.1) <= (False, allowed):
                 return layout
@@ -210,61 +197,3 @@ class LocalSearch:
                 break
             layout = self._shorten(moved, coreset.snap(earlier))
         return fresh
-
-    def _keeps_cap(self, layout: Floats) -> bool:
-        return not self._separate(layout, 0.0).too_far and self._coreset.alpha(layout) <= self._cap
-
-    def _mean(self, layout: Floats) -> float:
-        return self._coreset.mean(self._coreset.distance(layout))
-
-    def _place_within_cap(self, fairest: Floats, previous: Floats | None) -> Floats:
-        """The layout of the shortest trips, or the previous one, changed only where that gains enough."""
-        earlier = (
-            None
-            if previous is None
-            else self._coreset.sites.position[np.unique(self._coreset.snap(previous))]
-        )
-        kept = None if earlier is None else self._coreset.sites.position[self._first_centers(earlier)]
-        may_stay = kept is not None and self._keeps_cap(kept)
-        if self._coreset.alpha(fairest) > self._cap:
-            return kept if kept is not None and may_stay else fairest
-        fresh = self._lower_travel(fairest)
-        if earlier is None or kept is None:
-            return fresh
-        allowed = self._mean(fresh) * (1 + self._settings.margin)
-        if may_stay and self._mean(kept) <= allowed:
-            return kept
-        # With this bonus on each earlier site, the best layout of all lies within the margin.
-        coreset, params = self._coreset, self._params.annealing
-        search = TravelSearch(coreset, params, self._aimed_cap, coreset.snap(kept), (self._seed,))
-        search.favour(coreset.snap(earlier), (allowed - self._mean(fresh)) / len(kept))
-        search.run(self._budget.share(params.work / 4), params.mild)
-        changed = self._meet_cap(coreset.sites.position[search.best])
-        return changed if changed is not None and self._mean(changed) <= allowed else fresh
-
-    @property
-    def _aimed_cap(self) -> float:
-        """A little inside the cap where the coreset lacks points, which may be served worse."""
-        return self._cap * (1 - self._coreset.spacing / 4)
-
-    def _lower_travel(self, start: Floats) -> Floats:
-        """From a layout that keeps the cap to one with shorter trips that does too."""
-        coreset, params, budget = self._coreset, self._params.annealing, self._budget
-        budget = budget.share(params.work).until(self._params.search_time if coreset.spacing else 1)
-        search = partial(shortest_within, coreset, params, budget, coreset.snap(start), self._aimed_cap)
-        tasks = [partial(search, (self._seed, number)) for number in range(params.searches)]
-        centers = min(side_by_side(self._demand, tasks, budget), key=lambda result: result[0])[1]
-        self._stopped_early |= budget.overdue
-        self._show(0.9)
-        shortest = min(coreset.sites.position[centers], self._shorten(centers, cap=self._cap), key=self._mean)
-        found = self._meet_cap(shortest)
-        return start if found is None else min(found, start, key=self._mean)
-
-    def _meet_cap(self, layout: Floats) -> Floats | None:
-        """The layout, with such short moves as the points outside the coreset need; None if those fail."""
-        if self._coreset.spacing:
-            try:
-                layout = self._correct(layout)
-            except InfeasibleError:
-                return None
-        return layout if self._coreset.score(layout) <= (False, self._cap) else None

@@ -49,6 +49,7 @@ class AnnealingParams:
     hot: float = 0.02
     mild: float = 0.002  # The start of a search that is to stay near its layout.
     cold: float = 0.0005
+    inertia: float = 0.01  # What a move must gain during a repair that is to move few centers.
     bursts: int = 48  # After each, the layout is checked against the whole coreset.
     bursts_per_table: int = 12  # Between two choices of the sites near the centers.
     repairs: int = 64  # Further short bursts, while the cap is broken.

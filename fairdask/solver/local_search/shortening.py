@@ -6,7 +6,7 @@ from fairdask.core.demand import InMemoryDemand
 from fairdask.core.jit import Floats, Ints, Mask, contiguous
 from fairdask.core.metric import Service
 from fairdask.core.nets import Net, least_of_groups
-from fairdask.core.points import HUGE, Points, rows_by_label
+from fairdask.core.points import HUGE, Points, ratios, rows_by_label
 from fairdask.solver.local_search.coreset import Coreset
 from fairdask.solver.local_search.parameters import EPSILON, ShorteningParams
 from fairdask.solver.problem import Budget
@@ -44,6 +44,15 @@ def fill(coreset: Coreset, centers: Ints) -> Ints:
             more = np.setdiff1d(np.arange(len(coreset.sites.key)), centers)
         centers = np.concatenate([centers, more[: wanted - len(centers)]])
     return centers
+
+
+def centers_near(coreset: Coreset, layout: Floats) -> Ints:
+    """The sites nearest to some places, less those that the existing centers serve best, or filled up."""
+    problem, centers = coreset.problem, np.unique(coreset.snap(layout))
+    if len(centers) > problem.n_new:
+        gap = problem.metric.distance(coreset.sites.position[centers], problem.existing)
+        centers = centers[np.argsort(-ratios(gap, coreset.site_scale[centers]), kind="stable")]
+    return fill(coreset, centers[: problem.n_new])
 
 
 class Shortening:

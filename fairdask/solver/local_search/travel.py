@@ -6,6 +6,7 @@ coreset that its layouts leave beyond the cap are violated constraints, and join
 
 from __future__ import annotations
 
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -39,8 +40,7 @@ class TravelSearch:
         self._coreset, self._params, self._reach = coreset, params, coreset.reach_exactly(cap)
         self._random, self._centers = np.random.default_rng(seed), centers.copy()
         self._bonus = np.zeros(len(coreset.sites.key))
-        self.best = centers
-        self.trial = self.latest_trial = self._try(centers)[0]
+        self.best, self.trial = centers, self._try(centers)[0]
 
         k, points = coreset.problem.k, coreset.points
         spacing = max(params.spacing, (_PAIRS_AT_UNIT_SPACING * cap**2 * k / params.most_pairs) ** 0.25)
@@ -58,50 +58,53 @@ class TravelSearch:
         usable = coreset.scale[(coreset.scale > 0) & (coreset.scale < np.inf)]
         self._scales = (usable.min(), usable.max()) if len(usable) else (1.0, 1.0)
 
-    def favour(self, sites: Ints, bonus: float) -> None:
+    def favour(self, sites: Ints, bonus: float | Floats) -> None:
         """Count each of these sites that is chosen as shortening the mean trip by so much."""
         self._bonus[sites], self._sites = bonus, np.union1d(self._sites, sites)
         self.trial = self._try(self.best)[0]
 
-    def restart(self) -> None:
-        """Go on from the best centers, with the points and penalties gathered so far."""
-        self._centers = self.best.copy()
-
-    def run(self, budget: Budget, hot: float) -> None:
-        """Cool from `hot` in bursts, then go on with ever stiffer penalties until the cap is kept."""
-        params = self._params
-        temperatures = np.geomspace(hot, params.cold, params.bursts + 1)
+    def cool(self, budget: Budget, hot: float) -> bool:
+        """Anneal from the best centers, in bursts. Returns whether that ended within the cap."""
+        params, self._centers = self._params, self.best.copy()
         work, period = budget.work / params.bursts, params.period * len(self._centers)
-        for burst in range(params.bursts + params.repairs):
+        for burst, (warm, cold) in enumerate(pairwise(np.geomspace(hot, params.cold, params.bursts + 1))):
             if budget.overdue:
-                return
-            if burst < params.bursts:
-                hot, cold = temperatures[burst : burst + 2]
-                schedule = Schedule(work, hot, cold, params.rise * hot, 1.0, params.decay, period)
-            else:
-                rise = params.rise * params.cold
-                schedule = Schedule(work / 4, params.cold, params.cold / 4, rise, params.growth, 1.0, period)
-            if burst % params.bursts_per_table == 0 and burst <= params.bursts:
+                return False
+            if burst % params.bursts_per_table == 0:
                 self._build_table(near_centers=burst >= params.bursts // 2)
-            if self._burst(schedule) and burst >= params.bursts:
-                return
+            self._burst(Schedule(work, warm, cold, params.rise * warm, 1.0, params.decay, period))
+        return self._stiffen(budget)
+
+    def repair(self, budget: Budget) -> bool:
+        """Meet the cap by moving few of the best centers."""
+        self.favour(self.best, self._params.inertia * self._unit(self._coreset.site_scale[self.best]))
+        return self._stiffen(budget)
+
+    def _stiffen(self, budget: Budget) -> bool:
+        """Short, cold bursts with growing penalties, until one ends within the cap."""
+        params, cold = self._params, self._params.cold
+        work, period = budget.work / params.bursts / 4, params.period * len(self._centers)
+        self._build_table(near_centers=True)
+        for _ in range(params.repairs):
+            if budget.overdue:
+                break
+            if self._burst(Schedule(work, cold, cold / 4, params.rise * cold, params.growth, 1.0, period)):
+                return True
+        return False
 
     def _burst(self, schedule: Schedule) -> bool:
         """Whether it ended in a layout that keeps the cap."""
-        chosen = inverse(self._offered)[self._centers]
-        rows = Rows(
-            self._fallback, self._unit(self._coreset.scale[self._rows]) * self._required, self._penalty
-        )
-        sites = Sites(self._unit(self._coreset.site_scale[self._offered]), self._bonus[self._offered])
+        coreset, chosen = self._coreset, inverse(self._offered)[self._centers]
+        rows = Rows(self._fallback, self._unit(coreset.scale[self._rows]) * self._required, self._penalty)
+        sites = Sites(self._unit(coreset.site_scale[self._offered]), self._bonus[self._offered])
         served = anneal(self._table, rows, sites, chosen, schedule, self._random)
         self._centers = self._offered[chosen]
         centers = self._centers if served is None else self._offered[served]
         trial, unserved = self._try(centers)
-        self.latest_trial = trial
         if trial < self.trial:
             self.best, self.trial = centers, trial
-        spacing = self._params.violated_spacing
-        worst = self._coreset.worst_of_localities(unserved, centers, self._reach[unserved], spacing)
+        reach, spacing = self._reach[unserved], self._params.violated_spacing
+        worst = coreset.worst_of_localities(unserved, centers, reach, spacing)
         if len(new := worst[np.isin(worst, self._rows, invert=True)]):
             self._add_rows(np.sort(new))
         return not trial.n_unserved
@@ -169,10 +172,6 @@ def shortest_within(
 ) -> tuple[Trial, Ints]:
     """No worse than `centers`."""
     search = TravelSearch(coreset, params, cap, centers, seed)
-    search.run(budget, params.hot)
-    if (
-        search.latest_trial.n_unserved
-    ):  # So tight a cap is sooner kept by staying near a layout that keeps it.
-        search.restart()
-        search.run(budget.share(0.25), params.mild)
+    if not search.cool(budget, params.hot):  # So tight a cap is sooner kept near a layout that keeps it.
+        search.cool(budget.share(0.25), params.mild)
     return search.trial, search.best

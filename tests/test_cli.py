@@ -83,6 +83,7 @@ def test_flags_win_over_the_job_file_and_json_stands_alone(tmp_path, file):
     assert fairdask("verify", tmp_path / "out").returncode == 1
 
 
+@pytest.mark.slow
 def test_the_demo_draws_bars_on_a_terminal_and_credits_its_data(tmp_path):
     pytest.importorskip("termios", reason="Windows has no pseudo-terminal of this kind")
     reader, writer = os.openpty()

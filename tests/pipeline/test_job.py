@@ -167,10 +167,10 @@ def test_a_failure_to_draw_never_loses_the_result(tmp_path, monkeypatch):
     ("name", "k", "alpha"),
     [
         ("vermont_addresses", 100, 1.28680),
-        ("taichung_addresses", 100, 1.31664),
+        pytest.param("taichung_addresses", 100, 1.31664, marks=pytest.mark.slow),
         ("allegheny_blocks_2020", 100, 1.35284),
         ("us_block_groups_2020", 100, 1.21068),
-        ("us_block_groups_2020", 1000, 1.25472),
+        pytest.param("us_block_groups_2020", 1000, 1.25472, marks=pytest.mark.slow),
     ],
 )
 def test_real_data_gives_the_reference_alpha(shared, tmp_path, name, k, alpha):

@@ -210,6 +210,7 @@ def test_a_data_frame_of_edges_is_read(files):
 
 
 @pytest.mark.parametrize("metric", ["graph", "matrix"])
+@pytest.mark.slow
 def test_worker_processes_and_tiles_change_nothing(files, metric):
     flags = "--metric", metric, "-k", K, "--effort", "quick", "--node-weights", "people.csv", "--no-report"
     ran = command(

@@ -8,7 +8,6 @@ import pytest
 
 from fairdask.core.demand import InMemoryDemand
 from fairdask.core.points import Layout
-from fairdask.solver import local_search
 from fairdask.solver.local_search import EFFORTS, LocalSearch
 from fairdask.solver.local_search.trip_limit import TooFarError
 from fairdask.solver.problem import Settings
@@ -131,7 +130,7 @@ def test_chunks_keys_and_workers_do_not_change_the_result(monkeypatch, coreset_s
     hold_at_most(monkeypatch, coreset_size)
     monkeypatch.setattr(Remote, "passes", 0)
     monkeypatch.setitem(EFFORTS, "normal", replace(EFFORTS["normal"], work=5e7))
-    monkeypatch.setattr(local_search, "_WORTH_SENDING", 0)
+    monkeypatch.setattr("fairdask.solver.problem._WORTH_SENDING", 0)
     points = towns(12000, 5)
     points = local_points(np.round(points.position * 8) + 0.0, points.weight, 5)
     problem = problem_of(points, 5)

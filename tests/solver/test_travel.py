@@ -13,6 +13,7 @@ import fairdask
 from fairdask.core.demand import InMemoryDemand
 from fairdask.errors import InfeasibleError, InputError
 from fairdask.sklearn import FairKCenter
+from fairdask.solver.local_search import EFFORTS, travel
 from fairdask.solver.median_swaps import Rows, Schedule, Sites, anneal
 from tests import network_oracle
 from tests.solver.cases import checked_alpha, hold_at_most, problem_of, shuffled_chunks, solve, towns, trips
@@ -164,3 +165,16 @@ def test_stacks_islands_and_the_estimator():
 def test_a_bad_cap_is_named(cap):
     with pytest.raises(InputError, match=r"max.ratio is"):
         fairdask.solve(np.eye(3), 2, max_ratio=cap)
+
+
+def test_the_table_stays_small_where_every_site_is_in_reach(monkeypatch):
+    sizes, points = [], np.random.default_rng(0).normal(size=(2000, 12))
+    params = EFFORTS["quick"]
+    monkeypatch.setitem(
+        EFFORTS, "quick", replace(params, annealing=replace(params.annealing, most_pairs=50_000))
+    )
+    monkeypatch.setattr(
+        travel, "anneal", lambda table, *rest: sizes.append(table.nnz) or anneal(table, *rest)
+    )
+    assert fairdask.solve(points, 5, max_ratio=3, effort="quick").alpha <= 3
+    assert 0 < max(sizes) < 200_000

@@ -68,8 +68,9 @@ def check_variants(root: Destination, variants: Sequence[Variant], overwrite: bo
             "move it, or choose another folder."
         )
     if not overwrite and (root.current() if several else tabled and not root.current()):
+        has_caps = any(variant.max_ratio for variant in (*variants, *(tabled or ())))
         raise InputError(
-            f"{root.out} holds the result of other values of k or of --max-ratio; "
+            f"{root.out} holds the result of other values of k{' or --max-ratio' * has_caps}; "
             "add --overwrite to replace it, or choose another folder."
         )
 

@@ -43,7 +43,7 @@ class AnnealingParams:
     work: float  # Steps of `anneal`, of about 4 ns each, for each unit of a threshold search's work.
     searches: int = 2  # Side by side.
     spacing: float = 0.16  # Of the nets of points and of sites.
-    most_pairs: int = 12_000_000  # Of a point and a site in its reach. The nets are coarsened to about this.
+    most_pairs: int = 16_000_000  # Of a point and a site in its reach. The nets are coarsened to about this.
     violated_spacing: float = 0.25  # Of the points that join after a burst.
     near_sites: int = 24  # Offered beside each center, in the colder half.
     hot: float = 0.02

@@ -6,6 +6,7 @@ coreset that its layouts leave beyond the cap are violated constraints, and join
 
 from __future__ import annotations
 
+import math
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -21,7 +22,9 @@ from fairdask.solver.median_swaps import Rows, Schedule, Sites, anneal
 from fairdask.solver.problem import Budget
 
 _SMALL_CORESET = 1000  # Up to this many points, or sites, are all used.
-_PAIRS_AT_UNIT_SPACING = 16  # For each center: a net's points, times the sites in reach of each.
+# For each center, on a surface: a net's cells at most, and its points times the sites in reach of each.
+_CELLS_AT_UNIT_SPACING, _PAIRS_AT_UNIT_SPACING = 6, 50
+_SAMPLED = 200  # Points by which the size of the table is judged.
 
 
 class Trial(NamedTuple):
@@ -29,6 +32,28 @@ class Trial(NamedTuple):
 
     n_unserved: int  # Points of the coreset beyond the cap or the longest trip.
     cost: float  # The mean trip, less any bonus.
+
+
+def _nets(coreset: Coreset, reach: Floats, params: AnnealingParams) -> tuple[Ints, Ints, Ints]:
+    """The points that stand for the rest, with their weights; and the sites that are always on offer."""
+    metric, points, position, k = coreset.metric, coreset.points, coreset.sites.position, coreset.problem.k
+    spacing = max(params.spacing, (_PAIRS_AT_UNIT_SPACING * k / params.most_pairs) ** 0.25)
+    rows, weight, sites = np.arange(len(points.key)), points.weight, np.arange(len(position))
+    if len(rows) > _SMALL_CORESET:
+        rows, weight = Net(metric, spacing).least(points._replace(radius=coreset.scale))
+        rows, weight = np.sort(rows), weight[np.argsort(rows)]
+    if len(sites) > _SMALL_CORESET:
+        most = max(int(_CELLS_AT_UNIT_SPACING * k / spacing**2), _SMALL_CORESET)
+        sites = net_rows(metric, position, coreset.site_scale, spacing, most)
+    # Under a loose cap, or in many dimensions, far more sites are in reach. Both are then thinned evenly.
+    sample = rows[:: -(-len(rows) // _SAMPLED)]
+    pairs = (
+        metric.index(position[sites]).trips(points.position[sample], reach[sample]).nnz
+        * len(rows)
+        / len(sample)
+    )
+    step = math.ceil(math.sqrt(pairs / params.most_pairs / 2)) or 1
+    return rows[::step], np.add.reduceat(weight, np.arange(0, len(rows), step)), sites[::step]
 
 
 class TravelSearch:
@@ -42,19 +67,8 @@ class TravelSearch:
         self._bonus = np.zeros(len(coreset.sites.key))
         self.best, self.trial = centers, self._try(centers)[0]
 
-        k, points = coreset.problem.k, coreset.points
-        spacing = max(params.spacing, (_PAIRS_AT_UNIT_SPACING * cap**2 * k / params.most_pairs) ** 0.25)
-        self._rows, self._weight = np.arange(len(points.key)), points.weight
-        if len(self._rows) > _SMALL_CORESET:
-            rows, weight = Net(coreset.metric, spacing).least(points._replace(radius=coreset.scale))
-            self._rows, self._weight = np.sort(rows), weight[np.argsort(rows)]
+        self._rows, self._weight, self._sites = _nets(coreset, self._reach, params)
         self._penalty = np.zeros(len(self._rows))
-        self._sites = np.arange(len(coreset.sites.key))
-        if len(self._sites) > _SMALL_CORESET:
-            position, most = coreset.sites.position, int(6 * k / spacing**2)
-            self._sites = net_rows(
-                coreset.metric, position, coreset.site_scale, spacing, max(most, _SMALL_CORESET)
-            )
         usable = coreset.scale[(coreset.scale > 0) & (coreset.scale < np.inf)]
         self._scales = (usable.min(), usable.max()) if len(usable) else (1.0, 1.0)
 

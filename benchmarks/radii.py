@@ -1,12 +1,14 @@
 """The radius kernel beside SciPy's cKDTree.query(k=[m]), per core, on real addresses.
 
-    python -m benchmarks.radii [DATA_FOLDER] [--only vermont]
+    python -m benchmarks.radii [DATA_FOLDER] [--only vermont] [--beside CHECKOUT]
 
 Our time covers every point and includes all tree building. SciPy's is of queries alone, on a sample.
 """
 
 import argparse
+import subprocess
 import sys
+import tempfile
 import time
 from collections.abc import Callable
 from pathlib import Path
@@ -23,6 +25,21 @@ from fairdask.metrics.euclidean.radii import ball_radii
 REGISTERS = {"vermont": (32618, 100, 200), "taiwan": (32651, 44, 2000)}
 SMALL_SIZES = (2, 5, 20, 100)
 SCIPY_NEIGHBORS = 4_000_000  # The sample is as large as lets SciPy visit about this many.
+BESIDE = 1.5  # The least speedup over version 0.1.0, under the earth metric.
+TIMER = """
+import sys, time, numpy as np
+from fairdask import __version__
+if __version__ == "0.1.0":
+    from fairdask.algorithms.radii import ball_radii
+else:
+    from fairdask.metrics.euclidean.radii import ball_radii
+points = np.load(sys.argv[1])
+ones = np.ones(len(points), np.int64)
+ball_radii(points[:1], points[:1], ones[:1], 1)
+started = time.process_time()
+ball_radii(points, points, ones, int(sys.argv[2]))
+print(time.process_time() - started)
+"""
 
 
 def load(path: Path, zone: int) -> dict[str, Floats]:
@@ -64,10 +81,27 @@ def compare(label: str, points: Floats, tree: cKDTree, size: int, floor: float) 
     return verdict == "ok"
 
 
+def beside(checkout: Path, points: Floats, size: int, label: str) -> bool:
+    """Each version in a process of its own, in turn."""
+    with tempfile.TemporaryDirectory() as scratch:
+        np.save(file := Path(scratch, "points.npy"), points)
+        command = [sys.executable, "-c", TIMER, file, str(size)]
+        rounds = [
+            [float(subprocess.check_output(command, cwd=folder)) for folder in (checkout, Path.cwd())]
+            for _ in range(5 if len(points) < 1_000_000 else 1)
+        ]
+    ratio = float(np.median([theirs / ours for theirs, ours in rounds]))
+    print(
+        f"{label:<14} {ratio:.2f}x the other version  target {BESIDE}x  {'ok' if ratio >= BESIDE else 'MISSED'}"
+    )
+    return ratio >= BESIDE
+
+
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("data", nargs="?", type=Path, default=Path("../shared/data"))
     parser.add_argument("--only", choices=REGISTERS)
+    parser.add_argument("--beside", type=Path, help="A checkout of another version, to be faster than.")
     options = parser.parse_args()
     met = []
     for name in [options.only] if options.only else REGISTERS:
@@ -75,6 +109,8 @@ def main() -> int:
         for metric, points in load(options.data / f"{name}_addresses.parquet", zone).items():
             tree, label = cKDTree(points), f"{name} {metric}"
             met.append(compare(label, points, tree, -(-len(points) // k), floor))
+            if options.beside and metric == "earth":
+                met.append(beside(options.beside, points, -(-len(points) // k), label))
             if name == "vermont":
                 met += [compare(label, points, tree, size, 1) for size in SMALL_SIZES]
     return 0 if all(met) else 1

@@ -180,14 +180,30 @@ def zeros_like(typing: Any, pointer: Any) -> Any:
 
 
 @intrinsic
-def add_square(typing: Any, sums: Any, lanes: Any) -> Any:
-    """sums + lanes * lanes in float32, fused where the processor can: for estimates only."""
+def add_product(typing: Any, sums: Any, left: Any, right: Any) -> Any:
+    """sums + left * right in float32, fused where the processor can: for estimates only."""
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return _call(builder, f"llvm.fmuladd.v{WIDTH}f32", args[0].type, args[1], args[1], args[0])
+        return _call(builder, f"llvm.fmuladd.v{WIDTH}f32", args[0].type, args[1], args[2], args[0])
 
     floats = _Lanes(types.float32)
-    return floats(floats, floats), generate
+    return floats(floats, floats, floats), generate
+
+
+@intrinsic
+def magnitude(typing: Any, lanes: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return _call(builder, f"llvm.fabs.v{WIDTH}f32", args[0].type, args[0])
+
+    return _Lanes(types.float32)(_Lanes(types.float32)), generate
+
+
+@intrinsic
+def as_floats(typing: Any, integers: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.sitofp(args[0], context.get_value_type(signature.return_type))
+
+    return _Lanes(types.float32)(integers), generate
 
 
 def _count(builder: Any, mask: Any) -> Any:

@@ -154,6 +154,18 @@ def test_many_clustered_points_equal_scipy(neighbors):
     np.testing.assert_array_equal(radius[sample], expected)
 
 
+@pytest.mark.parametrize("dimensions", [2, 3])
+@pytest.mark.parametrize("scale", [1e-130, 1.0, 1e130])
+def test_radii_that_bend_and_jump_defeat_the_guesses_but_stay_exact(dimensions, scale):
+    """Dense queries amid a few heavy clumps, whose radii follow first one clump and then another."""
+    rng = np.random.default_rng(8)
+    clumps = rng.normal(size=(7, dimensions))
+    clumps /= np.linalg.norm(clumps, axis=1, keepdims=True)
+    points = clumps[rng.integers(7, size=3000)] + rng.normal(size=(3000, dimensions)) * 0.01
+    queries = rng.normal(size=(1500, dimensions)) * 0.02
+    assert_exact((queries + 50) * scale, (points + 50) * scale, 2 ** rng.integers(0, 12, 3000), sample=500)
+
+
 def test_input_is_left_alone_and_may_be_read_only_or_strided():
     points = np.random.default_rng(5).random((3, 400)).T[::2]
     weight = np.ones(len(points), np.int32)

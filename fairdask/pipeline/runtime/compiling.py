@@ -36,7 +36,7 @@ from fairdask.solver.lower_bound.prices import improve_prices
 from fairdask.solver.median_swaps import Rows, Schedule, Sites, anneal
 from fairdask.solver.set_cover import search_cover
 
-_CHILD_START = 2.0  # Seconds, as are the groups' costs. Only their proportions matter.
+_CHILD_START = 1.7  # Seconds, as are the groups' costs. Only their proportions matter.
 
 
 class Group(NamedTuple):
@@ -116,12 +116,12 @@ def _euclidean(cost: float, call: Callable[[Metric, Points], None], *cases: Poin
 
 def _groups(metrics: Sequence[str], weights: Sequence[int], searches: bool) -> list[Group]:
     networks = [partial(_network, name) for name in metrics if name in NETWORK_METRICS]
-    groups = [Group(1.2, [_count]), Group(4 * len(networks), networks)]
+    groups = [Group(1, [_count]), Group(4 * len(networks), networks)]
     if axes := sorted({3 if name == "earth" else 2 for name in metrics if name in POINT_METRICS}):
-        groups += [_euclidean(4.2, _radii, *(_points(count, weight) for count in axes for weight in weights))]
-        groups += [_euclidean(1.5, _assign, _points(2)), _euclidean(3, _select, _points(2))]
-        groups += [_euclidean(1.5, _search, _points(2))] * searches
-    return groups + [Group(2.3, [_cover]), Group(2, [_swap]), Group(1.2, [_prove])] * searches
+        groups += [_euclidean(5.2, _radii, *(_points(count, weight) for count in axes for weight in weights))]
+        groups += [_euclidean(1.5, _assign, _points(2)), _euclidean(2.2, _select, _points(2))]
+        groups += [_euclidean(1.1, _search, _points(2))] * searches
+    return groups + [Group(1.7, [_cover]), Group(1.4, [_swap]), Group(0.7, [_prove])] * searches
 
 
 def groups_for(command: str, job: Job) -> list[Group]:

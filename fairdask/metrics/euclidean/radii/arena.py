@@ -25,6 +25,11 @@ _RING = np.dtype(
         ("most", np.float64),
         ("offset", np.float64),  # A guess at a squared radius is offset + |query - centroid|^2.
         ("breadth", np.float64),  # The ring's squared distances lie about this far on both sides of that.
+        # A guessed ring holds for a query if its squared radius, less its squared distance from the
+        # parent's centroid, turns out to lie between these.
+        ("floor", np.float64),
+        ("ceiling", np.float64),
+        ("is_guessed", np.bool_),
     ],
     align=True,
 )
@@ -44,6 +49,7 @@ class Arena(NamedTuple):
     # The place last measured from, and the squared distances from it to the points of one ring.
     local: NDArray[np.float32]
     squared: NDArray[np.float32]
+    half_widths: Floats  # Of a box around the present node's center that holds its queries.
     # The points that float32 cannot rule out for one query.
     contender_row: NDArray[np.int32]
     contender_squared: Floats
@@ -81,6 +87,7 @@ def make_arena(points: Floats, weight: Ints, need: int) -> Arena:
         row=_aligned(capacity, np.int32),
         local=np.zeros(axes + 1, np.float32),
         squared=_aligned(size, np.float32),
+        half_widths=np.zeros(max(axes, 3)),
         contender_row=_aligned(size, np.int32),
         contender_squared=_aligned(size, np.float64),
         contender_weight=_aligned(size, np.int64),

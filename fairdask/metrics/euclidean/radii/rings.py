@@ -1,4 +1,4 @@
-"""Passes over a ring: bound a radius in float32, then narrow the ring or find the radius in float64.
+"""Passes over a ring: bound a radius in float32, then find it in float64.
 
 Lengths here are in the ring's own scale, unless they are stored in a ring. A float32 distance is within
 a `blur` and a few parts in ten million of the true one, and every limit is padded by as much.
@@ -12,7 +12,7 @@ from fairdask.core.jit import inlined
 from fairdask.core.lanes import (
     WIDTH,
     Pointer,
-    add_square,
+    add_product,
     at,
     load,
     pack,
@@ -27,14 +27,23 @@ from fairdask.metrics.euclidean.radii.arena import (
     Arena,
     Ring,
     dimensions,
-    end_of,
-    leaves_room,
     squared_gap,
     vector,
 )
-from fairdask.metrics.euclidean.radii.quantile import LARGEST, Cut, Values, bracket, quantile
+from fairdask.metrics.euclidean.radii.quantile import (
+    LARGEST,
+    Cut,
+    Limits,
+    Values,
+    bracket,
+    count,
+    cuts_of,
+    first_limits,
+    no_counts,
+    quantile,
+)
 
-_ROUNDING = 2.0**-24  # Of one float32 operation.
+ROUNDING = 2.0**-24  # Of one float32 operation.
 _FAR, _NEAR = 1e18, 1e-18  # Between these, a square is a normal float32.
 UNDERFLOW = 1e-150  # Below this, a square may vanish even in float64.
 
@@ -66,35 +75,43 @@ def reframe(arena: Arena, ring: Ring, center: Pointer, length: float) -> None:
 
 
 @inlined
-def _measure(arena: Arena, ring: Ring, place: Pointer) -> float:
-    """Fill `arena.squared` with the ring's squared distances from a place, and return their blur."""
+def _locate(arena: Arena, ring: Ring, place: Pointer) -> float:
+    """Set `arena.local` to a place, and return the blur of the distances from it."""
     origin, local, away = vector(arena, arena.origins, ring.depth), at(arena.local, 0), 0.0
     for axis in range(dimensions(arena)):
         offset = (place[axis] - origin[axis]) * ring.scale
         local[axis] = min(max(offset, -_FAR), _FAR)
         away += abs(offset)
+    return 3 * ROUNDING * away + _NEAR + UNDERFLOW * ring.scale if away < _FAR else np.inf
+
+
+@inlined
+def _measure(arena: Arena, ring: Ring, limits: Limits) -> tuple[Cut, Cut]:
+    """Fill `arena.squared` with the ring's squared distances from `arena.local`, and cut them on the way."""
     position, stride, out = at(arena.position, ring.start), len(arena.row), at(arena.squared, 0)
-    x, y, z = spread(local[0]), spread(local[1]), spread(local[2])
+    local, weights = at(arena.local, 0), at(arena.weight, ring.start)
+    x, y, z, counts = spread(local[0]), spread(local[1]), spread(local[2]), no_counts(weights)
     for i in range(0, ring.size, WIDTH):
-        gap = load(position, i) - x
-        squared = add_square(gap * gap, load(position, stride + i) - y)
+        gap, across = load(position, i) - x, load(position, stride + i) - y
+        squared = add_product(gap * gap, across, across)
         for axis in range(2, dimensions(arena)):
             gap = load(position, axis * stride + i) - (z if axis == 2 else spread(local[axis]))
-            squared = add_square(squared, gap)
+            squared = add_product(squared, gap, gap)
         store(out, i, squared)
-    return 3 * _ROUNDING * away + _NEAR + UNDERFLOW * ring.scale if away < _FAR else np.inf
+        counts = count(counts, squared, load(weights, i), limits)
+    return cuts_of(counts, limits)
 
 
 @inlined
 def _pad(arena: Arena, low: float, high: float, blur: float) -> tuple[float, float]:
     """Widen a range of true distances to hold their float32 forms, or the other way round."""
-    share = (dimensions(arena) + 6) * _ROUNDING
+    share = (dimensions(arena) + 6) * ROUNDING
     low, high = min(low, _FAR) * (1 - share) - blur, high * (1 + share) + blur
     return max(low, 0.0), high if high < _FAR else np.inf
 
 
 @inlined
-def _squared_limits(arena: Arena, low: float, high: float, blur: float) -> tuple[Any, Any]:
+def squared_limits(arena: Arena, low: float, high: float, blur: float) -> tuple[Any, Any]:
     """A point at or below the first limit is surely within `low`; one above the second, beyond `high`."""
     low, high = _pad(arena, low, high, blur)
     return spread(np.float32(low * low if low > 0 else -1.0)), spread(np.float32(high * high))
@@ -103,7 +120,7 @@ def _squared_limits(arena: Arena, low: float, high: float, blur: float) -> tuple
 @inlined
 def bound_radius(arena: Arena, ring: Ring, place: Pointer, extent: float) -> Bounds:
     """Bound the radius at a query (`extent` 0), or more loosely at the center of a node of that extent."""
-    blur, scale = _measure(arena, ring, place), ring.scale
+    blur, scale = _locate(arena, ring, place), ring.scale
     guess = (ring.offset + squared_gap(arena, place, vector(arena, arena.centroids, ring.depth))) * scale**2
     breadth = ring.breadth * scale**2
     if not abs(guess) + breadth < LARGEST:
@@ -111,16 +128,17 @@ def bound_radius(arena: Arena, ring: Ring, place: Pointer, extent: float) -> Bou
     values = Values(at(arena.squared, 0), at(arena.weight, ring.start), ring.size)
     below = Cut(max(0.0, min((ring.least * scale) ** 2, guess - breadth)), 0, 0)
     above = Cut(max((ring.most * scale) ** 2, guess + breadth), ring.weight, ring.size)
-    enough = min(max(_SLOPPINESS * extent * scale, blur), _FAR), 0 if extent else _CONTENDERS
-    lower, guess, upper = bracket(values, ring.need, (below, above), guess, enough)
+    tolerance, few = min(max(_SLOPPINESS * extent * scale, blur), _FAR), 0 if extent else _CONTENDERS
+    first_cuts = _measure(arena, ring, first_limits(below, above, guess, tolerance))
+    lower, estimate, upper = bracket(values, ring.need, (below, above), first_cuts, (tolerance, few))
     low, high = _pad(arena, np.sqrt(lower), np.sqrt(upper), blur)
-    return Bounds(low, high, guess, blur)
+    return Bounds(low, high, estimate, blur)
 
 
 @inlined
 def exact_radius(arena: Arena, ring: Ring, query: Pointer, bounds: Bounds) -> float:
     """The exact radius of the query just bounded, from the few points that lie within its bounds."""
-    low, high = _squared_limits(arena, bounds.low, bounds.high, bounds.blur)
+    low, high = squared_limits(arena, bounds.low, bounds.high, bounds.blur)
     distances, weights, rows = at(arena.squared, 0), at(arena.weight, ring.start), at(arena.row, ring.start)
     picked, inside, size = at(arena.contender_row, 0), zeros_like(weights), 0
     for i in range(0, ring.size, WIDTH):
@@ -134,61 +152,3 @@ def exact_radius(arena: Arena, ring: Ring, query: Pointer, bounds: Bounds) -> fl
         contenders.value[i] = squared_gap(arena, query, vector(arena, arena.points, picked[i]))
         contenders.weight[i] = at(arena.point_weight, 0)[picked[i]]
     return np.sqrt(quantile(contenders, ring.need - total(inside)))
-
-
-@inlined
-def narrow(arena: Arena, ring: Ring, center: Pointer, extent: float, bounds: Bounds) -> Ring:
-    """The ring of the node whose center was just bounded, or its parent's if there is no room for it.
-
-    Moving by e changes a radius, and each distance, by at most e. So a point more than 2e from the center's
-    sphere is on the same side of every query's sphere.
-    """
-    scale, child = ring.scale, arena.rings[ring.depth + 1]
-    inner, outer = max(bounds.low - 2 * extent * scale, 0.0), bounds.high + 2 * extent * scale
-    sums = _sift(arena, ring, child, _squared_limits(arena, inner, outer, bounds.blur))
-    if leaves_room(arena, child):
-        origin = vector(arena, arena.origins, ring.depth)
-        centroid = vector(arena, arena.centroids, child.depth)
-        for axis in range(dimensions(arena)):
-            vector(arena, arena.origins, child.depth)[axis] = origin[axis]
-            centroid[axis] = origin[axis] + sums[axis] / (child.size * scale) if axis < 3 else center[axis]
-        child.scale = scale
-        child.least, child.most = max(bounds.low / scale - extent, 0.0), bounds.high / scale + extent
-        child.offset = bounds.squared_estimate / scale**2 - squared_gap(arena, center, centroid)
-        child.breadth = (outer * outer - inner * inner) / (2 * scale**2)
-        ring = child
-    # The origin is so far off that its rounding would start to hide the ring's detail.
-    if bounds.blur > max(extent * scale / 1024, 16 * _ROUNDING * bounds.low):
-        reframe(arena, ring, center, extent + bounds.low / scale)
-    return ring
-
-
-@inlined
-def _sift(arena: Arena, ring: Ring, child: Ring, limits: tuple[Any, Any]) -> tuple[float, float, float]:
-    """Copy the points between the limits to the child. Return their sums on the first three axes."""
-    low, high = limits
-    position, weights, rows = at(arena.position, 0), at(arena.weight, 0), at(arena.row, 0)
-    distances, stride = at(arena.squared, -ring.start), len(arena.row)
-    start = end = end_of(ring)
-    inside = held = zeros_like(weights)
-    sum_x = sum_y = sum_z = zeros_like(position)
-    for i in range(ring.start, start, WIDTH):
-        squared, weight = load(distances, i), load(weights, i)
-        inside = where(squared <= low, inside + weight, inside)
-        kept = (squared > low) & (squared <= high)
-        if not tally(kept):
-            continue
-        held = where(kept, held + weight, held)
-        pack(weights, end, weight, kept)
-        pack(rows, end, load(rows, i), kept)
-        for axis in range(dimensions(arena)):
-            along = load(position, axis * stride + i)
-            pack(position, axis * stride + end, along, kept)
-            sum_x = where(kept, sum_x + along, sum_x) if axis == 0 else sum_x
-            sum_y = where(kept, sum_y + along, sum_y) if axis == 1 else sum_y
-            sum_z = where(kept, sum_z + along, sum_z) if axis == 2 else sum_z
-        end += tally(kept)
-    store(position, end, spread(np.float32(np.nan)))
-    child.start, child.size = start, end - start
-    child.weight, child.need = total(held), ring.need - total(inside)
-    return total(sum_x), total(sum_y), total(sum_z)

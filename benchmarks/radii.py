@@ -91,9 +91,8 @@ def beside(checkout: Path, points: Floats, size: int, label: str) -> bool:
             for _ in range(5 if len(points) < 1_000_000 else 1)
         ]
     ratio = float(np.median([theirs / ours for theirs, ours in rounds]))
-    print(
-        f"{label:<14} {ratio:.2f}x the other version  target {BESIDE}x  {'ok' if ratio >= BESIDE else 'MISSED'}"
-    )
+    verdict = "ok" if ratio >= BESIDE else "MISSED"
+    print(f"{label:<14} {ratio:.2f}x the other version  target {BESIDE}x  {verdict}", flush=True)
     return ratio >= BESIDE
 
 

@@ -47,12 +47,8 @@ def _nets(coreset: Coreset, reach: Floats, params: AnnealingParams) -> tuple[Int
         sites = net_rows(metric, position, coreset.site_scale, spacing, most)
     # Under a loose cap, or in many dimensions, far more sites are in reach. Both are then thinned evenly.
     sample = rows[:: -(-len(rows) // _SAMPLED)]
-    pairs = (
-        metric.index(position[sites]).trips(points.position[sample], reach[sample]).nnz
-        * len(rows)
-        / len(sample)
-    )
-    step = math.ceil(math.sqrt(pairs / params.most_pairs / 2)) or 1
+    in_reach = metric.index(position[sites]).trips(points.position[sample], reach[sample]).nnz / len(sample)
+    step = math.ceil(math.sqrt(in_reach * len(rows) / params.most_pairs / 2)) or 1
     return rows[::step], np.add.reduceat(weight, np.arange(0, len(rows), step)), sites[::step]
 
 

@@ -30,9 +30,7 @@ from fairdask.metrics.euclidean.radii.arena import (
     squared_gap,
     vector,
 )
-from fairdask.metrics.euclidean.radii.quantile import (
-    LARGEST,
-)
+from fairdask.metrics.euclidean.radii.quantile import LARGEST
 from fairdask.metrics.euclidean.radii.rings import ROUNDING, Bounds, reframe, squared_limits
 
 # A guess allows the radii to stray by these shares of the node's extent: as far as the ring's points do from

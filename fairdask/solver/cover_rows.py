@@ -1,6 +1,6 @@
 """The two innermost loops of the set-cover search, over one row of 32 sites: in vectors, or plain.
 
-`plain` is None for vectors. Numba drops the branch that such an argument rules out before compiling it.
+`vectors` is None for the plain loops. Numba drops a branch that an argument of None rules out, uncompiled.
 """
 
 from contextlib import suppress
@@ -18,9 +18,9 @@ Table = NDArray[np.int32]
 
 
 @inlined
-def add_where(table: Table, row: int, bits: int, amount: int, plain: bool | None) -> None:
+def add_where(table: Table, row: int, bits: int, amount: int, vectors: bool | None) -> None:
     """Add to those entries of a row whose bits are set."""
-    if plain is None:
+    if vectors is not None:
         entries = at(table, row * LANES)
         for lane in range(0, LANES, WIDTH):
             old = load(entries, lane)
@@ -31,9 +31,9 @@ def add_where(table: Table, row: int, bits: int, amount: int, plain: bool | None
 
 
 @inlined
-def best_sum_where(table: Table, row: int, other_row: int, bits: int, plain: bool | None) -> int:
+def best_sum_where(table: Table, row: int, other_row: int, bits: int, vectors: bool | None) -> int:
     """The greatest sum of two rows where the bits are set, and at least zero."""
-    if plain is None:
+    if vectors is not None:
         first, second, best = at(table, row * LANES), at(table, other_row * LANES), spread(np.int32(0))
         for lane in range(0, LANES, WIDTH):
             sums = load(first, lane) + load(second, lane)

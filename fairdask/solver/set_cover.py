@@ -62,7 +62,7 @@ class _State(NamedTuple):
     place: Ints  # Of each demand in `uncovered`.
     touched: Ints  # Scratch: the demands whose cover a swap changed.
     tabu_until: Ints  # Of each center: the step up to which it may not move again.
-    plain: bool | None = None  # As `cover_rows` takes it.
+    vectors: bool | None = True  # As `cover_rows` takes it.
 
 
 def search_cover(
@@ -158,7 +158,7 @@ def _update_owners(incidence: Incidence, state: _State, weight: Ints, count: int
             work += start[demand + 1] - start[demand]
             if owner == _UNCOVERED:
                 for entry in range(start[demand], start[demand + 1]):
-                    add_where(table, block[entry], bits[entry], amount, state.plain)
+                    add_where(table, block[entry], bits[entry], amount, state.vectors)
                 continue
             loss[owner] += amount
             for entry in range(start[demand], start[demand + 1]):
@@ -169,7 +169,7 @@ def _update_owners(incidence: Incidence, state: _State, weight: Ints, count: int
                     row = link[free, _NEXT]
                     link[free, _NEXT] = link[row, _NEXT] if link[row, _NEXT] else row + 1
                     link[before, _NEXT], link[row, _NEXT], link[row, _OWNER] = row, 0, owner
-                add_where(table, np.int64(row), bits[entry], amount, state.plain)
+                add_where(table, np.int64(row), bits[entry], amount, state.vectors)
                 link[row, _MEMBERS] += sign
                 if not link[row, _MEMBERS]:
                     link[before, _NEXT], link[row, _NEXT] = link[row, _NEXT], link[free, _NEXT]
@@ -189,7 +189,7 @@ def _best_swap(
         owner, row, following = cheapest, len(table) - 1, link[block[entry], _NEXT]
         while row:
             work += 1
-            worth = best_sum_where(table, block[entry], row, bits[entry], state.plain) - loss[owner]
+            worth = best_sum_where(table, block[entry], row, bits[entry], state.vectors) - loss[owner]
             if worth > best and tabu_until[owner] < step:
                 best, center, best_entry, best_row = worth, owner, entry, row
             owner, row, following = link[following, _OWNER], following, link[following, _NEXT]
@@ -214,7 +214,7 @@ def _raise_weights(incidence: Incidence, state: _State, weight: Ints, spared: in
             weight[demand] += 1
             work += start[demand + 1] - start[demand]
             for entry in range(start[demand], start[demand + 1]):
-                add_where(table, block[entry], bits[entry], np.int64(_UNIT), state.plain)
+                add_where(table, block[entry], bits[entry], np.int64(_UNIT), state.vectors)
     return work // 3
 
 
@@ -263,7 +263,7 @@ def _search(
 
 
 def _plain_search(incidence: Incidence, columns: _Columns, state: _State, *rest: Any) -> tuple[bool, int]:
-    return _search(incidence, columns, state._replace(plain=True), *rest)
+    return _search(incidence, columns, state._replace(vectors=None), *rest)
 
 
 _run_search = WithFallback(_search, _plain_search)

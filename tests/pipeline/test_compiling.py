@@ -56,7 +56,7 @@ def test_the_first_run_compiles_at_its_start_and_the_command_leaves_nothing_to_c
     rows.assign(people=1 / (1 + rows.index % 7)).to_parquet(weighted := tmp_path / "weighted.parquet")
     edges = tmp_path / "edges.csv"
     edges.write_text("from,to,cost\n" + "".join(f"{n},{n + 1},{1 + n % 3}\n" for n in range(300)))
-    jobs = [(weighted, "--weight", "people"), (file, "--metric", "utm"), (edges, "--metric", "graph")]
+    jobs = [(weighted, "--weight", "people"), (file, "--metric", "planar"), (edges, "--metric", "graph")]
     for number, job in enumerate(jobs):
         assert "Compiling" not in run("run", *job, *JOB, "-o", tmp_path / str(number))
     assert cached(cache) == kernels

@@ -152,6 +152,7 @@ def test_a_cap_out_of_reach_is_told_proven_or_not_found():
     assert fairdask.solve(points, 10, max_ratio=fairest.alpha, effort="quick").alpha <= fairest.alpha
 
 
+@pytest.mark.filterwarnings("ignore:2 node")
 def test_stacks_islands_and_the_estimator():
     points = np.r_[np.zeros((60, 2)), np.random.default_rng(0).normal(size=(140, 2))]
     model = FairKCenter(4, max_ratio=1.2).fit(points)

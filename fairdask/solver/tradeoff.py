@@ -7,19 +7,29 @@ from functools import partial
 from typing import NamedTuple
 
 from fairdask.core.demand import Demand
-from fairdask.core.jit import Floats
+from fairdask.core.jit import Floats, Ints
+from fairdask.solver.local_search.coreset import Coreset
 from fairdask.solver.local_search.parameters import EFFORTS, ESTIMATE
 from fairdask.solver.local_search.separation import first_coreset
-from fairdask.solver.local_search.travel import shortest_within
+from fairdask.solver.local_search.travel import TravelSearch
 from fairdask.solver.problem import Budget, Problem, Settings, side_by_side
 
 _STEP = 0.05  # Caps are multiples of this, times alpha's whole part, so that they are easy to ask for.
 _STEPS_ABOVE = (1, 2, 4)
+_NEGLIGIBLE = 0.002  # So small a share of the points beyond a cap would cost next to no travel to bring in.
 
 
 class Saving(NamedTuple):
     max_ratio: float
     share: float  # Of the mean trip.
+
+
+def _mean_within(coreset: Coreset, budget: Budget, centers: Ints, seed: int, cap: float) -> float | None:
+    """None if the search came nowhere near the cap, and so says nothing of what it would save."""
+    search = TravelSearch(coreset, ESTIMATE, cap, centers, (seed,))
+    search.cool(budget, ESTIMATE.hot)
+    is_near = search.latest.n_unserved <= _NEGLIGIBLE * len(coreset.radius)
+    return min(search.latest.cost, search.trial.cost) if is_near else None
 
 
 def estimate_savings(
@@ -36,10 +46,10 @@ def estimate_savings(
         return []
     step = _STEP * max(math.floor(alpha), 1)
     caps = [round((math.ceil(alpha / step) + steps) * step, 2) for steps in _STEPS_ABOVE]
-    search = partial(shortest_within, coreset, ESTIMATE, budget, coreset.snap(layout))
-    tasks = [partial(search, cap, (settings.seed % 2**64,)) for cap in caps]
+    search = partial(_mean_within, coreset, budget, coreset.snap(layout), settings.seed % 2**64)
+    means = side_by_side(demand, [partial(search, cap) for cap in caps], budget)
     savings: list[Saving] = []
-    for cap, (trial, _) in zip(caps, side_by_side(demand, tasks, budget), strict=True):
-        # What keeps a tighter cap keeps this one too.
-        savings.append(Saving(cap, max(1 - trial.cost / mean, savings[-1].share if savings else 0.0)))
+    for cap, found in zip(caps, means, strict=True):
+        if found is not None:  # What keeps a tighter cap keeps this one too.
+            savings.append(Saving(cap, max(1 - found / mean, savings[-1].share if savings else 0.0)))
     return [] if budget.overdue else savings

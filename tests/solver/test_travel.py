@@ -13,8 +13,10 @@ import fairdask
 from fairdask.core.demand import InMemoryDemand
 from fairdask.errors import InfeasibleError, InputError
 from fairdask.sklearn import FairKCenter
+from fairdask.solver import tradeoff
 from fairdask.solver.local_search import EFFORTS, travel
 from fairdask.solver.median_swaps import Rows, Schedule, Sites, anneal
+from fairdask.solver.problem import Settings
 from tests import network_oracle
 from tests.solver.cases import checked_alpha, hold_at_most, problem_of, shuffled_chunks, solve, towns, trips
 
@@ -179,3 +181,13 @@ def test_the_table_stays_small_where_every_site_is_in_reach(monkeypatch):
     )
     assert fairdask.solve(points, 5, max_ratio=3, effort="quick").alpha <= 3
     assert 0 < max(sizes) < 200_000
+
+
+def test_a_search_that_comes_nowhere_near_a_cap_gives_no_estimate(monkeypatch):
+    """It would pass for a cap that saves nothing."""
+    points = towns(3000, 20)
+    problem = problem_of(points, 20)
+    job = problem, InMemoryDemand([points]), Settings(), solve(points, problem).layout.position, np.inf
+    assert [saving.share > 0 for saving in tradeoff.estimate_savings(*job)] == [True] * 3
+    monkeypatch.setattr(tradeoff, "ESTIMATE", replace(tradeoff.ESTIMATE, hot=50, cold=50, rise=0, repairs=0))
+    assert tradeoff.estimate_savings(*job) == []

@@ -62,6 +62,7 @@ class TravelSearch:
         self._random, self._centers = np.random.default_rng(seed), centers.copy()
         self._bonus = np.zeros(len(coreset.sites.key))
         self.best, self.trial = centers, self._try(centers)[0]
+        self.latest = self.trial  # Of the last burst.
 
         self._rows, self._weight, self._sites = _nets(coreset, self._reach, params)
         self._penalty = np.zeros(len(self._rows))
@@ -111,6 +112,7 @@ class TravelSearch:
         self._centers = self._offered[chosen]
         centers = self._centers if served is None else self._offered[served]
         trial, unserved = self._try(centers)
+        self.latest = trial
         if trial < self.trial:
             self.best, self.trial = centers, trial
         reach, spacing = self._reach[unserved], self._params.violated_spacing

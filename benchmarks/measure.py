@@ -25,6 +25,7 @@ from fairdask.io.storage import Location
 
 SHARED = Path(__file__).resolve().parents[2] / "shared"
 GIB = 2**30
+_BUSY = 0.5  # Cores. Idle workers use a little too.
 
 
 @dataclass
@@ -34,6 +35,7 @@ class Run:
     driver_peak: int = 0
     worker_peak: int = 0
     bytes_read: dict[str, int] = field(default_factory=dict)  # By stage, over all processes.
+    driver_alone: float = 0.0  # Seconds in which no other process worked.
     spans: dict[str, tuple[float, float]] = field(default_factory=dict)  # Of each stage, as `time.time()`.
     ended: float = 0.0
 
@@ -48,6 +50,7 @@ def _peak_memory(process: psutil.Process) -> int:
 def run_fairdask(*arguments: object, checkout: Path | None = None) -> Run:
     """`checkout` holds another version of fairdask to run, in which case paths must be absolute."""
     run, started, read_by_process = Run(), time.perf_counter(), {}
+    cpu_by_worker: dict[int, float] = {}
     command = [sys.executable, "-m", "fairdask", *map(str, arguments)]
     driver = psutil.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, text=True, cwd=checkout)
 
@@ -57,11 +60,16 @@ def run_fairdask(*arguments: object, checkout: Path | None = None) -> Run:
             for process in (driver, *driver.children(recursive=True)):
                 read_by_process[process.pid] = getattr(process.io_counters(), "read_chars", 0)
                 if process is not driver:
+                    cpu_by_worker[process.pid] = sum(process.cpu_times()[:2])
                     run.worker_peak = max(run.worker_peak, _peak_memory(process))
 
     def watch() -> None:
+        before, worked = time.perf_counter(), 0.0
         while not finished.wait(0.5):
             look()
+            now, total = time.perf_counter(), sum(cpu_by_worker.values())
+            run.driver_alone += (now - before) * (total - worked < _BUSY * (now - before))
+            before, worked = now, total
 
     finished = threading.Event()
     threading.Thread(target=watch, daemon=True).start()

@@ -75,6 +75,14 @@ def check_memory(run: Run, targets: Targets) -> None:
     targets.at_most("worker GiB", run.worker_peak / GIB, 4)
 
 
+def check_search(run: Run, targets: Targets) -> None:
+    targets.at_most("alpha", run.summary["alpha"], 1.07)
+    targets.at_least("bound", run.summary["lower_bound"], 0.97)
+    searching = sum(run.summary["seconds"][stage] for stage in ("refine", "bound", "tradeoff"))
+    targets.at_most("share of search, proof and estimates", searching / run.seconds, 1 / 3)
+    targets.at_most("share in which the driver works alone", run.driver_alone / run.seconds, 0.1)
+
+
 def print_model(run: Run) -> None:
     """A model, not a measurement: the workers' stages scale perfectly, and the rest not at all."""
     parallel = sum(run.summary["seconds"][stage] for stage in WORKER_STAGES)
@@ -111,6 +119,7 @@ def national(scratch: Path, n_rows: int, targets: Targets) -> None:
     refined = run_job(scratch, n_rows, "--method", "refined")
     check_memory(refined, targets)
     targets.at_most("refined over paper", refined.seconds / whole.seconds, 1.5)
+    check_search(refined, targets)
     scipy = check_radii(scratch, refined, targets, sample=400)
     targets.at_least(f"SciPy ({scipy / 86400:.1f} days) over the paper job", scipy / whole.seconds, 1000)
 

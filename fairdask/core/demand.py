@@ -5,12 +5,14 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator, Sequence
 from copy import copy
 from dataclasses import dataclass
+from functools import partial
 from typing import Protocol, TypeVar
 
 from fairdask.core.metric import GreedyPass, Metric
 from fairdask.core.points import Points
 
 T = TypeVar("T")
+Reader = Callable[[], Points]
 
 
 class Demand(Protocol):
@@ -25,6 +27,9 @@ class Demand(Protocol):
 
         A chunk is never empty, and neighbours in its arrays are mostly near each other.
         """
+
+    def readers(self) -> Sequence[Reader]:
+        """For each chunk, a picklable function that fetches it wherever it is called."""
 
     def submit(self, tasks: Sequence[Callable[[], T]]) -> list[T]:
         """Run independent picklable tasks wherever there are spare cores; the answers keep their order."""
@@ -48,3 +53,6 @@ class InMemoryDemand(Demand):
 
     def map(self, task: Callable[[Points], T]) -> Iterator[T]:
         return map(task, self.chunks)
+
+    def readers(self) -> list[Reader]:
+        return [partial(copy, chunk) for chunk in self.chunks]

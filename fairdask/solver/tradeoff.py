@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
@@ -16,7 +17,7 @@ from fairdask.solver.problem import Budget, Problem, Settings, side_by_side
 
 _STEP = 0.05  # Caps are multiples of this, times alpha's whole part, so that they are easy to ask for.
 _STEPS_ABOVE = (1, 2, 4)
-_NEGLIGIBLE = 0.002  # So small a share of the points beyond a cap would cost next to no travel to bring in.
+_SPACINGS = (0.12, 0.3)  # The least and most of a coreset. The brief search's own net is coarser still.
 
 
 class Saving(NamedTuple):
@@ -27,8 +28,7 @@ class Saving(NamedTuple):
 def _mean_within(coreset: Coreset, budget: Budget, centers: Ints, seed: int, cap: float) -> float | None:
     """None if the search came nowhere near the cap, and so says nothing of what it would save."""
     search = TravelSearch(coreset, ESTIMATE, cap, centers, (seed,))
-    search.cool(budget, ESTIMATE.hot)
-    is_near = search.latest.n_unserved <= _NEGLIGIBLE * len(coreset.radius)
+    is_near = search.cool(budget, ESTIMATE.hot)
     return min(search.latest.cost, search.trial.cost) if is_near else None
 
 
@@ -40,7 +40,7 @@ def estimate_savings(
     budget = Budget(params.work_for(problem.n_new, demand.size) * ESTIMATE.work, deadline)
     if not len(layout) or budget.overdue:
         return []
-    coreset = first_coreset(problem, demand, [layout], params.coreset)
+    coreset = first_coreset(problem, demand, [layout], replace(params.coreset, spacings=_SPACINGS))
     alpha, mean = coreset.alpha(layout), coreset.mean(coreset.distance(layout))
     if alpha == math.inf or mean == 0:
         return []

@@ -143,11 +143,13 @@ def crowd():
     return Points(position, np.ones(len(radius), np.int64), radius, np.arange(len(radius)))
 
 
-@pytest.mark.parametrize("netted", [False, True])
+@pytest.mark.parametrize("netted", [False, True, "with spread prices"])
 @pytest.mark.parametrize(("n_existing", "n_sites"), [(0, 0), (3, 0), (3, 50), (8, 0)])
-def test_any_chunking_gives_one_true_certificate(request, crowd, netted, n_existing, n_sites):
+def test_any_chunking_gives_one_true_certificate(request, monkeypatch, crowd, netted, n_existing, n_sites):
     if netted:
         request.getfixturevalue("coarse_coreset")
+    if netted == "with spread prices":
+        tune(monkeypatch, "quick", spread_spacings=(0, 1))
     rng = np.random.default_rng(2)
     sites = np.unique(rng.integers(200, size=(n_sites, 2)) * 1.0, axis=0) if n_sites else None
     problem = Problem(EUCLIDEAN, 8, rng.integers(200, size=(n_existing, 2)) * 1.0, sites)

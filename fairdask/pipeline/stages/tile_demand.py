@@ -10,7 +10,7 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from fairdask.core.demand import Demand
+from fairdask.core.demand import Demand, Reader
 from fairdask.core.jit import Ints
 from fairdask.core.metric import GreedyPass, Metric
 from fairdask.core.points import Points
@@ -82,6 +82,9 @@ class TileDemand(Demand):
         return self.cluster.map(
             partial(_on_tile, self.files, task), np.flatnonzero(self.files.n_live).tolist()
         )
+
+    def readers(self) -> list[Reader]:
+        return [partial(self.files.read_live, tile) for tile in np.flatnonzero(self.files.n_live).tolist()]
 
     def submit(self, tasks: Sequence[Callable[[], T]]) -> list[T]:
         return list(self.cluster.map(call, tasks))

@@ -7,7 +7,6 @@ from __future__ import annotations
 
 import math
 from contextlib import suppress
-from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
@@ -20,12 +19,14 @@ from fairdask.errors import InfeasibleError
 from fairdask.solver.exact import solve_exact
 from fairdask.solver.local_search.capped import CappedSearch
 from fairdask.solver.local_search.coreset import Coreset, Score
-from fairdask.solver.local_search.parameters import EFFORTS, EPSILON, ThresholdParams
+from fairdask.solver.local_search.correction import Correction
+from fairdask.solver.local_search.parameters import EFFORTS, ThresholdParams
+from fairdask.solver.local_search.regional import search_regions
 from fairdask.solver.local_search.relocation import move_few
-from fairdask.solver.local_search.separation import first_coreset, separate
-from fairdask.solver.local_search.shortening import Shortening, centers_near, fill
-from fairdask.solver.local_search.threshold import Goal, ThresholdSearch
-from fairdask.solver.local_search.trip_limit import TripLimit, check_reach
+from fairdask.solver.local_search.separation import first_coreset
+from fairdask.solver.local_search.shortening import Shortening, centers_near
+from fairdask.solver.local_search.threshold import ThresholdSearch
+from fairdask.solver.local_search.trip_limit import check_reach
 from fairdask.solver.problem import Budget, Problem, Settings, ShowShare, side_by_side
 
 
@@ -67,46 +68,46 @@ class LocalSearch:
         With `max_ratio`, the layout has the shortest trips found within it, or else the lowest alpha found.
         Raises `TooFarError` if no layout is found that keeps the longest trip.
         """
-        self._show, previous = show, self._settings.previous
+        problem, demand, params, previous = self._problem, self._demand, self._params, self._settings.previous
         layouts = [start.position] if previous is None else [start.position, previous]
-        self._coreset = first_coreset(self._problem, self._demand, layouts, self._params.coreset)
-        unchanged = None if previous is None else self._coreset.alpha(previous)
+        coreset = first_coreset(problem, demand, layouts, params.coreset_for(problem.n_new, demand.size))
+        self._show, self._held = show, Correction(demand, coreset, params, self._budget, self._seed)
+        unchanged = None if previous is None else coreset.alpha(previous)
+        del coreset  # Its successors need the memory.
         layout = self._place(start.position)
         layout, coreset = layout[np.lexsort(layout.T[::-1])], self._coreset
         keys = coreset.sites.key[coreset.snap(layout)] if len(layout) else np.zeros(0, np.int64)
         show(1.0)
-        del self._coreset  # The proof needs the memory.
+        del self._held  # The proof needs the memory.
         return Refinement(Layout(layout, keys), coreset.alpha(layout), self._stopped_early, unchanged)
+
+    @property
+    def _coreset(self) -> Coreset:
+        return self._held.coreset
 
     def _place(self, start: Floats) -> Floats:
         problem, previous = self._problem, self._settings.previous
         check_reach(self._coreset)
         if problem.n_new == 0 or len(self._coreset.sites.key) <= problem.n_new:
             only_choice = self._coreset.sites.position[: problem.n_new]
-            self._separate(only_choice, 0.0)
+            self._held.separate(only_choice, 0.0)
             check_reach(self._coreset)
             return only_choice
         self._show(0.1)
-        layout = self._shorten(self._lower_alpha(centers_near(self._coreset, start)))
+        centers = self._lower_alpha(centers_near(self._coreset, start))
+        layout = self._coreset.sites.position[centers] if self._held.uses_regions else self._shorten(centers)
         if self._coreset.spacing:
             layout = self._correct(layout)
             if not problem.is_constrained and self._coreset.alpha(start) < self._coreset.alpha(layout):
                 layout = self._coreset.sites.position[centers_near(self._coreset, start)]
-                self._separate(layout, 0.0)
+                self._held.separate(layout, 0.0)
         previous = previous if previous is not None and len(previous) else None
         if self._cap:
-            capped = CappedSearch(self._demand, self._coreset, self._params, self._budget, self._seed)
-            del self._coreset  # Its successors need the memory.
-            layout = capped.run(layout, previous, self._settings.margin)
-            self._coreset = capped.coreset
+            layout = CappedSearch(self._held).run(layout, previous, self._settings.margin)
         elif previous is not None:
             layout = self._keep_previous(previous, layout)
         self._stopped_early |= self._budget.overdue
         return layout
-
-    @property
-    def _trip_limit(self) -> TripLimit:
-        return TripLimit(self._demand, self._coreset, self._params.threshold, self._budget, self._seed)
 
     def _lower_alpha(self, centers: Ints) -> Ints:
         """The best of independent threshold searches, in rounds; or the optimum of a small case."""
@@ -115,21 +116,29 @@ class LocalSearch:
             with suppress(InfeasibleError):  # The search tells why.
                 points = coreset.points._replace(radius=coreset.radius)
                 return coreset.snap(solve_exact(self._problem, points, budget.deadline).layout.position)
-        leaders = [self._trip_limit.meet(centers)] * params.searches[0]
+        leaders = [self._held.trip_limit.meet(centers)] * params.searches[0]
         enough = self._cap / (1 + coreset.spacing)  # Points that the coreset lacks may be served worse.
-        if coreset.spacing or self._cap or self._settings.previous is not None:
+        threshold, shown = params.threshold, 0.6
+        if self._held.uses_regions:
+            threshold, shown, enough = (
+                params.regions.whole_threshold,
+                0.1,
+                self._cap / (1 + coreset.spacing / 2),
+            )
+            budget = budget.share(params.regions.whole_work).until(params.regions.whole_time)
+        elif coreset.spacing or self._cap or self._settings.previous is not None:
             budget = budget.until(params.search_time)
         for lap, count in enumerate(params.searches):
             if budget.overdue:
                 break
-            step = 0.0 if lap else params.threshold.first_step
-            search = partial(_search_from, coreset, params.threshold, budget, step, enough)
+            step = 0.0 if lap else threshold.first_step
+            search = partial(_search_from, coreset, threshold, budget, step, enough)
             tasks = [partial(search, leaders[n], (self._seed, lap, n)) for n in range(count)]
             results = sorted(side_by_side(self._demand, tasks, budget), key=lambda result: result[0])
             leaders = [best for _, best in results]
             if results[0][0].alpha <= enough:
                 break
-            self._show(0.1 + 0.6 * sum(params.searches[: lap + 1]) / sum(params.searches))
+            self._show(0.1 + shown * sum(params.searches[: lap + 1]) / sum(params.searches))
         self._stopped_early = budget.overdue
         return leaders[0]
 
@@ -137,48 +146,18 @@ class LocalSearch:
         shortening = Shortening(self._coreset, self._params.shortening, centers, fixed)
         return self._coreset.sites.position[shortening.run(self._budget)]
 
-    def _separate(self, layout: Floats, depth: float) -> Score:
-        """Make the coreset's score of a layout that of all the points."""
-        if self._coreset.spacing:
-            self._coreset = replace(self._coreset)  # Frees its indexes for the time of the pass.
-            self._coreset = separate(self._demand, self._coreset, layout, depth)
-        return self._coreset.score(layout)
-
     def _correct(self, layout: Floats) -> Floats:
-        """Where the coreset is not every point, alternate separation passes with ever shorter moves."""
-        depths, best, best_score = self._params.depths, layout, Score(True, np.inf)
-        for number, depth in enumerate((*depths, *[0.0] * self._params.repairs)):
-            is_last = number + 1 >= len(depths)
-            if (self._cap and is_last) or (best_score.too_far and self._problem.limit < np.inf):
-                depth = max(depth, self._params.repair_depth)
-            if (score := self._separate(layout, depth)) <= best_score:
-                best, best_score = layout, score
-            self._show(0.7 + 0.25 * min((number + 1) / len(depths), 1))
-            is_done = best_score.alpha <= self._cap if self._cap else is_last
-            if not best_score.too_far and (is_done or self._budget.overdue):
-                return best
-            layout = self._search_nearby(layout, depth, number)
-        if best_score.too_far:
-            self._trip_limit.refuse(self._coreset.snap(best), self._coreset.snap(best))
+        """From a layout that is good for the coreset to one that is good for all the points."""
+        held, depths, first = self._held, self._params.depths, 0.7
+        if held.uses_regions:
+            aim = self._coreset.score(layout).alpha * (1 + self._params.regions.optimism)
+            if not self._cap or held.separate(layout, 0.0) > (False, self._cap):
+                layout = search_regions(held, layout, aim, lambda share: self._show(0.2 + 0.7 * share))
+            depths, first = (0.0,), 0.9
+        best, score = held.run(layout, depths, show=lambda share: self._show(first + (0.95 - first) * share))
+        if score.too_far:
+            held.trip_limit.refuse(self._coreset.snap(best), self._coreset.snap(best))
         return best
-
-    def _search_nearby(self, layout: Floats, depth: float, number: int) -> Floats:
-        """Search again with moves so short that the points of the last pass are those that matter."""
-        coreset, budget, centers = self._coreset, self._budget.share(0.1), self._coreset.snap(layout)
-        check_reach(coreset)
-        near = coreset.sites_near(layout, 64).ravel()
-        in_range = coreset.site_index.within(layout, 0.8 * depth * coreset.site_scale[centers])
-        sites = near[in_range.used_columns(len(coreset.sites.key))[near]]
-        # Short moves can get stuck, so the first search is free if others follow to correct it.
-        is_free = number == 0 and len(self._params.depths) > 2
-        params = replace(self._params.threshold, least_step=self._params.nearby_step)
-        start = partial(ThresholdSearch, coreset, params, seed=(self._seed, number))
-        search = start(centers, sites=None if is_free else sites)
-        if search.score.too_far:
-            centers = search.cover(centers, Goal(search.score.alpha * (1 + EPSILON)), budget)[0]
-            search = start(self._trip_limit.meet(centers), sites=sites)
-        search.lower_alpha(budget, depth / 6, coreset.target_within_cap)
-        return coreset.sites.position[fill(coreset, search.best)]
 
     def _keep_previous(self, previous: Floats, fresh: Floats) -> Floats:
         """The previous layout, changed just enough to come within the margin; else the fresh one."""
@@ -187,7 +166,7 @@ class LocalSearch:
         earlier = sites[np.unique(self._coreset.snap(previous))]
         layout = sites[centers_near(self._coreset, earlier)]
         for _ in range(self._params.repairs):
-            if self._separate(layout, 0.1) <= (False, allowed):
+            if self._held.separate(layout, 0.1) <= (False, allowed):
                 return layout
             coreset = self._coreset
             search = ThresholdSearch(coreset, self._params.threshold, coreset.snap(layout), (self._seed,))

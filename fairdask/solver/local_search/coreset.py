@@ -169,10 +169,9 @@ class Coreset:
         """The points with no center in reach."""
         return self._point_index.unserved(self.problem.with_existing(layout), target, self.problem.limit)
 
-    @property
-    def target_within_cap(self) -> float:
-        """A little below `max_ratio` if points are left out, which may be served worse; 0 with no cap."""
-        return (self.problem.max_ratio or 0.0) * (1 - self.spacing / 8)
+    def target_within(self, alpha: float) -> float:
+        """A little below it if points are left out, which may be served worse."""
+        return alpha * (1 - self.spacing / 8)
 
     def reach_exactly(self, cap: float) -> Floats:
         """For every point, the longest trip whose ratio is at most `cap`, to the last bit."""

@@ -11,6 +11,7 @@ EPSILON = 1e-12  # A relative step that outweighs rounding, and little else.
 @dataclass(frozen=True)
 class CoresetParams:
     size: int = 1_000_000  # A demand up to this many points is held whole, and a net has about as many.
+    spacings: tuple[float, float] = (0.02, 0.3)  # The least and most of that net.
     spread_spacing: float = 0.1  # Of the sites that are on offer everywhere.
     sites_per_center: int = 400  # At most, among those.
     near_spacing: float = 0.025  # Of the sites that are offered beside a center.
@@ -23,6 +24,8 @@ class ThresholdParams:
     shrink: float = 0.5  # What the step is multiplied by after a failure, or a success that came slowly.
     most_rise: float = 0.02  # The share by which failures may raise the target above the best alpha.
     patience: int = 200_000  # Work for each center before a target is given up.
+    tries: int = 8  # At least so many targets fit in the budget.
+    progress: float = 0.5  # The share of a step that counts as a success.
     burst: int = 50_000  # Work for each center between two checks against the whole coreset.
     working_spacing: float = 0.5  # Of the points that are covered from the start, and of those added later.
     near_sites: int = 48  # Offered beside each center.
@@ -49,19 +52,53 @@ class AnnealingParams:
     hot: float = 0.02
     mild: float = 0.002  # The start of a search that is to stay near its layout.
     cold: float = 0.0005
-    inertia: float = 0.01  # What a move must gain during a repair that is to move few centers.
     bursts: int = 48  # After each, the layout is checked against the whole coreset.
     bursts_per_table: int = 12  # Between two choices of the sites near the centers.
     repairs: int = 64  # Further short bursts, while the cap is broken.
+    tolerance: float = 0.0  # The share of the points that may be left beyond the cap.
     period: int = 16  # Steps for each center between two changes of the penalties.
     rise: float = 3.0  # Of the penalty of a point beyond the cap, in temperatures.
     growth: float = 1.5  # Of the same, as a factor, during repairs.
     decay: float = 0.9995  # Of the penalty of a point within the cap.
 
 
-ESTIMATE = AnnealingParams(
-    0.3, 1, spacing=0.3, hot=0.012, cold=0.001, bursts=16, bursts_per_table=8, repairs=32
-)
+_BRIEF = AnnealingParams(5, 1, spacing=0.3, hot=0.012, cold=0.001, bursts=16, bursts_per_table=8, repairs=32)
+ESTIMATE = replace(_BRIEF, work=0.3, tolerance=0.002)  # So few would cost next to no travel to bring in.
+_SHARING_OUT = replace(ESTIMATE, work=0.6)
+
+
+@dataclass(frozen=True)
+class RegionParams:
+    """Steps and margins are shares of alpha. Each pass draws new borders."""
+
+    work: float  # Of a region's first search, for each center.
+    passes: int  # In which regions trade centers.
+    corrections: int  # Passes that follow, over the regions that still miss the aim.
+    least_centers: int = 150  # With fewer, one coreset is fine enough.
+    size: int = 100  # Centers in a region, about. In smaller ones the borders hold too many in place.
+    optimism: float = 0.007  # Of the alpha that the search of the whole map reports.
+    step: float = 0.003  # Between a region's targets.
+    shares: tuple[float, ...] = (0.6, 0.25, 0.15, 0.1, 0.1)  # Of the work, at the aim and each step above.
+    most_gain: int = 2  # Centers that a region may gain or lose in one pass.
+    slope: float = 2.5  # The centers needed go about as alpha to the power of minus this.
+    margin: float = 0.008  # Below a cap, for the points that a net lacks.
+    repairs: int = 3  # Passes over a region's points, after its annealing.
+    advance: float = 0.002  # Of each aim, beyond what the last pass showed to be in reach.
+    coreset: CoresetParams = CoresetParams(size=500_000, spacings=(0.03, 0.03))
+    shortening_coreset: CoresetParams = CoresetParams(size=200_000, spacings=(0.05, 0.05))
+    correction_coreset: CoresetParams = CoresetParams(size=100_000, spacings=(0.024, 0.024))
+    correction_work: float = 2.0  # As a multiple of `work`.
+    depths: tuple[float, ...] = (0.06, 0.03, 0.012, 0.0)  # Of the separation passes of one correction.
+    finest_spacing: float = 0.005  # Of the points that those pass over.
+    threshold: ThresholdParams = ThresholdParams(burst=30_000)
+    # The search of the whole map only has to share the centers out, so it is coarse and takes long steps.
+    whole_work: float = 0.8  # As a share of the usual.
+    whole_time: float = 0.3  # As a share of a time limit.
+    whole_spacings: tuple[float, float] = (0.12, 0.3)
+    whole_annealing: AnnealingParams = _SHARING_OUT
+    whole_threshold: ThresholdParams = ThresholdParams(
+        first_step=0.03, least_step=0.005, patience=250_000, tries=4, progress=1, burst=10_000
+    )
 
 
 @dataclass(frozen=True)
@@ -79,6 +116,15 @@ class LocalSearchParams:
     coreset: CoresetParams = CoresetParams()
     threshold: ThresholdParams = ThresholdParams()
     annealing: AnnealingParams = AnnealingParams(work=5)
+    regions: RegionParams = RegionParams(3e6, passes=2, corrections=3)
+
+    def uses_regions(self, n_centers: int, n_points: int) -> bool:
+        return n_points > self.coreset.size and n_centers >= self.regions.least_centers
+
+    def coreset_for(self, n_centers: int, n_points: int) -> CoresetParams:
+        if not self.uses_regions(n_centers, n_points):
+            return self.coreset
+        return replace(self.coreset, spacings=self.regions.whole_spacings)
 
     def work_for(self, n_centers: int, n_points: int) -> float:
         """Work grows with the centers, though less than in step, unless the points are too few to need it."""
@@ -89,7 +135,12 @@ class LocalSearchParams:
 
 EFFORTS = {
     "quick": LocalSearchParams(
-        0.4e8, (1,), (0.1, 0.0), ShorteningParams(4), annealing=replace(ESTIMATE, work=5)
+        0.4e8,
+        (1,),
+        (0.1, 0.0),
+        ShorteningParams(4),
+        annealing=_BRIEF,
+        regions=RegionParams(3e5, passes=1, corrections=1, depths=(0.06, 0.0)),
     ),
     "normal": LocalSearchParams(5e8, (2,), (0.12, 0.08, 0.05, 0.025, 0.0), ShorteningParams(12)),
     "thorough": LocalSearchParams(
@@ -98,5 +149,6 @@ EFFORTS = {
         (0.12, 0.1, 0.06, 0.04, 0.02, 0.0),
         ShorteningParams(30),
         annealing=AnnealingParams(work=25, searches=4),
+        regions=RegionParams(1e7, passes=5, corrections=4),
     ),
 }

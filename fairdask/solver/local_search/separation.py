@@ -14,6 +14,7 @@ from fairdask.solver.local_search.coreset import Coreset
 from fairdask.solver.local_search.parameters import CoresetParams
 from fairdask.solver.problem import Problem
 
+_BACKLOG = 500_000  # Points that may wait to be picked from again.
 _CELLS = 6.0  # At most, in a neighborhood on a surface, at a spacing of one.
 
 
@@ -23,7 +24,7 @@ def first_coreset(
     """It scores `layouts` exactly, and holds the point nearest each of their centers."""
     if demand.size <= max(params.size, 20 * problem.k):
         return Coreset.of(problem, demand.gather(), 0.0, params)
-    net = Net(problem.metric, float(np.clip(np.sqrt(_CELLS * problem.k / params.size), 0.02, 0.3)))
+    net = Net(problem.metric, float(np.clip(np.sqrt(_CELLS * problem.k / params.size), *params.spacings)))
     extremes: list[Points] = []
 
     def keep_extremes(answer: tuple[Points, Points]) -> Points:
@@ -37,14 +38,21 @@ def first_coreset(
 def separate(demand: Demand, coreset: Coreset, layout: Floats, depth: float) -> Coreset:
     """The coreset with the points that matter to small moves of `layout`, which it then scores exactly."""
     net = Net(coreset.metric, coreset.spacing * np.sqrt(4 * max(depth, 0.02)))
-    pick = _NearViolations(coreset.problem, layout, coreset.score(layout).alpha, depth, net)
-    found: list[Points] = []
+    found = near_violations(demand, coreset.problem, layout, coreset.score(layout).alpha, depth, net)
+    points = Points.join([coreset.points, _weightless(found)])
+    return Coreset.of(coreset.problem, points, coreset.spacing, coreset.params)
+
+
+def near_violations(
+    demand: Demand, problem: Problem, layout: Floats, alpha: float, depth: float, net: Net
+) -> Points:
+    """In one pass, the points that matter to moves of up to about a share `depth` of the radius."""
+    pick, found = _NearViolations(problem, layout, alpha, depth, net), list[Points]()
     for part in demand.map(pick):
         found.append(part)
-        if sum(len(waiting.key) for waiting in found[1:]) > coreset.params.size // 2:
+        if sum(len(waiting.key) for waiting in found[1:]) > max(_BACKLOG, len(found[0].key)):
             found = [pick(Points.join(found))]
-    points = Points.join([coreset.points, _weightless(pick(Points.join(found)))])
-    return Coreset.of(coreset.problem, points, coreset.spacing, coreset.params)
+    return pick(Points.join(found))
 
 
 def _weightless(points: Points) -> Points:
@@ -90,7 +98,7 @@ class _NearViolations:
         distance = problem.metric.distance(points.position, problem.with_existing(self.layout))
         ratio = ratios(distance, points.radius)
         scale = np.clip(problem.limit, points.radius / 4, points.radius)
-        picked = []
+        picked = [np.flatnonzero(distance == 0)]  # The centers' own sites, however close together.
         for matters, score in (
             (ratio >= alpha * (1 - depth), -ratio),
             (distance <= scale * depth * 0.7, distance),

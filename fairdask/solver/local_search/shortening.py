@@ -61,13 +61,13 @@ class Shortening:
     def __init__(
         self, coreset: Coreset, params: ShorteningParams, centers: Ints, fixed: Ints | None, cap: float = 0.0
     ) -> None:
-        """The layout is filled first. Centers on `fixed` sites stay. Alpha may rise to `cap`."""
+        """The layout is filled first. Centers on `fixed` sites stay. Ratios may rise to `cap`, or alpha."""
         self._coreset, self._params, self._centers = coreset, params, fill(coreset, centers)
         self._movable = np.isin(self._centers, [] if fixed is None else fixed, invert=True)
         layout, points = coreset.sites.position[self._centers], coreset.points
         # Points that the coreset left out may be served a little worse than their neighbours in it.
         margin = (1 - EPSILON) * (1 - coreset.spacing)
-        reach = coreset.reach(slice(None), max(coreset.score(layout).alpha, cap)) * margin
+        reach = coreset.reach(slice(None), cap or coreset.score(layout).alpha) * margin
         self._reach = np.maximum(reach, np.nan_to_num(coreset.distance(layout), posinf=0))
         self._index = coreset.metric.index(points.position, self._reach)
         are_many = len(reach) > 500 * len(layout) + 5000

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fairdask.core.incidence import Incidence
-from fairdask.core.jit import Ints
+from fairdask.core.jit import Floats, Ints
 from fairdask.core.metric import Index
 from fairdask.core.points import HUGE, inverse, ratios
 from fairdask.solver.local_search.coreset import Coreset, Score, net_rows
@@ -32,7 +32,7 @@ class Goal(NamedTuple):
 
 
 class _Cover(NamedTuple):
-    """One set-cover instance. Its first rows ask for the kept sites, and the rest stand for `active`."""
+    """One set-cover instance. Its first rows ask for centers to stay, and the rest stand for `active`."""
 
     sites: Ints  # Of each column.
     site_index: Index
@@ -50,10 +50,16 @@ class ThresholdSearch:
         centers: Ints,
         seed: tuple[int, ...],
         sites: Ints | None = None,
+        leeway: Floats | None = None,
     ) -> None:
-        """`sites` confines the search; otherwise they are spread over the map and dense near the centers."""
-        self.coreset, self.params, self.best, self.spent = coreset, params, centers, 0.0
-        self.score = self._latest = coreset.score(coreset.sites.position[centers])
+        """`sites` confines the search; otherwise they are spread over the map and dense near the centers.
+
+        With `leeway`, some center has to stay that near to where each one starts.
+        """
+        self._leeway = np.zeros(0) if leeway is None else leeway
+        self._starts = coreset.sites.position[centers[: len(self._leeway)]]
+        self.coreset, self.params, self.spent = coreset, params, 0.0
+        self.restart(centers)
         self._random, self._confined = np.random.default_rng(seed), sites is not None
         self._sites = coreset.spread_sites if sites is None else sites
         self._working = np.arange(len(coreset.radius))
@@ -61,6 +67,11 @@ class ThresholdSearch:
             position, most = coreset.points.position, 40 * max(coreset.problem.k, len(centers))
             self._working = net_rows(coreset.metric, position, coreset.scale, params.working_spacing, most)
         self._weight = np.ones_like(self._working)
+
+    def restart(self, centers: Ints) -> None:
+        """Take these as the best so far, though they be more or fewer, and keep the weights."""
+        self.best = centers
+        self.score = self._latest = self.coreset.score(self.coreset.sites.position[centers])
 
     def lower_alpha(self, budget: Budget, step: float, enough: float = 0.0) -> None:
         """Lower the target after a success, at first by the share `step`, and raise it after failures.
@@ -70,23 +81,24 @@ class ThresholdSearch:
         """
         params, stop, centers = self.params, self.spent + budget.work, self.best
         level, floor = min(self.score.alpha, HUGE), self.coreset.floor
-        patience = min(budget.work / 8, params.patience * len(centers))
+        patience = min(budget.work / params.tries, params.patience * len(centers))
         enough = max(enough, floor * (1 + 4 * EPSILON))
         while self.spent < stop and not budget.overdue and self.score.alpha > enough:
             step, before = max(step, params.least_step), self.spent
             target = max(level * (1 - step), floor * (1 + EPSILON))
-            goal = Goal(target, enough=max((target + level) / 2, target))
+            goal = Goal(target, enough=max(level + params.progress * (target - level), target))
             centers, met = self.cover(centers, goal, Budget(min(patience, stop - before), budget.deadline))
             if met:
                 level = self._latest.alpha
             elif step == params.least_step:
                 level = min(level * (1 + step), self.score.alpha * (1 + params.most_rise), HUGE)
-            if not met or self.spent - before > patience / 8:
+            if not met or self.spent - before > patience / params.tries:
                 step *= params.shrink
 
     def cover(self, centers: Ints, goal: Goal, budget: Budget) -> tuple[Ints, bool]:
         """The centers after a try at the goal, and whether they meet it and the longest trip."""
-        stop, kept_weight, cover = self.spent + budget.work, np.ones_like(goal.kept), None
+        stop, cover = self.spent + budget.work, None
+        kept_weight = np.ones(len(goal.kept) + len(self._leeway), np.int64)
         while True:
             if cover is None or cover.incidence.empty_rows.any():
                 cover = self._build_cover(centers, goal)
@@ -96,9 +108,11 @@ class ThresholdSearch:
             excused = Excused(len(goal.kept), goal.moves)
             self.spent += search_cover(cover.incidence, chosen, weight, work, self._random, excused).work
             self.spent += len(cover.incidence.block) + len(self.coreset.radius) // 3 + _CALL_WORK
-            kept_weight, self._weight[cover.active] = np.split(weight, [len(goal.kept)])
+            kept_weight, self._weight[cover.active] = np.split(weight, [len(kept_weight)])
             centers = cover.sites[chosen]
             unserved, self._latest = self._check(centers, goal.target)
+            if self._has_left(centers):
+                self._latest = Score(True, np.inf)
             if self._latest < self.score:
                 self.best, self.score = centers, self._latest
             met = len(unserved) == 0 if goal.enough is None else self._latest <= (False, goal.enough)
@@ -108,6 +122,13 @@ class ThresholdSearch:
             added = self._add_violated(unserved, centers, goal.target)
             incidence = Incidence.stack([cover.incidence, self._rows(cover.site_index, added, goal.target)])
             cover = cover._replace(active=np.concatenate([cover.active, added]), incidence=incidence)
+
+    def _has_left(self, centers: Ints) -> bool:
+        """Whether some place where a center had to stay has none."""
+        layout = self.coreset.sites.position[centers]
+        return bool(
+            len(self._leeway) and (self.coreset.metric.distance(self._starts, layout) > self._leeway).any()
+        )
 
     def _rows(self, sites: Index, places: Ints, target: float) -> Incidence:
         rows = self._working[places]
@@ -132,7 +153,8 @@ class ThresholdSearch:
             self.spent += 25 * len(sites) + 6 * len(incidence.block) + _CALL_WORK
             if not (stranded := incidence.empty_rows).any():
                 kept = Incidence.one_each(inverse(sites)[goal.kept])
-                return _Cover(sites, index, active, Incidence.stack([kept, incidence]))
+                staying = index.within(self._starts, self._leeway)
+                return _Cover(sites, index, active, Incidence.stack([kept, staying, incidence]))
             nearest = coreset.snap(coreset.points.position[self._working[active[stranded]]])
             self._sites = np.concatenate([self._sites, nearest])
             if offered[nearest].all():  # No site at all is in reach; the check of every point will say so.

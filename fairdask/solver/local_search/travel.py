@@ -59,7 +59,7 @@ class TravelSearch:
         self, coreset: Coreset, params: AnnealingParams, cap: float, centers: Ints, seed: tuple[int, ...]
     ) -> None:
         self._coreset, self._params, self._reach = coreset, params, coreset.reach_exactly(cap)
-        self._random, self._centers = np.random.default_rng(seed), centers.copy()
+        self._random, self.centers = np.random.default_rng(seed), centers.copy()
         self._bonus = np.zeros(len(coreset.sites.key))
         self.best, self.trial = centers, self._try(centers)[0]
         self.latest = self.trial  # Of the last burst.
@@ -76,8 +76,8 @@ class TravelSearch:
 
     def cool(self, budget: Budget, hot: float) -> bool:
         """Anneal from the best centers, in bursts. Returns whether that ended within the cap."""
-        params, self._centers = self._params, self.best.copy()
-        work, period = budget.work / params.bursts, params.period * len(self._centers)
+        params, self.centers = self._params, self.best.copy()
+        work, period = budget.work / params.bursts, params.period * len(self.centers)
         for burst, (warm, cold) in enumerate(pairwise(np.geomspace(hot, params.cold, params.bursts + 1))):
             if budget.overdue:
                 return False
@@ -86,15 +86,10 @@ class TravelSearch:
             self._burst(Schedule(work, warm, cold, params.rise * warm, 1.0, params.decay, period))
         return self._stiffen(budget)
 
-    def repair(self, budget: Budget) -> bool:
-        """Meet the cap by moving few of the best centers."""
-        self.favour(self.best, self._params.inertia * self._unit(self._coreset.site_scale[self.best]))
-        return self._stiffen(budget)
-
     def _stiffen(self, budget: Budget) -> bool:
         """Short, cold bursts with growing penalties, until one ends within the cap."""
         params, cold = self._params, self._params.cold
-        work, period = budget.work / params.bursts / 4, params.period * len(self._centers)
+        work, period = budget.work / params.bursts / 4, params.period * len(self.centers)
         self._build_table(near_centers=True)
         for _ in range(params.repairs):
             if budget.overdue:
@@ -104,13 +99,13 @@ class TravelSearch:
         return False
 
     def _burst(self, schedule: Schedule) -> bool:
-        """Whether it ended in a layout that keeps the cap."""
-        coreset, chosen = self._coreset, inverse(self._offered)[self._centers]
+        """Whether it ended in a layout that keeps the cap, but for the tolerance."""
+        coreset, chosen = self._coreset, inverse(self._offered)[self.centers]
         rows = Rows(self._fallback, self._unit(coreset.scale[self._rows]) * self._required, self._penalty)
         sites = Sites(self._unit(coreset.site_scale[self._offered]), self._bonus[self._offered])
         served = anneal(self._table, rows, sites, chosen, schedule, self._random)
-        self._centers = self._offered[chosen]
-        centers = self._centers if served is None else self._offered[served]
+        self.centers = self._offered[chosen]
+        centers = self.centers if served is None else self._offered[served]
         trial, unserved = self._try(centers)
         self.latest = trial
         if trial < self.trial:
@@ -119,7 +114,7 @@ class TravelSearch:
         worst = coreset.worst_of_localities(unserved, centers, reach, spacing)
         if len(new := worst[np.isin(worst, self._rows, invert=True)]):
             self._add_rows(np.sort(new))
-        return not trial.n_unserved
+        return trial.n_unserved <= self._params.tolerance * len(self._reach)
 
     def _unit(self, scale: Floats) -> Floats:
         """About what the trips to one center add to the mean, where the radius is this."""
@@ -135,11 +130,9 @@ class TravelSearch:
         coreset, position = self._coreset, self._coreset.sites.position
         order = np.argsort(self._rows)  # Neighbours in space become neighbours in memory.
         self._rows, self._weight, self._penalty = self._rows[order], self._weight[order], self._penalty[order]
-        offered = np.union1d(self._sites, self._centers)
+        offered = np.union1d(self._sites, self.centers)
         if near_centers:
-            offered = np.union1d(
-                offered, coreset.sites_near(position[self._centers], self._params.near_sites)
-            )
+            offered = np.union1d(offered, coreset.sites_near(position[self.centers], self._params.near_sites))
         self._offered = offered[coreset.metric.locality_order(position[offered])]
         self._index = coreset.metric.index(position[self._offered])
         self._table, self._fallback, self._required = self._costs(self._rows, self._weight)

@@ -18,7 +18,7 @@ from fairdask.solver.lower_bound.restricted_lp import LowerBoundParams, Restrict
 from fairdask.solver.problem import Budget, Problem
 
 EFFORTS = {
-    "quick": LowerBoundParams(4e8, 100_000),
+    "quick": LowerBoundParams(4e8, 100_000, spread_spacings=(0, 0)),
     "normal": LowerBoundParams(5e9, 1_000_000),
     "thorough": LowerBoundParams(4e10, 2_000_000),
 }
@@ -55,6 +55,7 @@ class Prover:
             problem = replace(problem, candidates=candidates[problem.metric.locality_order(candidates)])
         self._problem, self._demand, self._params = problem, demand, EFFORTS[effort]
         self._budget = Budget(self._params.work * max(problem.k / 100, 1) ** 0.25, deadline)
+        self._spacing = min(max(math.sqrt(_NET_DENSITY * problem.k / self._params.coreset_size), 0.02), 0.2)
 
     def run(self, layout: Floats, alpha: float) -> Certificate:
         """`layout` reaches `alpha`, so no higher bound is sought."""
@@ -81,8 +82,8 @@ class Prover:
 
     def _coreset(self) -> Points:
         """All the points or a net of them, in an order that only their values decide."""
-        metric, k, size = self._problem.metric, self._problem.k, self._params.coreset_size
-        spacing = min(max(math.sqrt(_NET_DENSITY * k / size), 0.02), 0.2)
+        metric, k, spacing = self._problem.metric, self._problem.k, self._spacing
+        size = self._params.coreset_size
         is_small = self._demand.size <= 1.5 * max(size, _NET_DENSITY * k / spacing**2)
         points = (
             self._demand.gather().in_radius_order()
@@ -96,11 +97,14 @@ class Prover:
 
     def _search(self, points: Points, known: Certificate, high: float) -> Certificate:
         problem, low = self._problem, known.bound or min(high, 1) / 4  # The search's steps are relative.
-        search = BoundSearch(
-            RestrictedLP(problem, points, self._params), self._params, problem.n_new, low, high
-        )
-        solution = search.run(self._budget)
         saw_every_site = problem.candidates is not None or len(points.key) == self._demand.size
+        finest, coarsest = self._params.spread_spacings
+        spreads = not saw_every_site and finest < self._spacing <= coarsest
+        params = self._params.spread() if spreads else self._params
+        search = BoundSearch(RestrictedLP(problem, points, params), params, problem.n_new, low, high)
+        solution = (
+            search.run_with_surplus(self._budget, self._spacing) if spreads else search.run(self._budget)
+        )
         is_proof = saw_every_site and proves(solution.price, problem.n_new)
         proof = solution if is_proof else rescale_for_all_sites(problem, self._demand, solution)
         if proof is not None and proof.bound > known.bound:

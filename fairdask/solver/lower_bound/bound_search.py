@@ -21,6 +21,17 @@ class BoundSearch:
         self._raise_proof(third, budget)
         return self._best or last
 
+    def run_with_surplus(self, budget: Budget, spacing: float) -> DualSolution:
+        """Prices for a bound a little below the highest, so that they can bear to be scaled down."""
+        params = self._params
+        estimate = self._estimate_bound(budget.share(params.spread_phase).until(params.spread_phase))
+        for _ in range(params.settling):
+            solution = self._lp.iterate(self._clip(estimate * (1 - params.discount * spacing)))[1]
+            if budget.overdue:
+                self.stopped_early = True
+                break
+        return solution
+
     def _iterate(self, bound: float) -> tuple[float, DualSolution]:
         estimate, solution = self._lp.iterate(bound)
         if bound > self._low and proves(solution.price, self._n_new):

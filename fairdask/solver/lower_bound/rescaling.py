@@ -12,9 +12,7 @@ from fairdask.solver.lower_bound.restricted_lp import DualSolution
 from fairdask.solver.problem import Problem
 
 # The shares of the solution's bound that one pass tries.
-_TRIALS = 1 - np.array(
-    [0, 0.003, 0.006, 0.009, 0.012, 0.016, 0.02, 0.025, 0.03, 0.04, 0.06, 0.09, 0.15, 0.25]
-)
+_TRIALS = 1 - np.array([0, 1, 2, 3.5, 6, 9, 12, 16, 20, 25, 30, 40, 60, 90, 150, 250]) / 1000
 _RISE = 1.03  # The prices may rise to this multiple of the number of new centers where the sites allow.
 
 

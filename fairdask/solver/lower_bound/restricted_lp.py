@@ -4,7 +4,9 @@ Each iteration improves the prices on a working set of witnesses and sites. It t
 coreset for violated constraints, and brings in the worst of each locality.
 """
 
-from dataclasses import dataclass
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -32,6 +34,15 @@ class LowerBoundParams:
     caution: float = 0.15  # How much the proven prices count beside the estimate, which they mostly catch.
     phases: tuple[float, ...] = (0.45, 1.1, 0.7)  # The share of the budget spent in all when each one ends.
     iterations: int = 40  # At most, in each phase of the search.
+    # Where the sites are a coarse net, the prices fit them better than they fit the points in between.
+    # Spreading the prices over many witnesses narrows that gap.
+    spread_spacings: tuple[float, float] = (0.03, 0.08)  # Below, there is no need; above, no memory.
+    spread_phase: float = 0.6  # The share of the budget in which the bound is estimated.
+    discount: float = 0.25  # The share taken off that estimate, for each unit of the net's spacing.
+    settling: int = 6  # Iterations after that.
+
+    def spread(self) -> LowerBoundParams:
+        return replace(self, new_witnesses=30, new_sites=50, step=0.01)
 
 
 class DualSolution(NamedTuple):

@@ -1,0 +1,128 @@
+"""The search by regions, made to take over at a few thousand synthetic points as it does at millions."""
+
+import time
+from dataclasses import replace
+from itertools import product
+
+import numpy as np
+import pytest
+from scipy.spatial.distance import cdist
+
+from fairdask.core.demand import InMemoryDemand
+from fairdask.solver.local_search import EFFORTS, regional
+from fairdask.solver.local_search.coreset import Score
+from fairdask.solver.local_search.region_search import Option
+from fairdask.solver.local_search.regional import allot
+from fairdask.solver.local_search.regions import split_into_regions
+from tests.solver.cases import checked_alpha, paper_layout, problem_of, shuffled_chunks, solve, towns, trips
+
+K = 40
+
+
+@pytest.fixture(scope="module")
+def points():
+    return towns(9000, K)
+
+
+@pytest.fixture
+def by_regions(monkeypatch):
+    """Gives a function that makes the change, and the list of the sizes of every pass's regions."""
+    params, passes = EFFORTS["quick"], []
+    small = {
+        name: replace(getattr(params.regions, name), size=1500)
+        for name in ("coreset", "shortening_coreset", "correction_coreset")
+    }
+    regions = replace(params.regions, least_centers=20, size=12, corrections=2, **small)
+
+    def split(*arguments):
+        found = split_into_regions(*arguments)
+        passes.append([len(region.layout) for region in found])
+        return found
+
+    def change():
+        monkeypatch.setattr(regional, "split_into_regions", split)
+        monkeypatch.setitem(
+            EFFORTS, "quick", replace(params, regions=regions, coreset=replace(params.coreset, size=2000))
+        )
+        return passes
+
+    return change
+
+
+def test_regions_share_out_the_centers_the_points_and_the_candidates(points):
+    layout, existing = paper_layout(points, K).position, points.position[::1500] + 0.01
+    problem = problem_of(
+        points, len(layout) + len(existing), existing, np.vstack([points.position[::9], layout])
+    )
+    regions = split_into_regions(problem, InMemoryDemand(shuffled_chunks(points, 5)), layout, 10)
+    assert len(regions) > 1
+    for name, whole in {"layout": layout, "sites": problem.candidates, "points": points.position}.items():
+        parts = [
+            {
+                "layout": region.layout,
+                "sites": region.problem.candidates,
+                "points": region.demand.gather().position,
+            }[name]
+            for region in regions
+        ]
+        assert sorted(map(tuple, np.vstack(parts))) == sorted(map(tuple, whole))
+    for region in regions:
+        own = region.demand.gather()
+        distance = trips(own, layout, existing)
+        assert np.array_equal(trips(own, region.layout, region.problem.existing), distance)
+        assert region.demand.size == len(own.key) and region.alpha == pytest.approx(
+            (distance / own.radius).max()
+        )
+
+
+def test_centers_are_allotted_for_the_lowest_worst_score():
+    for seed in range(200):
+        random, options = np.random.default_rng(seed), []
+        for _ in range(4):
+            gains = sorted(np.arange(random.integers(1, 4)) * random.choice([-1, 1]))
+            alphas = np.sort(random.random(len(gains)))[::-1]
+            options.append(
+                {
+                    gain: Option(Score(False, alpha), np.zeros((5 + gain, 2)))
+                    for gain, alpha in zip(gains, alphas, strict=True)
+                }
+            )
+        chosen = allot(options)
+        best = min(
+            max(choices[gain].score for choices, gain in zip(options, gains, strict=True))
+            for gains in product(*options)
+            if not sum(gains)
+        )
+        assert sum(len(option.layout) for option in chosen) == 20
+        assert max(option.score for option in chosen) == best
+
+
+@pytest.mark.parametrize("constrained", [False, True])
+def test_regions_do_nearly_as_well_as_one_search_for_any_chunks(points, by_regions, constrained):
+    problem = problem_of(points, K)
+    if constrained:
+        limit = cdist(points.position, points.position[::4]).min(axis=1).max() + 25
+        problem = problem_of(points, K, points.position[[5, 3000, 8000]] + 0.1, points.position[::4], limit)
+    whole, passes = solve(points, problem), by_regions()
+    result = solve(points, problem)
+    assert checked_alpha(points, problem, result) < whole.alpha * 1.03
+    assert len(passes) > 1 and len(passes[0]) > 1
+    split = solve(points, problem, InMemoryDemand(shuffled_chunks(points, 3)))
+    assert np.array_equal(split.layout.position, result.layout.position)
+
+
+def test_regions_keep_a_cap_with_trips_nearly_as_short(points, by_regions):
+    problem = replace(problem_of(points, K), max_ratio=1.25)
+    whole, passes = solve(points, problem), by_regions()
+    result = solve(points, problem)
+    assert checked_alpha(points, problem, result) <= 1.25 and passes
+    means = [
+        np.average(trips(points, each.layout.position), weights=points.weight) for each in (result, whole)
+    ]
+    assert means[0] < 1.03 * means[1]
+
+
+def test_a_passed_deadline_still_gives_a_whole_layout(points, by_regions):
+    by_regions()
+    result = solve(points, problem := problem_of(points, K), deadline=time.time() - 1)
+    assert result.stopped_early and checked_alpha(points, problem, result) < 2

@@ -18,6 +18,10 @@ METHODS = ("refined", "paper", "two-fair", "exact")
 EFFORTS = ("quick", "normal", "thorough")
 POINT_METRICS = ("earth", "utm", "planar")
 NETWORK_METRICS = ("matrix", "graph")
+TRAVELS = ("distance", "drive", "walk")
+SPEED_UNITS = ("km/h", "mph")
+# With the files, these decide the road network.
+ROAD_OPTIONS = ("travel", "road_speed", "road_oneway", "speed_unit", "road_crs", "road_layer")
 MAX_K = 200_000
 JOB_FORMAT_VERSION = 1
 
@@ -58,11 +62,20 @@ class Job(InputOptions):
     existing: str | None = None
     candidates: str | None = None
     centers: str | None = None  # The layout that `evaluate` scores.
-    max_distance: float | None = None  # In metres, or in the input's units where there are no metres.
+    max_distance: float | None = None  # In the unit of the trips: metres, minutes, or the input's own.
     max_ratio: tuple[float, ...] | None = None  # Ascending.
     node_weights: str | None = None
     cost: str | None = None
     directed: bool = False
+
+    roads: tuple[str, ...] | None = None
+    travel: str | None = None  # "distance" if not given.
+    road_speed: str | None = None
+    road_oneway: str | None = None
+    speed_unit: str | None = None
+    road_crs: str | None = None
+    road_layer: str | None = None
+    max_off_road: float | None = None
 
     method: str = "refined"
     effort: str = "normal"
@@ -86,8 +99,8 @@ class Job(InputOptions):
         """Parse options as people write them ("25km", "50,100"). None stands for the default."""
         given = {name: value for name, value in options.items() if value is not None}
         _refuse_unknown(given)
-        in_metres = given.get("metric", "earth") in ("earth", "utm")
-        parsers = _PARSERS | {"max_distance": values.distance(in_metres)}
+        unit = _trip_unit(given.get("metric", "earth"), given.get("travel"))
+        parsers = _PARSERS | {"max_distance": values.trip(unit)}
         parsed: dict[str, Any] = {
             name: parsers.get(name, values.text)(flag(name), given[name]) for name in given
         }
@@ -113,6 +126,15 @@ class Job(InputOptions):
                 raise InputError(
                     f"--method {self.method} cannot honour {flag(name)}; use --method refined, or drop it."
                 )
+        if self.roads is not None and (not self.roads or self.metric != "earth"):
+            raise InputError(
+                f"--roads and --metric {self.metric} each say how trips are measured; drop one."
+                if self.roads
+                else "--roads is an empty list; name a file of roads, or drop it."
+            )
+        unused = [name for name in (*ROAD_OPTIONS, "max_off_road") if getattr(self, name) is not None]
+        if unused and not self.roads:
+            raise InputError(f"{flag(unused[0])} means nothing without roads; add --roads FILE, or drop it.")
         foreign = (
             ("x", "y", "crs", "bbox", "within") if self.is_network else ("node_weights", "cost", "directed")
         )
@@ -132,12 +154,15 @@ class Job(InputOptions):
     def _as_words(self, name: str, value: Any) -> list[str]:
         if isinstance(value, bool):
             return [flag(name if value else f"no_{name}")]
-        if name == "where":
-            return [word for condition in value for word in (flag(name), condition)]
+        if name in ("where", "roads"):
+            return [word for item in value for word in (flag(name), item)]
         if isinstance(value, tuple):
             return [flag(name), ",".join(map(str, value))]
-        in_metres = name == "max_distance" and self.metric in ("earth", "utm")
-        return [flag(name), f"{value}m" if in_metres else str(value)]
+        return [flag(name), f"{value}{_trip_unit(self.metric, self.travel) * (name == 'max_distance')}"]
+
+
+def _trip_unit(metric: Any, travel: Any) -> str:
+    return "min" if travel in ("drive", "walk") else "m" if metric in ("earth", "utm") else ""
 
 
 # These change how a job runs, never what it finds.
@@ -157,6 +182,11 @@ _PARSERS: dict[str, Callable[[str, Any], Any]] = {
     **dict.fromkeys((*PATH_OPTIONS, "work_dir"), values.path),
     **dict.fromkeys(("anonymous", "directed", "report", "keep_work", "overwrite"), values.switch),
     "inputs": values.several(values.path),
+    "roads": values.several(values.path),
+    "travel": values.choice(TRAVELS),
+    "speed_unit": values.choice(SPEED_UNITS),
+    "road_crs": values.crs,
+    "max_off_road": values.share,
     "where": values.several(values.text),
     "k": values.counts(MAX_K),
     "max_ratio": values.ratios,

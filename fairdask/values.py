@@ -15,6 +15,7 @@ from fairdask.errors import InputError
 Parser = Callable[[str, Any], Any]
 
 _METRES = {"m": 1.0, "km": 1000.0, "mi": 1609.344}
+_MINUTES = {"s": 1 / 60, "min": 1.0, "h": 60.0}
 _SECONDS = {"": 1.0, "s": 1.0, "m": 60.0, "min": 60.0, "h": 3600.0}
 _BYTES = {"": 1.0, "b": 1.0} | {
     prefix + suffix: float(base ** (power + 1))
@@ -141,13 +142,17 @@ def memory(flag: str, value: Any) -> int:
     return int(size)
 
 
-def distance(in_metres: bool) -> Parser:
+def trip(unit: str) -> Parser:
+    """Of a trip in metres ("m"), in minutes ("min"), or in the input's own unit ("")."""
+    sizes, expected = {
+        "m": (_METRES, "a positive distance with its unit, such as 25km, 800m or 15mi"),
+        "min": (_MINUTES, "a positive time with its unit, such as 15min or 1h, as trips are in minutes"),
+        "": ({"": 1.0}, "a positive number in the input's own units"),
+    }[unit]
+
     def parse(flag: str, value: Any) -> float:
-        length = _quantity(value, _METRES if in_metres else {"": 1})
-        if not 0 < length < math.inf:
-            with_unit = "a positive distance with its unit, such as 25km, 800m or 15mi"
-            _refuse(flag, value, with_unit if in_metres else "a positive number in the input's own units")
-        return length
+        length = _quantity(value, sizes)
+        return length if 0 < length < math.inf else _refuse(flag, value, expected)
 
     return parse
 

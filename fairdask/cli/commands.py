@@ -69,6 +69,7 @@ def _execute(
 @_inputs
 @flags.run_options
 @flags.method_options
+@flags.road_options
 @flags.input_options
 @flags.execution_options
 @flags.output_options
@@ -80,6 +81,7 @@ def run(config: str | None, as_json: bool | None, quiet: bool | None, **given: A
 @fairdask.command()
 @_inputs
 @flags.evaluate_options
+@flags.road_options
 @flags.input_options
 @flags.execution_options
 @flags.output_options
@@ -91,6 +93,7 @@ def evaluate(config: str | None, as_json: bool | None, quiet: bool | None, **giv
 @fairdask.command()
 @_inputs
 @flags.compare_options
+@flags.road_options
 @flags.input_options
 @flags.execution_options
 @flags.output_options
@@ -113,24 +116,15 @@ def demo(as_json: bool | None, quiet: bool | None, **given: Any) -> None:
 @fairdask.command()
 @_inputs
 @flags.inspect_options
+@flags.road_options
 @flags.input_options
 @flags.inspect_output_options
 def inspect(config: str | None, as_json: bool | None, **given: Any) -> None:
-    """Show what would be read: format, columns, CRS, rows, extent and bad rows."""
-    from fairdask.io.network import describe_network, inspect_network
-    from fairdask.io.read import describe_inspection, inspect_input, resolve_latest
-    from fairdask.pipeline.runtime.failures import explained
+    """Show what would be read: format, columns, CRS, rows, extent and bad rows, or a network of roads."""
+    from fairdask.cli.inspection import inspect_job
 
-    job = _job(config, given)
-    with explained():
-        job, latest = resolve_latest(job)
-        if job.is_network:
-            found, describe = inspect_network(job), describe_network
-        else:
-            planar, k, describe = job.metric == "planar", max(job.k, default=None), describe_inspection
-            found = inspect_input(job.inputs, job.input_options, planar=planar, k=k)
-    found |= {"notes": latest.notes + found["notes"], "warnings": latest.warnings + found["warnings"]}
-    click.echo(json.dumps(found, indent=2) if as_json else describe(found))
+    found, text = inspect_job(_job(config, given))
+    click.echo(json.dumps(found, indent=2) if as_json else text)
     if found["problem"]:
         raise InputError(found["problem"])
 

@@ -77,7 +77,10 @@ def _print_table(console: Console, first: str, records: Sequence[Summary], summa
         "max_ratio": ("max ratio", lambda value: f"{value:g}"),
         "alpha": ("alpha", lambda value: ratio_up(value, 3)),
         "lower_bound": ("proven bound", lambda value: "" if value is None else ratio_down(value, 3)),
-        "mean_squared_distance": ("mean squared (m2)" if unit else "mean squared", number),
+        "mean_squared_distance": (
+            f"mean squared ({summary['distance_unit']}2)" if unit else "mean squared",
+            number,
+        ),
         "mean_distance": ("mean trip", lambda value: length(value, unit)),
         "max_distance": ("longest trip", lambda value: length(value, unit)),
         "load_std": ("load deviation", number),

@@ -7,7 +7,7 @@ from typing import Any
 
 import click
 
-from fairdask.config import EFFORTS, METHODS, NETWORK_METRICS, POINT_METRICS
+from fairdask.config import EFFORTS, METHODS, NETWORK_METRICS, POINT_METRICS, SPEED_UNITS, TRAVELS
 
 Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
 
@@ -94,6 +94,27 @@ input_options = _section(
     _ENDPOINT,
     _option("--credit", "TEXT", "Whom the report credits for the data."),
 )
+road_options = _section(
+    "Roads",
+    _option(
+        "--roads",
+        "FILE",
+        "Measure trips on these roads: OpenStreetMap, a layer of lines, or GraphML. May be repeated.",
+        multiple=True,
+        default=(),
+    ),
+    _option(
+        "--travel", _choices(TRAVELS), "Metres by road, or minutes by car or on foot. Default: distance."
+    ),
+    _option("--road-speed", "COLUMN", "The lines' column of speeds, where it is not detected; or none."),
+    _option("--speed-unit", _choices(SPEED_UNITS), "The unit of that column."),
+    _option(
+        "--road-oneway", "COLUMN", "The lines' column of one-way codes, where it is not detected; or none."
+    ),
+    _option("--road-crs", "CRS", "The roads' coordinate system, where the file does not say."),
+    _option("--road-layer", "NAME", "The layer of roads, where there are several of lines."),
+    _option("--max-off-road", "SHARE", "Stop if more rows than this lie over 1 km from a road. Default: 5%."),
+)
 run_options = _section(
     "Problem",
     _K,
@@ -101,7 +122,11 @@ run_options = _section(
     _METRIC,
     _option("--existing", "FILE", "Facilities that stay, and count toward k."),
     _option("--candidates", "FILE", "The only sites where a new center may go."),
-    _option("--max-distance", "DISTANCE", "The longest trip allowed, such as 25km, 800m or 15mi."),
+    _option(
+        "--max-distance",
+        "DISTANCE",
+        "The longest trip allowed, such as 25km, 15mi or, by car or on foot, 15min.",
+    ),
     _option(
         "--max-ratio",
         "RATIO",
@@ -124,7 +149,7 @@ method_options = _section(
 )
 evaluate_options = _section(
     "Problem",
-    _option("--centers", "FILE", "The sites to score."),
+    _option("--centers", "FILE", "The sites to score, or a result folder for its centers."),
     _option("-k --k k", "K", "The k that sets the radii. Default: the number of sites."),
     _OUT,
     _METRIC,

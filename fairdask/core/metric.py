@@ -64,6 +64,10 @@ class Metric(Protocol):
         """What no layout can get below, whatever the points."""
 
     @property
+    def longest_trip(self) -> float:
+        """If finite, no trip that can be made is longer, and a layout must let everyone make one."""
+
+    @property
     def search_cost(self) -> int:
         """About how many times longer than in the plane an index takes to list what is in range."""
 

@@ -28,6 +28,14 @@ def strict(value: Any) -> Any:
     return "inf" if isinstance(value, float) and math.isinf(value) else value
 
 
+def is_result(place: Location) -> bool:
+    """Of a path that more often names a file, whose reader will say what is wrong with it."""
+    try:
+        return not place.protocol.startswith("http") and (place / SUMMARY).exists()
+    except Exception:
+        return False
+
+
 def read_summary(folder: Location) -> dict[str, Any]:
     try:
         summary = (folder / SUMMARY).read_json()

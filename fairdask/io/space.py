@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Protocol
 
 import numpy as np
 import pyarrow as pa
@@ -40,16 +40,58 @@ def _utm_zone(extent: Sequence[float]) -> int:
     return (32600 if south + north >= 0 else 32700) + zone
 
 
+class Space(Protocol):
+    key: ClassVar[list[str]]  # The columns that say which place is meant.
+    schema: ClassVar[pa.Schema]  # Of a table of places.
+
+    @property
+    def metric(self) -> Metric: ...
+
+    def describe(self) -> dict[str, Any]:
+        """This space's keys of a summary."""
+
+    def locate(self, places: pa.Table) -> pa.Table:
+        """Places as a file gives them, with any further columns of the key."""
+        return places
+
+    def positions(self, places: pa.Table) -> Floats: ...
+
+    def places(self, position: Floats) -> pa.Table:
+        """The key columns of any positions."""
+
+    def with_geometry(self, table: pa.Table) -> pa.Table:
+        return table
+
+
+class PointSpace(Space, Protocol):
+    """One whose places have an x and a y."""
+
+    axes: ClassVar[list[str]]  # The two columns that decide a position, and by which tiles are cut.
+
+    @property
+    def name(self) -> str: ...
+
+    @property
+    def crs(self) -> str | None: ...
+
+    def embed(self, first: Floats, second: Floats, /) -> Floats:
+        """The positions, from those two columns."""
+
+    def with_geometry(self, table: pa.Table) -> pa.Table:
+        return with_geometry(table, self.crs)
+
+
 @dataclass(frozen=True)
-class CoordinateSpace:
+class CoordinateSpace(PointSpace):
     """Places have an x and a y, which a map turns into points of a Euclidean space."""
 
-    name: str  # The value of --metric.
+    name: str = "earth"  # The value of --metric.
     crs: str | None = LON_LAT  # Of x and y.
     utm_epsg: int | None = None
 
     metric: ClassVar[Metric] = Euclidean()
-    key: ClassVar = ["x", "y"]  # The columns that say which place is meant.
+    key: ClassVar = ["x", "y"]
+    axes: ClassVar = key
     schema: ClassVar = pa.schema({"x": pa.float64(), "y": pa.float64()} | _LABELS)
 
     @classmethod
@@ -65,7 +107,6 @@ class CoordinateSpace:
         return cls(summary["metric"], summary.get("crs"), summary.get("utm_epsg"))
 
     def describe(self) -> dict[str, Any]:
-        """This space's keys of a summary."""
         unit = "units" if self.name == "planar" else "m"
         return {"metric": self.name, "crs": self.crs, "utm_epsg": self.utm_epsg, "distance_unit": unit}
 
@@ -83,26 +124,27 @@ class CoordinateSpace:
         return self.embed(column(places, "x"), column(places, "y"))
 
     def places(self, position: Floats) -> pa.Table:
-        """The key columns of any positions. A mean of places on the earth lies underground, and is raised."""
+        """A mean of places on the earth lies underground, and is raised."""
         axes = position.T.tolist()
         if self.name != "planar":
             axes = _transformer(*((self.utm_epsg, 4326) if self.utm_epsg else (4978, 4979))).transform(*axes)
         return pa.table(list(axes[:2]), names=self.key)
 
-    def with_geometry(self, table: pa.Table) -> pa.Table:
-        return with_geometry(table, self.crs)
-
 
 @dataclass(frozen=True)
-class NodeSpace:
+class NodeSpace(Space):
     """Places are the nodes of a network: `row` is a node's number, and `id` its name."""
 
     name: str
-    metric: Metric
+    network: Metric
     names: pa.Array
 
     key: ClassVar = ["row", "id"]
     schema: ClassVar = pa.schema(_LABELS)
+
+    @property
+    def metric(self) -> Metric:
+        return self.network
 
     def describe(self) -> dict[str, Any]:
         return {"metric": self.name, "crs": None, "distance_unit": "units"}
@@ -116,9 +158,3 @@ class NodeSpace:
     def places(self, position: Floats) -> pa.Table:
         nodes = as_nodes(position)
         return pa.table({"row": nodes, "id": self.names.take(nodes)})
-
-    def with_geometry(self, table: pa.Table) -> pa.Table:
-        return table
-
-
-Space = CoordinateSpace | NodeSpace

@@ -63,14 +63,21 @@ def with_geometry(table: pa.Table, crs: str | None) -> pa.Table:
     x, y = points["x"], points["y"] = table["x"].to_numpy(), table["y"].to_numpy()
     offsets = np.arange(len(table) + 1, dtype=np.int32) * np.int32(_WKB_POINT.itemsize)
     buffers = [None, pa.py_buffer(offsets), pa.py_buffer(points.view(np.uint8))]
-    geometry: dict[str, Any] = {"encoding": "WKB", "geometry_types": ["Point"]}
-    if len(table):
-        geometry["bbox"] = [float(value) for value in (x.min(), y.min(), x.max(), y.max())]
+    extent = [float(value) for value in (x.min(), y.min(), x.max(), y.max())] if len(table) else None
+    return as_geoparquet(table, pa.Array.from_buffers(pa.binary(), len(table), buffers), "Point", extent, crs)
+
+
+def as_geoparquet(
+    table: pa.Table, shapes: pa.Array, kind: str, extent: list[float] | None, crs: str | None
+) -> pa.Table:
+    """The table with a column of WKB geometries of one kind."""
+    geometry: dict[str, Any] = {"encoding": "WKB", "geometry_types": [kind]} | (
+        {"bbox": extent} if extent else {}
+    )
     if crs != LON_LAT:
         geometry["crs"] = pyproj.CRS(crs).to_json_dict() if crs else None
     geo = {"version": "1.1.0", "primary_column": "geometry", "columns": {"geometry": geometry}}
-    table = table.append_column("geometry", pa.Array.from_buffers(pa.binary(), len(table), buffers))
-    return table.replace_schema_metadata({"geo": json.dumps(geo)})
+    return table.append_column("geometry", shapes).replace_schema_metadata({"geo": json.dumps(geo)})
 
 
 def _as_cell(value: Any) -> Any:

@@ -25,7 +25,11 @@ from fairdask.solver.problem import Problem
 _SHARP_SHIFT = 0.1  # In the number of rows, since the previous result.
 _FAR_DIAGONALS = 2.0  # A site is far when this many diagonals of the input's extent lie between them,
 _FAR_DEGREES = 0.5  # and at least this many degrees.
-_SAME_PLACES = ({"earth", "utm"}, {"matrix", "graph"})  # Under these metrics, centers carry over.
+_SAME_PLACES = (
+    {"earth", "utm", "road"},
+    {"matrix", "graph"},
+    {"planar"},
+)  # Under these metrics, centers carry over.
 
 
 def _spots(places: pa.Table) -> np.ndarray:
@@ -34,7 +38,7 @@ def _spots(places: pa.Table) -> np.ndarray:
     )
 
 
-def _box(extent: Any) -> str:
+def describe_box(extent: Any) -> str:
     return "x {0:.7g} to {2:.7g}, y {1:.7g} to {3:.7g}".format(*extent)
 
 
@@ -55,7 +59,7 @@ class Previous(NamedTuple):
     @staticmethod
     def read(job: Job, folder: Location, source: JobInput) -> Previous:
         summary = read_summary(folder)
-        if summary["metric"] != job.metric and {summary["metric"], job.metric} not in _SAME_PLACES:
+        if not any(same >= {summary["metric"], job.metric} for same in _SAME_PLACES):
             raise InputError(
                 f"--previous {folder} was run with --metric {summary['metric']}, so its centers mean nothing "
                 f"under {job.metric}; use the same metric, or drop --previous."
@@ -64,8 +68,8 @@ class Previous(NamedTuple):
         chosen = centers if summary["method"] == "given" else centers.filter(pc.invert(centers["existing"]))
         return Previous(summary, source.match_places(chosen))
 
-    def changes(self, new: pa.Table, alpha_if_unchanged: float | None) -> dict[str, Any]:
-        then, now = (set(map(tuple, _spots(places).tolist())) for places in (self.centers, new))
+    def changes(self, space: Space, new: pa.Table, alpha_if_unchanged: float | None) -> dict[str, Any]:
+        then, now = (set(map(tuple, space.positions(places).tolist())) for places in (self.centers, new))
         return {
             "previous": {key: self.summary[key] for key in ("n_points", "extent", "alpha")},
             "alpha_if_unchanged": alpha_if_unchanged,
@@ -77,8 +81,8 @@ class Previous(NamedTuple):
         before, then = self.summary["n_points"], self.summary["extent"]
         if extent and any(then[axis] > extent[axis + 2] or then[axis + 2] < extent[axis] for axis in (0, 1)):
             raise InputError(
-                f"The input spans {_box(extent)} and the --previous result {_box(then)}, which do not "
-                "overlap. Check the input's axes and CRS, or drop --previous."
+                f"The input spans {describe_box(extent)} and the --previous result {describe_box(then)}, "
+                "which do not overlap. Check the input's axes and CRS, or drop --previous."
             )
         if abs(n_points / before - 1) <= _SHARP_SHIFT:
             return []
@@ -91,13 +95,7 @@ class Previous(NamedTuple):
 class Constraints:
     def __init__(self, job: Job, source: JobInput) -> None:
         self._job, self._candidates, self.warnings = job, source.candidates, list[str]()
-        is_first = np.isin(np.arange(len(source.existing)), first_of_each(_spots(source.existing)))
-        self.existing = source.existing.filter(is_first)
-        if len(repeats := source.existing.filter(~is_first)):
-            self.warnings.append(
-                f"{len(repeats):,} given site(s) lie on the same spot as an earlier one, so each spot counts "
-                f"once: {describe_places(repeats)}."
-            )
+        self._keep_distinct(source.existing, _spots(source.existing))
         self.previous, self.previous_identity = None, []
         if job.previous:
             self.previous = Previous.read(job, folder := Location.of(job.previous, job.endpoint_url), source)
@@ -106,6 +104,22 @@ class Constraints:
                 self.previous_identity = [self.previous.summary.get("fingerprint")]
         self.values_of_k = self._values_of_k(source.k)
         self.variants = [Variant(k, cap) for k in self.values_of_k for cap in job.max_ratio or (None,)]
+
+    def _keep_distinct(self, existing: pa.Table, spots: np.ndarray) -> None:
+        is_first = np.isin(np.arange(len(existing)), first_of_each(spots))
+        self.existing = existing.filter(is_first)
+        if len(repeats := existing.filter(~is_first)):
+            self.warnings.append(
+                f"{len(repeats):,} given site(s) lie on the same spot as an earlier one, so each spot counts "
+                f"once: {describe_places(repeats)}."
+            )
+
+    def locate(self, space: Space) -> None:
+        """Place the sites in the input's space, which is known once that is loaded."""
+        self._keep_distinct(existing := space.locate(self.existing), space.positions(existing))
+        self._candidates = self._candidates and space.locate(self._candidates)
+        if self.previous:
+            self.previous = self.previous._replace(centers=space.locate(self.previous.centers))
 
     def _values_of_k(self, proposed: int | None) -> tuple[int, ...]:
         job, n_existing = self._job, len(self.existing)
@@ -139,14 +153,15 @@ class Constraints:
         mixes_units = fits_degrees(*xy.T).all() != fits_degrees(*np.transpose([low, high])).all()
         if planar and far.all() and mixes_units:
             raise InputError(
-                f"The input spans {_box(extent)}, but the {kind} sites are {describe_places(sites)}: one is "
-                "in degrees and the other is not, which --metric planar cannot mix. Convert one of them, or "
-                "use --metric earth with --crs."
+                f"The input spans {describe_box(extent)}, but the {kind} sites are {describe_places(sites)}: "
+                "one is in degrees and the other is not, which --metric planar cannot mix. Convert one of "
+                "them, or use --metric earth with --crs."
             )
         if far.any():
             self.warnings.append(
                 f"{far.sum():,} {kind} site(s) lie far from every row of the input, which spans "
-                f"{_box(extent)}: {describe_places(sites.filter(far))}. Check their signs, axes and CRS."
+                f"{describe_box(extent)}: {describe_places(sites.filter(far))}. Check their signs, axes and "
+                "CRS."
             )
 
     def candidates(self, space: Space) -> pa.Table | None:

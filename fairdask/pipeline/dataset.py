@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Protocol
 
@@ -12,6 +12,7 @@ from fairdask.core.jit import Floats
 from fairdask.io.space import Space
 from fairdask.io.storage import Location
 from fairdask.pipeline.runtime.context import Context
+from fairdask.solver.problem import Problem
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -26,6 +27,7 @@ class Dataset:
     find_radii: Callable[[Floats, int], Floats]  # Picklable. Of positions, given the weight of a ball.
     write_files: Callable[[Location], None]  # Adds to a result folder what is particular to this input.
     warnings: Callable[[int], list[str]] = field(default=lambda need: [])
+    check_problem: Callable[[Problem], None] = field(default=lambda problem: None)  # Before its radii.
 
 
 class JobInput(Protocol):
@@ -37,6 +39,7 @@ class JobInput(Protocol):
     candidates: pa.Table | None
     notes: list[str]
     warnings: list[str]
+    credits: Sequence[str] = ()  # That the data's licence asks for.
     k: int | None = None  # What the file itself proposes.
     own_threads: int | None  # Of this process, where those would be done before workers had started.
 

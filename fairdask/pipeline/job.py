@@ -5,6 +5,7 @@ read -> partition -> radii -> select -> refine -> bound -> tradeoff -> assign ->
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from contextlib import ExitStack
 from typing import Any
 
@@ -12,6 +13,7 @@ from fairdask.config import Job, flag
 from fairdask.errors import InputError
 from fairdask.io.read import resolve_latest
 from fairdask.pipeline.constraints import Constraints
+from fairdask.pipeline.dataset import JobInput
 from fairdask.pipeline.instance import Instance, keep_given, solve
 from fairdask.pipeline.network_input import NetworkInput
 from fairdask.pipeline.point_input import PointInput
@@ -38,7 +40,7 @@ def run_job(command: str, job: Job, caller: Caller) -> list[dict[str, Any]]:
     with explained(), ExitStack() as stack:
         out = result_folder(job)
         job, latest = resolve_latest(job)
-        source = (NetworkInput if job.is_network else PointInput)(job, caller)
+        source = _input_of(job)(job, caller)
         source.notes, source.warnings = latest.notes + source.notes, latest.warnings + source.warnings
         caller.progress.tell(source.notes, source.warnings)
         constraints = Constraints(job, source)
@@ -48,9 +50,12 @@ def run_job(command: str, job: Job, caller: Caller) -> list[dict[str, Any]]:
             compile_kernels(groups_for(command, job), caller.progress)
             context = stack.enter_context(open_context(job, out, source.identity, caller, source.own_threads))
             dataset = source.load(context, constraints.check)
+            constraints.locate(dataset.space)
             caller.progress.tell([], constraints.warnings)
             problems = [constraints.problem(dataset.space, variant) for variant in publisher.pending]
             check_settings(problems[0], sum(dataset.n_live), Settings.of(job))
+            if command != "evaluate":
+                dataset.check_problem(problems[0])
             for problem in caller.progress.each_run(problems):
                 demand = compute_radii(context, dataset, problem.k)  # A further cap finds them done.
                 workspace = context.workspace.within(publisher.fingerprint(Variant.of(problem)))
@@ -62,6 +67,14 @@ def run_job(command: str, job: Job, caller: Caller) -> list[dict[str, Any]]:
                     continue
                 publisher.publish(instance, write_result(instance, placement) | latest.figures)
         return publisher.finish()
+
+
+def _input_of(job: Job) -> Callable[[Job, Caller], JobInput]:
+    if not job.roads:
+        return NetworkInput if job.is_network else PointInput
+    from fairdask.pipeline.road_input import RoadInput  # Most jobs need not wait for it to load.
+
+    return RoadInput
 
 
 def _refuse_unusable(command: str, job: Job) -> None:

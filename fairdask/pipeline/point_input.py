@@ -12,6 +12,7 @@ import pyarrow as pa
 from dask.system import CPU_COUNT
 
 from fairdask.config import Job, flag
+from fairdask.core.jit import Floats
 from fairdask.errors import InputError
 from fairdask.io.read import (
     InputFile,
@@ -22,13 +23,15 @@ from fairdask.io.read import (
     read_piece,
     read_sites,
 )
-from fairdask.io.space import CoordinateSpace
+from fairdask.io.read.formats import osm
+from fairdask.io.result import is_result
+from fairdask.io.space import CoordinateSpace, PointSpace
 from fairdask.io.storage import Location, redact
 from fairdask.pipeline.dataset import Dataset, JobInput
 from fairdask.pipeline.runtime.context import Context, has_cluster
 from fairdask.pipeline.runtime.executor import Caller
 from fairdask.pipeline.runtime.workspace import fingerprint, frame_identity
-from fairdask.pipeline.stages.partition import partition_points
+from fairdask.pipeline.stages.partition import Partition, partition_points
 from fairdask.pipeline.stages.radii import halo_radii
 from fairdask.pipeline.stages.read import Pieces, read_input, write_rejected
 
@@ -65,8 +68,9 @@ def _first_rows(frame: Any) -> Any:
 class PointInput(JobInput):
     def __init__(self, job: Job, caller: Caller) -> None:
         self._job, self._planar, frame = job, job.metric == "planar", caller.frame
+        self.credits: list[str] = []
         self._pieces = self._plan_files() if frame is None else self._plan_frame(frame)
-        self.own_threads = CPU_COUNT if self._is_small and not has_cluster(job, caller) else None
+        self.own_threads = CPU_COUNT if self._pieces.is_small and not has_cluster(job, caller) else None
         self._site_stamps, self._site_columns = list[Any](), list[str]()
         self.existing = self._read_sites(job.centers or job.existing) or CoordinateSpace.schema.empty_table()
         self.candidates = self._read_sites(job.candidates)
@@ -85,8 +89,11 @@ class PointInput(JobInput):
         self._crs, self.notes, self.warnings = plan.crs, plan.notes, plan.warnings
         locations = list({piece.location for piece in plan.pieces})
         size = sum(table.source.content_size for table in plan.tables)
-        self._is_small = size <= _SMALL_BYTES and all(location.is_local for location in locations)
-        return Pieces(plan.pieces, read_piece, [piece.file for piece in plan.pieces], locations)
+        self.credits += [osm.CREDIT] * any(table.format == osm.FORMAT for table in plan.tables)
+        is_small = size <= _SMALL_BYTES and all(location.is_local for location in locations)
+        return Pieces(
+            plan.pieces, read_piece, [piece.file for piece in plan.pieces], locations, is_small=is_small
+        )
 
     def _plan_frame(self, frame: Any) -> Pieces:
         is_lazy = hasattr(frame, "to_delayed")
@@ -95,14 +102,16 @@ class PointInput(JobInput):
             head, self._job.input_options, planar=self._planar
         )
         self.identity, self.files = [frame_identity()], []
-        self._is_small = not is_lazy and len(frame) <= _SMALL_ROWS
+        is_small = not is_lazy and len(frame) <= _SMALL_ROWS
         pieces = frame.to_delayed() if is_lazy else [frame]
         read = partial(frame_batches, options=options, planar=self._planar)
-        return Pieces(pieces, read, ["data frame"] * len(pieces), is_lazy=is_lazy)
+        return Pieces(pieces, read, ["data frame"] * len(pieces), is_lazy=is_lazy, is_small=is_small)
 
     def _read_sites(self, path: str | None) -> pa.Table | None:
         if path is None:
             return None
+        if is_result(folder := Location.of(path, self._job.endpoint_url)):
+            path = (folder / "centers.parquet").url
         # Where nothing is transformed, sites must share the input's CRS.
         options = replace(self._job.input_options, crs=self._crs) if self._planar else self._job.input_options
         sites, schema = read_sites(path, options, planar=self._planar), CoordinateSpace.schema
@@ -115,6 +124,12 @@ class PointInput(JobInput):
     def result_identity(self, k: int, previous: list[Any], version: str) -> list[Any]:
         return [k, fingerprint(*self.identity, version=version), self._site_stamps + previous]
 
+    def _choose_space(self, context: Context, n_rows: int, extent: Sequence[float]) -> PointSpace:
+        return CoordinateSpace.choose(self._job.metric, self._crs, extent)
+
+    def _radius_finder(self, context: Context, partition: Partition) -> Callable[[Floats, int], Floats]:
+        return halo_radii(context, partition)
+
     def load(self, context: Context, check: Callable[[dict[str, Any]], None]) -> Dataset:
         rows = read_input(context, self._pieces)
         found = rows.summary
@@ -125,7 +140,7 @@ class PointInput(JobInput):
             "n_filtered": found.n_filtered,
         }
         check(figures := counts | {"extent": found.extent})
-        space = CoordinateSpace.choose(self._job.metric, self._crs, found.extent)
+        space = self._choose_space(context, found.n_accepted, found.extent)
         partition = partition_points(context, rows, space)
         return Dataset(
             space=space,
@@ -133,7 +148,7 @@ class PointInput(JobInput):
             total_units=sum(int(tile.cells.weight.sum()) for tile in partition.tiles),
             weight_places=rows.weight_places,
             figures=figures,
-            find_radii=halo_radii(context, partition),
+            find_radii=self._radius_finder(context, partition),
             write_files=partial(write_rejected, context, rows),
             warnings=lambda need: found.warnings() + partition.stack_warnings(need),
         )

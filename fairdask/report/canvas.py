@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import io
 from collections.abc import Sequence
-from functools import cache
+from functools import cache, cached_property
 from importlib.resources import files
 
 import numpy as np
@@ -14,6 +14,7 @@ from fairdask.report import wording
 from fairdask.report.charts import round_step
 from fairdask.report.map_projection import DEPTH, graticule, graticule_step
 from fairdask.report.quadtree import QuadCells, coarsen
+from fairdask.report.roads import ROAD_COLOR
 from fairdask.report.scene import BUFFER, DARK, WHITE, Box, Scene
 
 MUTED = "#55626f"
@@ -66,7 +67,21 @@ class Panel:
         """Fill each cell with the color of its class."""
         image = Image.fromarray(classes.astype(np.uint8)[self.cell_of_pixel])
         image.putpalette([part for color in colors for part in ImageColor.getrgb(color)])
-        return Image.composite(image.convert("RGB"), self.background, self.occupied)
+        image = Image.composite(image.convert("RGB"), self.background, self.occupied)
+        if self._roads:
+            image.paste(ROAD_COLOR, self._roads)
+        return image
+
+    @cached_property
+    def _roads(self) -> Image.Image | None:
+        """How much each pixel is covered. They are drawn large and shrunk, for thin and smooth lines."""
+        if not self.scene.roads:
+            return None
+        mask = Image.new("L", (2 * self.size[0], 2 * self.size[1]))
+        draw = ImageDraw.Draw(mask)
+        for line in self.scene.roads.lines():
+            draw.line(((line - (self.left, self.top)) * (2 / self.steps_per_pixel)).ravel().tolist(), 150)
+        return mask.reduce(2)
 
     def mark(self, image: Image.Image, x: np.ndarray, y: np.ndarray, existing: np.ndarray) -> None:
         across, down = self.scene.projection.project(x, y)
@@ -84,7 +99,7 @@ class Panel:
     def finish(self, image: Image.Image, unit: wording.Unit) -> Image.Image:
         """Add the scale bar and the border."""
         per_pixel = self.steps_per_pixel * self.scene.projection.step
-        name, size = wording.display_unit(per_pixel * self.size[0] / 10, unit)
+        name, size = wording.display_unit(per_pixel * self.size[0] / 10, wording.map_unit(unit))
         length = round_step(per_pixel * self.size[0] / 10 / size)
         end, base = 16 + length * size / per_pixel, self.size[1] - 16
         draw = ImageDraw.Draw(image)

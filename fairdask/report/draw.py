@@ -2,10 +2,13 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 from fairdask.io.storage import Location
 from fairdask.report.curve import curve_picture
 from fairdask.report.page import render_page
 from fairdask.report.picture import comparison_picture, map_picture
+from fairdask.report.roads import read_road_lines
 from fairdask.report.row_statistics import MapParts, scan_assignments
 from fairdask.report.scene import build_scene, choose_projection
 from fairdask.report.small_tables import SmallTables, read_centers, read_comparison, read_groups
@@ -18,6 +21,8 @@ def draw_files(folder: Location, summary: Summary, map_parts: MapParts) -> dict[
     projection = choose_projection(summary, centers)
     statistics = scan_assignments(folder, projection, summary["n_points"], map_parts)
     scene = build_scene(projection, statistics.grids, centers) if projection else None
+    if scene and summary["metric"] == "road":
+        scene = replace(scene, roads=read_road_lines(folder, scene.projection, scene.frame.size))
 
     pictures = {}
     if scene:

@@ -18,6 +18,7 @@ from fairdask.report import charts, wording
 from fairdask.report.map_projection import graticule, graticule_step
 from fairdask.report.picture import marked_existing, outside_note, ratio_classes
 from fairdask.report.quadtree import QuadCells, span
+from fairdask.report.roads import ROAD_COLOR, RoadLines
 from fairdask.report.row_statistics import RATIO_BINS_PER_UNIT, RowStatistics, read_worst
 from fairdask.report.scene import AREA_COLORS, BUFFER, DENSITY_COLORS, RATIO_BREAKS, RATIO_COLORS, Scene
 from fairdask.report.small_tables import Columns, SmallTables, method_name
@@ -25,7 +26,7 @@ from fairdask.report.tradeoff import tradeoff_chart
 from fairdask.report.wording import Summary, Unit
 
 _MOST_GROUPS = 500
-_UNIT_AREAS = {"km": 1e6, "mi": wording.METRES_PER_MILE**2, "": 1.0}
+_UNIT_AREAS = {"km": 1e6, "mi": wording.METRES_PER_MILE**2, "min": 1e6, "": 1.0}
 
 
 def render_page(
@@ -36,7 +37,7 @@ def render_page(
     pictures: dict[str, bytes],
 ) -> str:
     centers, groups, comparison = tables
-    units: list[Unit] = ["km", "mi"] if wording.unit_of(summary) else [""]
+    units: list[Unit] = ["km", "mi"] if (unit := wording.unit_of(summary)) == "km" else [unit]
     worst = [read_worst(row) for row in statistics.worst]
     data = {
         "centers": _center_columns(centers),
@@ -81,7 +82,7 @@ def _environment() -> Environment:
         base64=lambda content: base64.b64encode(content).decode(),
         count="{:,}".format,
         real=float,
-        unbroken=lambda text: re.sub(r"(?<=\d) (?=(k?m|mi|ft)\b)", "\N{NO-BREAK SPACE}", text),
+        unbroken=lambda text: re.sub(r"(?<=\d) (?=(k?m|min?|ft)\b)", "\N{NO-BREAK SPACE}", text),
     )
     environment.tests["infinite"] = lambda value: math.isinf(float(value or 0))
     return environment
@@ -124,6 +125,7 @@ def _map_data(
         "y": centers["y"].tolist(),
         "worst": [[row["x"], row["y"]] for row in worst],
         "cells": _pack(scene.cells),
+        "roads": _pack_roads(scene.roads) if scene.roads else None,
         "ratio": {"breaks": RATIO_BREAKS, "colors": RATIO_COLORS},
         "areas": {"classes": scene.area_colors.tolist(), "colors": AREA_COLORS},
         "density": {
@@ -143,10 +145,19 @@ def _pack(cells: QuadCells) -> dict[str, Any]:
         "gap": (cells.code - previous_end) // size,  # Empty cells of this size since the last one.
         "weight": np.rint(16 * np.log2(cells.weight / lightest)),  # To 2%.
         "ratio": np.ceil(np.minimum(cells.ratio, 600) * 100),  # Up, so that no cell looks better than it is.
-        "center": cells.center,
+        "center": cells.center + 1,  # 0 where no center is in reach.
     }
     packed = {name: _deflate(column) for name, column in columns.items()}
     return {"count": len(size), "lightest": lightest, "columns": packed}
+
+
+def _pack_roads(roads: RoadLines) -> dict[str, Any]:
+    """For `assets/roads.js`. Odd numbers stand for negative steps."""
+    steps = np.diff(roads.points, axis=0, prepend=0)
+    across, down = np.where(steps < 0, -2 * steps - 1, 2 * steps).T
+    columns = {"sizes": _deflate(roads.sizes), "across": _deflate(across), "down": _deflate(down)}
+    counts = {"count": len(steps), "lineCount": len(roads.sizes)}
+    return counts | {"grain": roads.grain, "color": ROAD_COLOR, "columns": columns}
 
 
 def _deflate(column: np.ndarray) -> str:

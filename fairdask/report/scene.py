@@ -11,6 +11,7 @@ import shapely
 
 from fairdask.report.map_projection import DEPTH, STEPS, Projection
 from fairdask.report.quadtree import QuadCells, coarsen, merge, prune
+from fairdask.report.roads import RoadLines
 from fairdask.report.row_statistics import max_leaf_rows
 from fairdask.report.small_tables import Columns
 from fairdask.report.wording import Summary
@@ -75,6 +76,7 @@ class Scene:
     centers_outside: int
     spacing: float  # A typical gap from a center to the next, which sizes their dots.
     area_colors: np.ndarray  # For each center, an index into AREA_COLORS.
+    roads: RoadLines | None = None
 
     def level_for(self, side: float) -> int:
         """The finest level whose cells are at least this many steps wide."""

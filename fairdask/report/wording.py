@@ -8,12 +8,17 @@ from decimal import ROUND_CEILING, ROUND_FLOOR, Context, Decimal
 from typing import Any, Literal
 
 Summary = Mapping[str, Any]
-Unit = Literal["km", "mi", ""]  # The empty unit is the input's own.
+Unit = Literal["km", "mi", "min", ""]  # The empty unit is the input's own.
 
 METRES_PER_MILE = 1609.344
 METRES_PER_FOOT = 0.3048
 AREA_CAPTION = "Each service area has one color, and colors repeat."
 _MOST_OF_A_SAVING = 0.9
+_TRAVELS = {
+    "distance": "distances by road",
+    "drive": "minutes by car, with no traffic or turn restrictions",
+    "walk": "minutes on foot",
+}
 
 
 def headline(summary: Summary, *, miles: bool = False) -> list[str]:
@@ -26,6 +31,8 @@ def headline(summary: Summary, *, miles: bool = False) -> list[str]:
         _before(summary, unit),
         _changes(summary),
         _trips(summary, unit),
+        how_measured(summary) if summary.get("roads") else None,
+        _in_straight_lines(summary, miles),
         tradeoff(summary),
         _load(summary),
         "The time limit ended the search or the proof early; more time may improve either."
@@ -45,9 +52,25 @@ def option(summary: Summary, name: str) -> Any:
 
 
 def unit_of(summary: Summary, *, miles: bool = False) -> Unit:
+    """That of the trips."""
     if summary.get("distance_unit") != "m":
-        return ""
+        return "min" if summary.get("distance_unit") == "min" else ""
     return "mi" if miles else "km"
+
+
+def map_unit(unit: Unit) -> Unit:
+    """A map measures in lengths, even where trips are in minutes."""
+    return "km" if unit == "min" else unit
+
+
+def how_measured(summary: Summary) -> str:
+    if roads := summary.get("roads"):
+        return f"Trips are {_TRAVELS[roads['travel']]}, from the nearest point of the nearest road."
+    if summary["metric"] in ("matrix", "graph"):
+        return "Trips are in the units of the input's own distances."
+    if summary["metric"] == "planar":
+        return "Trips are straight lines in the input's own units."
+    return "Trips are straight lines, which are shorter than trips by road; --roads measures those."
 
 
 def is_weighted(summary: Summary) -> bool:
@@ -112,7 +135,7 @@ def number(value: float | str) -> str:
 
 
 def length(value: float | str, unit: Unit) -> str:
-    """A distance given in metres, or in the input's own unit."""
+    """A trip given in metres, in minutes, or in the input's own unit."""
     name, size = display_unit(float(value), unit)
     return f"{number(float(value) / size)} {name}".strip()
 
@@ -121,6 +144,8 @@ def display_unit(distance: float, unit: Unit) -> tuple[str, float]:
     """The name and size of the unit that suits a distance."""
     if not unit or math.isinf(distance):
         return "", 1.0
+    if unit == "min":
+        return unit, 1.0
     if unit == "km":
         return ("m", 1.0) if distance < 999.5 else ("km", 1000.0)
     return ("ft", METRES_PER_FOOT) if distance < METRES_PER_MILE / 10 else ("mi", METRES_PER_MILE)
@@ -248,6 +273,15 @@ def _trips(summary: Summary, unit: Unit) -> str | None:
         return f"{average}."
     longest = length(summary["max_distance"], unit)
     return f"{average} and the longest is {longest}{_weightless_aside(summary)}."
+
+
+def _in_straight_lines(summary: Summary, miles: bool) -> str | None:
+    if not (straight := summary.get("in_straight_lines")):
+        return None
+    return (
+        f"In straight lines, these sites had a worst ratio of {ratio_up(straight['alpha'])} and an average "
+        f"trip of {length(straight['mean_distance'], 'mi' if miles else 'km')}."
+    )
 
 
 def tradeoff(summary: Summary) -> str | None:

@@ -62,12 +62,13 @@ def place_centers(
     search_ends, proof_ends = (
         time.time() + part * (settings.time_limit or math.inf) for part in (_SEARCH_SHARE, 1)
     )
+    reaching = replace(problem, limit=min(problem.limit, problem.metric.longest_trip))
     if settings.method == "exact":
-        found = run_step("exact", lambda _: solve_exact(problem, demand.gather(), search_ends))
+        found = run_step("exact", lambda _: solve_exact(reaching, demand.gather(), search_ends))
         figures = {"optimal": found.optimal, "solver_bound": found.bound}
         placement = Placement(found.layout, stopped_early=not found.optimal, figures=figures)
     else:
-        search = local_search.LocalSearch(problem, demand, settings, search_ends)
+        search = local_search.LocalSearch(reaching, demand, settings, search_ends)
         found = run_step("refine", lambda show: search.run(start, show))
         placement = Placement(found.layout, {}, found.stopped_early, found.alpha_if_unchanged)
 
@@ -82,7 +83,7 @@ def place_centers(
         problem, found.alpha, max(proof.bound for proof in certificates.values()), placement.stopped_early
     )
     if settings.estimates and settings.method == "refined" and not problem.max_ratio:
-        estimate = partial(estimate_savings, problem, demand, settings, found.layout.position, proof_ends)
+        estimate = partial(estimate_savings, reaching, demand, settings, found.layout.position, proof_ends)
         placement = replace(placement, savings=run_step("tradeoff", lambda _: estimate()))
     stopped = placement.stopped_early or any(proof.stopped_early for proof in certificates.values())
     return replace(placement, certificates=certificates, stopped_early=stopped)

@@ -29,6 +29,9 @@ def check_centers(folder: Folder) -> Iterator[Check]:
         yield expect(
             "alpha is within --max-ratio", float(summary["alpha"]) <= cap, f"it is {summary['alpha']}"
         )
+    if summary["metric"] == "road":
+        astray = np.flatnonzero(~folder.joins_nearest_road(folder.centers)).tolist()
+        yield expect("centers join their nearest road", not astray, f"not so for centers {astray[:5]}")
     differing = list(_differing_copies(folder))
     yield expect("the centers files agree", not differing, f"see {' and '.join(differing)}")
 

@@ -15,6 +15,8 @@ from fairdask.config import NETWORK_METRICS
 from fairdask.core.jit import Floats, Ints, Mask
 from fairdask.core.weights import to_units
 from fairdask.io.network.stored import NETWORK_FILE, load_network
+from fairdask.io.roads.space import RoadSpace, distances_between
+from fairdask.io.roads.stored import ROADS_FILE
 from fairdask.io.space import CoordinateSpace, NodeSpace, Space
 from fairdask.io.storage import Location
 from fairdask.io.tables import column, open_table, read_table, with_geometry
@@ -22,6 +24,7 @@ from fairdask.metrics.network.graph import Graph
 
 RELATIVE_ERROR = 1e-9
 _PROJECTION_ERROR = 2e-8  # Metres by which another machine's trigonometry may move a point.
+_JOIN_ERROR = 1e-4
 
 
 class Check(NamedTuple):
@@ -93,6 +96,8 @@ class Folder:
                 else Graph(summary["n_points"], none, none, np.empty(0), directed=False)
             )
             space = NodeSpace(summary["metric"], metric, pa.nulls(metric.size))
+        if summary["metric"] == "road":
+            space = RoadSpace(location / ROADS_FILE, summary["roads"]["travel"])
         sites = read_table(location / "sites.parquet") if summary["options"].get("candidates") else None
         return cls(
             location, summary, files, space, read_table(location / "centers.parquet"), sites, has_costs
@@ -100,7 +105,15 @@ class Folder:
 
     @property
     def has_coordinates(self) -> bool:
-        return isinstance(self.space, CoordinateSpace)
+        return "x" in self.space.key
+
+    def joins_nearest_road(self, places: pa.Table) -> Mask:
+        """By road: whether each place joins as near as any road is, and lies where it says."""
+        assert isinstance(self.space, RoadSpace)
+        stated, spots = column(places, "snap_distance"), self.space.places(self.positions(places))
+        gap = distances_between(*(column(table, axis) for table in (places, spots) for axis in "xy"))
+        nearest = column(self.space.locate(places.select(["x", "y"])), "snap_distance")
+        return close(stated, gap, _JOIN_ERROR) & close(stated, nearest, _JOIN_ERROR)
 
     @cached_property
     def center_positions(self) -> Floats:

@@ -71,6 +71,9 @@ class RowAudit:
         if not self._folder.has_coordinates:
             return
         yield "geometries lie at x and y", np.full(len(center), geometry_matches(rows.table))
+        if self._folder.summary["metric"] == "road":
+            yield "rows join their nearest road", self._folder.joins_nearest_road(rows.table)
+            return
         # Two radii differ by at most the distance between their points, which exposes large edits.
         gap = np.linalg.norm(np.diff(rows.position, axis=0), axis=1) + RELATIVE_ERROR * radius[1:] + 4 * error
         yield (

@@ -14,7 +14,8 @@ from fairdask.metrics.euclidean import Euclidean
 from fairdask.metrics.network import node_index
 from fairdask.metrics.network.graph import Graph
 from fairdask.metrics.network.matrix import Matrix
-from tests import network_oracle, oracles
+from fairdask.metrics.road import Road
+from tests import network_oracle, oracles, road_oracle
 
 
 class Case(NamedTuple):
@@ -34,7 +35,7 @@ def size(request):
     return request.param
 
 
-@pytest.fixture(params=["line", "space", "7-d", "graph", "one-way", "matrix"])
+@pytest.fixture(params=["line", "space", "7-d", "graph", "one-way", "matrix", "road", "one-way road"])
 def case(request, size):
     """With ties, and on networks with trips that are free or impossible."""
     kind, random = request.param, np.random.default_rng(size)
@@ -43,6 +44,10 @@ def case(request, size):
             np.unique(random.integers(60 if dimensions == 1 else 9, size=(size, dimensions)), axis=0) * 1.0
         )
         return Case(Euclidean(), position, oracles.distances(position, position), random)
+    if kind.endswith("road"):
+        edges, position = road_oracle.random_roads(random, size, one_way=kind != "road")
+        cost = road_oracle.all_pairs(edges, position)
+        return Case(pickle.loads(pickle.dumps(Road(edges))), position, cost, random)
     if kind == "matrix":
         cost = np.where(random.random((size, size)) < 0.2, np.inf, random.integers(30, size=(size, size)))
         np.fill_diagonal(cost, 0)
@@ -126,6 +131,8 @@ def test_nearest_places(case):
 @pytest.mark.parametrize("rule", [Rule(0.7), Rule(1.0, 1.0)])
 def test_the_greedy_pass(case, rule):
     radius, rows = network_oracle.radii(case.cost, 8), np.arange(len(case.cost))
+    if case.metric.longest_trip < np.inf:  # Then even an infinite radius needs a center in reach.
+        radius = np.minimum(radius, 1e6)
     points = Points(case.position, rows + 1, radius, rows).take(case.some(400))
     expected = network_oracle.greedy(case.cost, radius, rows >= 0, *rule)
     assert case.metric.greedy_pass(points)(rule, len(rows)).key.tolist() == expected

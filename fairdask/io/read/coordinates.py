@@ -17,7 +17,7 @@ from fairdask.io.read.cells import as_numbers, as_text, decimal_evidence, is_bla
 from fairdask.io.read.columns import listed, matching, resolve
 from fairdask.io.read.crs import fits_degrees
 from fairdask.io.read.formats.base import HEADER_ROWS, Head, NoTableError
-from fairdask.io.read.geometry import GEOMETRY_TEXT, points_of
+from fairdask.io.read.geometry import GEOMETRY_TEXT, LINE_TEXT, points_of
 from fairdask.io.read.reference import ANTARCTICA, axis_flags
 from fairdask.io.read.request import Request
 from fairdask.io.read.rows import PAIR, ColumnMapping
@@ -66,20 +66,26 @@ def _header_advice(head: Head) -> str:
 def _detected(head: Head, request: Request, source: object) -> tuple[ColumnMapping, list[str]]:
     if head.geometry:
         return ColumnMapping(head.geometry, encoding=head.encoding), []
-    if not request.polygons and (ranks := names.coordinate_pairs(head.columns, planar=request.planar)):
+    if not request.shapes and (ranks := names.coordinate_pairs(head.columns, planar=request.planar)):
         return _best_pair(ranks, head, request, source)
     ends = [*head.columns[:_SEARCHED_COLUMNS], *head.columns[-_SEARCHED_COLUMNS:]]
     sample = head.sample_columns([*ends, *_named_as_geometries(head)])
     found = [name for name, column in sample.items() if _holds_geometries(column)]
-    are_pairs = not found and not request.polygons
+    if request.shapes == "LineString":
+        found += [name for name, column in sample.items() if _holds_lines(column) and name not in found]
+    are_pairs = not found and not request.shapes
     if are_pairs:
         found = [name for name, column in sample.items() if _holds_pairs(column, name)]
     if len(found) > 1:
         raise InputError(f"{source} has several geometry columns ({listed(found)}). Choose one with --x.")
     if found:
         return _ordered_pair(head, found[0], request, source) if are_pairs else (ColumnMapping(found[0]), [])
+    if request.shapes == "LineString":
+        raise NoTableError(
+            f"{source} (--roads) holds no lines among {listed(head.columns)}. Give road centerlines."
+        )
     advice = _network_advice(head, sample)
-    if not advice and not request.polygons and (pair := names.compass_pair(head.columns)):
+    if not advice and not request.shapes and (pair := names.compass_pair(head.columns)):
         x, y = _places(head, [ColumnMapping(*pair)])[0]
         # E and N stand for many things, so they count only with numbers as large as a grid's.
         if np.any(np.minimum(np.abs(x), np.abs(y)) > (1000 if len(pair[0]) == 1 else 0)):
@@ -157,6 +163,10 @@ def _holds_geometries(column: pa.Array, *, points: bool = False) -> bool:
     if not is_text(column.type) or (points and pc.match_substring(column, "POLYGON").true_count):
         return False
     return pc.match_substring_regex(column, GEOMETRY_TEXT).true_count > 0
+
+
+def _holds_lines(column: pa.Array) -> bool:
+    return is_text(column.type) and pc.match_substring_regex(column, LINE_TEXT).true_count > 0
 
 
 def _is_pair_column(head: Head, name: str) -> bool:

@@ -15,6 +15,7 @@ from fairdask.io.disk import scratch_folder
 from fairdask.io.read.cells import as_numbers, bare, flags, is_binary, is_list, is_text
 
 GEOMETRY_TEXT = r"(?i)^\s*((SRID=\d+;)?(MULTI)?(POINT|POLYGON)\s*Z?M?\s*(\(|EMPTY)|0[01][0-9A-F]{40,}$)"
+LINE_TEXT = r"(?i)^\s*(SRID=\d+;)?(MULTI)?LINESTRING"
 POLYGONS = (shapely.GeometryType.POLYGON, shapely.GeometryType.MULTIPOLYGON)
 _LINES = (shapely.GeometryType.LINESTRING, shapely.GeometryType.MULTILINESTRING)
 _NESTING = {  # What builds each level of a native encoding, from the coordinates outward.

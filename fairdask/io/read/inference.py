@@ -25,7 +25,7 @@ from fairdask.io.read.coordinates import choose_coordinates
 from fairdask.io.read.crs import WGS84, normalized, of_srid
 from fairdask.io.read.filters import conditions_on
 from fairdask.io.read.formats.base import Head
-from fairdask.io.read.geometry import GEOMETRY_TEXT, POLYGONS, shapes_of, srids_of
+from fairdask.io.read.geometry import GEOMETRY_TEXT, LINE_TEXT, POLYGONS, shapes_of, srids_of
 from fairdask.io.read.hemispheres import with_hemispheres
 from fairdask.io.read.reference import infer_crs
 from fairdask.io.read.request import Inference, Request
@@ -65,7 +65,7 @@ def infer(head: Head, request: Request, source: object, constants: dict[str, str
     _infer_decimals(inference, sample, request)
     inference.warnings += head.warnings
     inference.mapping = replace(inference.mapping, crs=infer_crs(inference, sample, declared, request))
-    if inference.has_areas and not request.polygons:
+    if inference.has_areas and not request.shapes:
         inference.notes.append("each polygon counts as one point inside it")
     if head.text_warning and mapping.text_columns:
         inference.warnings.append(head.text_warning)
@@ -116,7 +116,7 @@ def _check_types(mapping: ColumnMapping, sample: pa.Table, source: object) -> No
     column = mapping.column(sample, mapping.x)
     shaped = pa.types.is_nested(column.type) or is_binary(column.type) or column.null_count == len(column)
     if mapping.has_geometries and not shaped:
-        pattern = GEOMETRY_TEXT + r"|^\s*(\{|(MULTI)?LINESTRING)"
+        pattern = rf"{GEOMETRY_TEXT}|^\s*\{{|{LINE_TEXT}"
         if not is_text(column.type) or not pc.match_substring_regex(column, pattern).true_count:
             raise InputError(f"Column {mapping.x!r} of {source} holds no geometries. Give both --x and --y.")
 

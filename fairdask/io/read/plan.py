@@ -92,7 +92,7 @@ def plan_request(patterns: Sequence[str], request: Request, piece_rows: int) -> 
         else list_sources(patterns, request.options)
     )
     asked = request.options.layer
-    sources, options, notes = select_sources(listing.sources, request.options, request.polygons)
+    sources, options, notes = select_sources(listing.sources, request.options, bool(request.shapes))
     wanted = [source for source in sources if _partition_is_wanted(source, request.options)]
     if not wanted:
         raise InputError(
@@ -114,7 +114,7 @@ def plan_request(patterns: Sequence[str], request: Request, piece_rows: int) -> 
     plan.notes = sentences((table.source.short, table.inference.notes) for table in tables) + notes
     plan.warnings = sentences((table.source.short, table.inference.warnings) for table in tables)
     plan.warnings += check_pages([(table.source, table.page) for table in tables if table.page])
-    plan.warnings += [] if request.polygons else _double_counts(tables)
+    plan.warnings += [] if request.shapes else _double_counts(tables)
     if lists:
         plan.warnings.append(
             f"Left out, as JSON lists beside other data tend to repeat it: {listed(map(str, lists), 5)}. "
@@ -139,7 +139,7 @@ def _partition_is_wanted(source: Source, options: InputOptions) -> bool:
 def _plan_table(source: Source, request: Request, piece_rows: int) -> PlannedTable | InputError:
     try:
         with naming_file(source):
-            head = read_head(source, request.options, CoordinateHeader(request.options, request.polygons))
+            head = read_head(source, request.options, CoordinateHeader(request.options, request.shapes))
             inference = infer(head, request, source, partition_values(source))
             readers = head.split(inference.mapping.scan, max(1, piece_rows))
             return PlannedTable(source, head.format, head.columns, inference, readers, head.page)
@@ -261,7 +261,7 @@ def plan_region(options: InputOptions, planar: bool) -> tuple[Region | None, Inp
         check_box(options.bbox, planar)
     if not options.within:
         return Region(options.bbox) if options.bbox else None, None
-    request = Request(as_hints(replace(options, x=None, y=None)), planar, sites=True, polygons=True)
+    request = Request(as_hints(replace(options, x=None, y=None)), planar, sites=True, shapes="Polygon")
     plan = plan_request([options.within], request, WHOLE_FILES)
     shapes = np.concatenate([np.empty(0, object), *(s for piece in plan.pieces for s in _polygons(piece))])
     if not len(shapes):
@@ -282,18 +282,24 @@ def as_hints(options: InputOptions) -> InputOptions:
     )
 
 
-def _polygons(piece: Piece) -> Iterator[np.ndarray]:
-    mapping = replace(piece.mapping, labels=())
+def read_shapes(piece: Piece, columns: Iterable[str] = ()) -> Iterator[tuple[np.ndarray, pa.Table]]:
+    """The geometries of a piece, in the file's own CRS, with tables that hold these columns too."""
+    mapping = replace(piece.mapping, labels=tuple((name, name) for name in columns))
     with naming_file(piece.file):
         for table in piece.reader.read(mapping.scan):
             assert isinstance(table, pa.Table)  # Nothing is skipped without filters.
-            shapes = shapes_of(mapping.column(table, mapping.x), mapping.encoding)
-            shapes = shapely.get_parts(shapes)
-            shapes = shapes[np.isin(shapely.get_type_id(shapes), POLYGONS)]
-            if not mapping.planar and mapping.crs != crs_.WGS84:
-                # A straight edge in a projection is a curve in degrees.
-                shapes = shapely.segmentize(shapes, np.maximum(shapely.length(shapes) / 2000, 1e-9))
-                shapes = shapely.transform(
-                    shapes, lambda x, y: crs_.to_degrees(x, y, mapping.crs), interleaved=False
-                )
-            yield shapes
+            yield shapes_of(mapping.column(table, mapping.x), mapping.encoding), table
+
+
+def _polygons(piece: Piece) -> Iterator[np.ndarray]:
+    mapping = piece.mapping
+    for shapes, _ in read_shapes(piece):
+        shapes = shapely.get_parts(shapes)
+        shapes = shapes[np.isin(shapely.get_type_id(shapes), POLYGONS)]
+        if not mapping.planar and mapping.crs != crs_.WGS84:
+            # A straight edge in a projection is a curve in degrees.
+            shapes = shapely.segmentize(shapes, np.maximum(shapely.length(shapes) / 2000, 1e-9))
+            shapes = shapely.transform(
+                shapes, lambda x, y: crs_.to_degrees(x, y, mapping.crs), interleaved=False
+            )
+        yield shapes

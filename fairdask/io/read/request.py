@@ -16,7 +16,7 @@ class Request:
     region: Region | None = None
     several: bool = False  # --x and --y may be meant for some of the tables only.
     sites: bool = False  # The options are those of another input: mere hints.
-    polygons: bool = False
+    shapes: str | None = None  # "Polygon" or "LineString", where those are sought rather than points.
 
 
 @dataclass

@@ -23,13 +23,13 @@ _OPENADDRESSES = re.compile(r"-(addresses|parcels|buildings|centerlines)-[^/]+$"
 
 
 def select_sources(
-    sources: list[Source], options: InputOptions, polygons: bool = False
+    sources: list[Source], options: InputOptions, shapes: bool = False
 ) -> tuple[list[Source], InputOptions, list[str]]:
     """The files to read, the options with any --layer that is left for them, and notes on other files."""
     if options.layer:
         chosen, layer = _select_layer(sources, options.layer)
         return chosen, replace(options, layer=layer), []
-    chosen, notes = _select_usual(sources, polygons)
+    chosen, notes = _select_usual(sources, shapes)
     return chosen, options, notes
 
 
@@ -61,10 +61,10 @@ def _select_layer(sources: list[Source], layer: str) -> tuple[list[Source], str 
     return sources, layer
 
 
-def _select_usual(sources: list[Source], polygons: bool) -> tuple[list[Source], list[str]]:
+def _select_usual(sources: list[Source], shapes: bool) -> tuple[list[Source], list[str]]:
     """The files to read without --layer, and notes on the others."""
     layers = {s: found[1] for s in sources if s.found and (found := _OPENADDRESSES.search(str(s)))}
-    has_addresses = "addresses" in layers.values() and not polygons
+    has_addresses = "addresses" in layers.values() and not shapes
     overlays = [source for source in sources if source.found and source.suffix in _OVERLAYS]
     has_tables = any(source.found and source.suffix not in (*_OVERLAYS, ".txt", "") for source in sources)
     reasons = {

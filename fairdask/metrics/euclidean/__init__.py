@@ -24,6 +24,7 @@ from fairdask.metrics.lloyd import lloyd
 class Euclidean(Metric):
     is_proper = True
     least_alpha = 0.5  # docs/proof.md gives the argument.
+    longest_trip = math.inf
     search_cost = 1
     radii = staticmethod(ball_radii)
 

@@ -2,22 +2,20 @@
 
 from __future__ import annotations
 
-import threading
 from abc import abstractmethod
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from functools import cached_property, partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from fairdask.core.jit import Floats, Ints, Mask
-from fairdask.core.metric import GreedyPass, Metric, Rule, Service
-from fairdask.core.points import LARGEST, Layout, Points, inverse, rows_by_label
-from fairdask.metrics.lloyd import lloyd
+from fairdask.core.metric import GreedyPass, Rule, Service
+from fairdask.core.points import LARGEST, Layout, Points, inverse
+from fairdask.metrics.held import HeldMetric
 from fairdask.metrics.network.node_index import Ball, BallCache, NodeIndex, as_nodes, as_positions
 
 _MOST_LEVELS = 64
-_MEDOID_CHOICES = 16  # The neighbours of a center that may take its place in one move.
 
 
 class CoverRule(NamedTuple):
@@ -35,25 +33,13 @@ class _Hierarchy(NamedTuple):
     rank: Ints  # Of each node, in the depth-first order of the tree that the nets form.
 
 
-class NetworkMetric(Metric):
+class NetworkMetric(HeldMetric):
     """All of `Metric` that follows from the few searches which a matrix and a graph each do their own way."""
 
     size: int  # The number of nodes.
     nbytes: int  # About what a process needs to hold it.
-    is_proper = False
-    least_alpha = 0.0
     search_cost = 4
     scale = 1.0  # Inside kernels, lengths are this many times the user's.
-    reload: Callable[[], NetworkMetric] | None = None  # If set, workers call it instead of getting a copy.
-
-    def __init__(self) -> None:
-        self._of_thread: dict[tuple[int, str], Any] = {}
-
-    def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | {"_of_thread": {}}
-
-    def __reduce_ex__(self, protocol: Any) -> Any:
-        return (self.reload, ()) if self.reload else super().__reduce_ex__(protocol)
 
     @abstractmethod
     def violation(self) -> str | None:
@@ -90,12 +76,6 @@ class NetworkMetric(Metric):
             )
         return found
 
-    def per_thread(self, name: str, make: Callable[[], Any]) -> Any:
-        """Scratch space and caches, which threads cannot share."""
-        if (key := (threading.get_ident(), name)) not in self._of_thread:
-            self._of_thread[key] = make()
-        return self._of_thread[key]
-
     def by_node(self, position: Floats, values: Any, others: float) -> np.ndarray:
         """An array over all nodes, with these values at these positions."""
         table = np.full(self.size, others)
@@ -108,15 +88,6 @@ class NetworkMetric(Metric):
     def cached_ball(self, origin: int, reach: float) -> Ball:
         """Just the nodes within reach. The searches ask about the same origins again and again."""
         return self.per_thread("balls", BallCache).within(self.ball, origin, reach)
-
-    def second_nearest(self, origins: Floats, centers: Floats) -> Floats:
-        """Two labels differ in some bit, so halving the centers by each bit in turn parts the nearest two."""
-        second = np.full(len(origins), np.inf)
-        for bit in range((len(centers) - 1).bit_length()):
-            half = np.arange(len(centers)) >> bit & 1
-            trips = [self.distance(origins, centers[half == side]) for side in (0, 1)]
-            second = np.minimum(second, np.maximum(*trips))
-        return second
 
     def _unserved(self) -> Service:
         return Service(np.full(self.size, -1), np.full(self.size, np.inf))
@@ -153,17 +124,3 @@ class NetworkMetric(Metric):
         level, nodes = np.searchsorted(-self._hierarchy.spacing, -width, "right"), as_nodes(position)
         middle = self._hierarchy.belongs_to[level, nodes]
         return np.column_stack([level, middle]) * 1.0, (nodes != middle) * 1.0
-
-    def fit_clusters(self, points: Points, k: int, power: int, seed: int) -> Floats:
-        """Centers stand on nodes, so these are medoids."""
-        index = self.index(points.position)
-
-        def move(points: Points, service: Service, centers: Floats) -> Floats:
-            moved, near = centers.copy(), points.position[index.neighbors(centers, _MEDOID_CHOICES)]
-            for center, rows in enumerate(rows_by_label(service.label, len(centers))):
-                choices = np.vstack([centers[center], near[center]])
-                trips = self.pairwise(points.position[rows], choices)
-                moved[center] = choices[(points.weight[rows, None] * trips**power).sum(axis=0).argmin()]
-            return moved
-
-        return lloyd(self, points, k, power, seed, move)

@@ -19,6 +19,16 @@ class Arcs(NamedTuple):
     head: Nodes
     length: Floats
 
+    @classmethod
+    def of(cls, size: int, tail: Ints, head: Ints, length: Floats) -> "Arcs":
+        """Sorted, with the shortest of any parallel ones."""
+        pair = tail * size + head
+        order = np.lexsort((length, pair))
+        order = order[np.diff(pair[order], prepend=-1) > 0]
+        return cls(
+            np.searchsorted(tail[order], np.arange(size + 1)), head[order].astype(np.int32), length[order]
+        )
+
 
 class Stop(NamedTuple):
     """A search ends beyond its reach, or once the nodes that it found hold the weight needed."""

@@ -40,15 +40,6 @@ def _decimal_scale(length: Floats) -> float | None:
     return scale if np.quantile(positive, 0.1, method="lower") * scale >= 1e6 else None
 
 
-def _arcs(size: int, tail: Ints, head: Ints, length: Floats) -> Arcs:
-    """Sorted arcs, with the shortest of any parallel ones."""
-    pair = tail * size + head
-    order = np.lexsort((length, pair))
-    order = order[np.diff(pair[order], prepend=-1) > 0]
-    start = np.searchsorted(tail[order], np.arange(size + 1))
-    return Arcs(start, head[order].astype(np.int32), length[order])
-
-
 class Graph(NetworkMetric):
     def __init__(self, size: int, tail: Ints, head: Ints, length: Floats, *, directed: bool) -> None:
         super().__init__()
@@ -68,8 +59,8 @@ class Graph(NetworkMetric):
         self._number = inverse(self._node)
         self._component = csgraph.connected_components(links, directed=False)[1][self._node]
         tail, head = self._number[tail], self._number[head]
-        self._out = _arcs(size, tail, head, length)
-        self._back = _arcs(size, head, tail, length) if directed else self._out
+        self._out = Arcs.of(size, tail, head, length)
+        self._back = Arcs.of(size, head, tail, length) if directed else self._out
         self._usual_length = float(np.median(length[length > 0])) if length.any() else 1.0
         self._weightless = np.zeros(size, np.int64)
         self.nbytes = 400 * size + 100 * len(self._out.head)

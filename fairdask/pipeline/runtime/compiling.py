@@ -77,7 +77,20 @@ def _search(metric: Metric, points: Points) -> None:
     metric.pairwise(points.position, points.position)
 
 
+def _road() -> None:
+    from fairdask.metrics.road import Road
+    from fairdask.metrics.road.edges import Edges
+
+    metric, points = Road(Edges(np.arange(3), np.arange(1, 4), np.ones(3), np.ones(3))), _points(2)
+    points.position[:, 1] = 0.5
+    for call in (_radii, _select, _assign, _search):
+        call(metric, points)
+    metric.net_cells(points.position, points.radius)
+
+
 def _network(name: str) -> None:
+    if name == "road":
+        return _road()
     metric: Metric = Matrix(1 - np.eye(3), range(3))
     if name == "graph":
         metric = Graph(3, np.arange(2), np.arange(1, 3), np.ones(2), directed=False)
@@ -115,22 +128,28 @@ def _euclidean(cost: float, call: Callable[[Metric, Points], None], *cases: Poin
 
 
 def _groups(metrics: Sequence[str], weights: Sequence[int], searches: bool) -> list[Group]:
-    networks = [partial(_network, name) for name in metrics if name in NETWORK_METRICS]
+    networks = [partial(_network, name) for name in metrics if name not in POINT_METRICS]
     groups = [Group(1, [_count]), Group(4 * len(networks), networks)]
     if axes := sorted({3 if name == "earth" else 2 for name in metrics if name in POINT_METRICS}):
         groups += [_euclidean(5.2, _radii, *(_points(count, weight) for count in axes for weight in weights))]
         groups += [_euclidean(1.5, _assign, _points(2)), _euclidean(2.2, _select, _points(2))]
         groups += [_euclidean(1.1, _search, _points(2))] * searches
+    elif "road" in metrics:  # Its tiles are stored as those of points are.
+        groups += [_euclidean(1.5, _assign, _points(2))]
     return groups + [Group(1.7, [_cover]), Group(1.4, [_swap]), Group(0.7, [_prove])] * searches
 
 
 def groups_for(command: str, job: Job) -> list[Group]:
     """The kernels that this job will call. Weights that sum past 2^31 need one more, compiled when met."""
-    return _groups([job.metric], [1], command != "evaluate" and job.method in ("refined", "exact"))
+    return _groups(
+        ["road" if job.roads else job.metric],
+        [1],
+        command != "evaluate" and job.method in ("refined", "exact"),
+    )
 
 
 def every_group() -> list[Group]:
-    return _groups(POINT_METRICS + NETWORK_METRICS, [1, 1 << 31], searches=True)
+    return _groups((*POINT_METRICS, *NETWORK_METRICS, "road"), [1, 1 << 31], searches=True)
 
 
 class _NotCached(BaseException):

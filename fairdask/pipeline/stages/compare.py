@@ -16,6 +16,7 @@ from fairdask.core.metric import Rule
 from fairdask.core.points import Layout
 from fairdask.io.result import strict
 from fairdask.io.tables import write_csv, write_table
+from fairdask.metrics.euclidean import Euclidean
 from fairdask.pipeline.instance import Instance, solve
 from fairdask.solver.baselines import BASELINES, Baseline, draw_sample, fit_baseline
 from fairdask.solver.greedy import select_two_fair
@@ -92,7 +93,7 @@ def _baseline_entries(instance: Instance, steps: _Steps) -> list[_Entry]:
 def _curve(instance: Instance, show: ShowShare) -> list[dict[str, Any]]:
     metric, size, records = instance.problem.metric, instance.demand.size, []
     greedy = instance.demand.greedy_pass(metric)
-    limit = size if instance.context.job.is_network else min(_MOST_CENTERS_PER_K * instance.problem.k, size)
+    limit = size if not isinstance(metric, Euclidean) else min(_MOST_CENTERS_PER_K * instance.problem.k, size)
     for alpha in _CURVE_ALPHAS:
         records.append({"alpha": alpha, "n_centers": len(greedy(Rule(alpha), limit).key)})
         show(len(records) / len(_CURVE_ALPHAS))

@@ -7,7 +7,7 @@ from contextlib import ExitStack
 from dataclasses import asdict, replace
 from typing import Any
 
-from fairdask.config import EXECUTION_OPTIONS, PATH_OPTIONS, Job
+from fairdask.config import EXECUTION_OPTIONS, PATH_OPTIONS, ROAD_OPTIONS, Job
 from fairdask.errors import InfeasibleError, InputError
 from fairdask.io.publish import claim
 from fairdask.io.result import FORMAT_VERSION, read_summary, strict
@@ -25,7 +25,7 @@ from fairdask.version import __version__
 Summary = dict[str, Any]
 
 # Since the first release. Unset, they leave its fingerprints as they were.
-_ADDED_OPTIONS = ("site_name", "max_ratio")
+_ADDED_OPTIONS = ("site_name", "max_ratio", "max_off_road", *ROAD_OPTIONS)
 
 
 def result_folder(job: Job) -> Location:
@@ -59,12 +59,10 @@ class Publisher:
 
     def fingerprint(self, variant: Variant, job: Job | None = None, version: str = __version__) -> str:
         """Equal for two jobs that must give the same result. It is what `version` itself would compute."""
-        job, paths = (
-            variant.job(job or self._job),
-            ("inputs", *PATH_OPTIONS),
-        )  # The files stand for their paths.
+        job = variant.job(job or self._job)
+        paths = ("inputs", *PATH_OPTIONS)  # The files stand for their paths.
         unset = [name for name in _ADDED_OPTIONS if getattr(job, name) is None]
-        ignored = (*EXECUTION_OPTIONS, *paths, *unset, "k", "anonymous", "endpoint_url")
+        ignored = (*EXECUTION_OPTIONS, *paths, *unset, "k", "roads", "anonymous", "endpoint_url")
         options = {name: value for name, value in asdict(job).items() if name not in ignored}
         roles = [getattr(job, name) is not None for name in paths]
         stated_k, *files = self._source.result_identity(
@@ -101,7 +99,7 @@ class Publisher:
             "inputs": source.files,
             "options": {name: _without_secrets(value) for name, value in asdict(job).items()},
             "command_line": redact(job.command_line(self._command)),
-            "credit": job.credit,
+            "credit": "; ".join(filter(None, [job.credit, *source.credits])) or None,
             "fingerprint": self.fingerprint(variant),
             "seconds": progress.timings(),
         }

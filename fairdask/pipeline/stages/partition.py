@@ -12,13 +12,13 @@ from typing import NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from fairdask.core.jit import Floats, Ints
+from fairdask.core.jit import Floats, Ints, contiguous
 from fairdask.core.points import inverse
 from fairdask.core.stacks import merge_stacks
 from fairdask.core.weights import to_units
 from fairdask.io.read.row_summary import stack_warning
 from fairdask.io.segments import read_segments, write_segments
-from fairdask.io.space import CoordinateSpace
+from fairdask.io.space import PointSpace
 from fairdask.io.tables import column, read_table, write_scratch
 from fairdask.metrics.euclidean.halo import Cells, bounding_boxes
 from fairdask.metrics.euclidean.kdtree import kd_order
@@ -97,15 +97,20 @@ def _batches(parts: Sequence[Part], most_rows: int) -> Iterator[list[int]]:
     yield batch
 
 
-def _plan(context: Context, read: ReadRows, space: CoordinateSpace) -> _TilePlan:
+def _axes(space: PointSpace, rows: pa.Table) -> Floats:
+    return np.column_stack([rows[name].to_numpy() for name in space.axes]).astype(np.float64, copy=False)
+
+
+def _plan(context: Context, read: ReadRows, space: PointSpace) -> _TilePlan:
     n_rows = read.summary.n_accepted
     tile_rows = context.tile_rows(n_rows, _SMALLEST_DEFAULT_TILE, per_core=2)
     sample = np.concatenate([part.sample for part in read.parts])
+    sample = _axes(space, space.locate(pa.table(list(sample.T), names=["x", "y"])))
     rows = np.concatenate([np.full(len(part.sample), part.n_rows / len(part.sample)) for part in read.parts])
     cell_size = RUN
     while cell_size < _LARGEST_CELL and cell_size * _CELLS_PER_TILE < tile_rows:
         cell_size *= 2
-    tiling = plan_tiling(sample, rows, tile_rows, degrees=space.name != "planar")
+    tiling = plan_tiling(sample, rows, tile_rows, degrees=space.name in ("earth", "utm"))
     # Every region reads from every routed file, so their sizes follow the data, however small the tiles.
     region_rows = max(tile_rows, min(context.rows_that_fit, n_rows // _LEAST_REGIONS))
     return _TilePlan(tiling, cell_size, list(_batches(read.parts, 2 * region_rows)), region_rows // tile_rows)
@@ -116,7 +121,9 @@ def _stable_order(labels: Ints) -> Ints:
     return np.argsort(labels.astype(np.uint16) if narrow else labels, kind="stable")
 
 
-def _route(workspace: Workspace, tiling: Tiling, numbered: tuple[int, list[tuple[str, int]]]) -> Ints:
+def _route(
+    workspace: Workspace, space: PointSpace, tiling: Tiling, numbered: tuple[int, list[tuple[str, int]]]
+) -> Ints:
     """Write some parts as one file with a segment per tile, and return their offsets."""
     index, parts = numbered
     tables = []
@@ -125,8 +132,8 @@ def _route(workspace: Workspace, tiling: Tiling, numbered: tuple[int, list[tuple
         tables.append(
             table.add_column(0, "row", [column(table, "offset") + first_row]).drop_columns("offset")
         )
-    rows = pa.concat_tables(tables)
-    tile = tiling.tile_of(column(rows, "x"), column(rows, "y"))
+    rows = space.locate(pa.concat_tables(tables))
+    tile = tiling.tile_of(*(contiguous(column(rows, name)) for name in space.axes))
     stops = np.cumsum(np.bincount(tile, minlength=tiling.n_tiles))
     return write_segments(workspace.segments("routed", index), rows.take(_stable_order(tile)), stops)
 
@@ -157,19 +164,21 @@ def _heaviest(xy: Floats, units: Ints, n_rows: Ints) -> list[Stack]:
 
 
 def _build_region(
-    workspace: Workspace, space: CoordinateSpace, places: int, cell_size: int, region: _Region
+    workspace: Workspace, space: PointSpace, places: int, cell_size: int, region: _Region
 ) -> list[Tile]:
     pieces, build = _gather(workspace, region), partial(_build_tile, workspace, space, places, cell_size)
     return [build(tile, pa.concat_tables(pieces.pop(tile)).combine_chunks()) for tile in sorted(pieces)]
 
 
 def _build_tile(
-    workspace: Workspace, space: CoordinateSpace, places: int, cell_size: int, index: int, rows: pa.Table
+    workspace: Workspace, space: PointSpace, places: int, cell_size: int, index: int, rows: pa.Table
 ) -> Tile:
-    xy = np.column_stack([rows["x"].to_numpy(), rows["y"].to_numpy()])
-    stacks = merge_stacks(xy, to_units(rows["weight"].to_numpy(), places))
-    xy = xy[stacks.first_row]
-    position = space.embed(xy[:, 0], xy[:, 1])
+    if space.axes != space.key:  # Rows of one point may differ, and which stands for it must not be chance.
+        rows = rows.sort_by([(name, "ascending") for name in space.key[::-1]])
+    axes = _axes(space, rows)
+    stacks = merge_stacks(axes, to_units(rows["weight"].to_numpy(), places))
+    position = space.embed(*axes[stacks.first_row].T)
+    xy = np.column_stack([rows[name].to_numpy()[stacks.first_row] for name in ("x", "y")])
     live, dead = np.flatnonzero(stacks.weight), np.flatnonzero(stacks.weight == 0)
     order = np.concatenate([some[kd_order(position[some], RUN)] for some in (live, dead) if len(some)])
     position, units = position[order], stacks.weight[order]
@@ -194,11 +203,13 @@ def _build_tile(
     return Tile(len(live), cells, offsets[: len(starts) + 1], heaviest)
 
 
-def partition_points(context: Context, read: ReadRows, space: CoordinateSpace) -> Partition:
+def partition_points(context: Context, read: ReadRows, space: PointSpace) -> Partition:
     workspace = context.workspace
     plan = run_step_once(workspace.checkpoints("tiling"), partial(_plan, context, read, space))
     batches = [[(read.parts[i].name, read.parts[i].first_row) for i in batch] for batch in plan.batches]
-    routed = context.run_stage("route", partial(_route, workspace, plan.tiling), list(enumerate(batches)))
+    routed = context.run_stage(
+        "route", partial(_route, workspace, space, plan.tiling), list(enumerate(batches))
+    )
     (workspace.root / "read").remove()
 
     offsets, size = np.array(routed), plan.tiles_per_region

@@ -42,6 +42,7 @@ class Pieces(NamedTuple):
     names: Sequence[str]  # Of each piece's file.
     locations: Sequence[Location] = ()  # Of the files; none for a data frame.
     is_lazy: bool = False  # The items are the delayed partitions of a Dask frame.
+    is_small: bool = False  # Workers would not repay their start.
 
 
 class Part(NamedTuple):

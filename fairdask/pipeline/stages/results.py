@@ -2,13 +2,17 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
 
+from fairdask.config import Job
 from fairdask.core.weights import from_units, units_needed
-from fairdask.io.result import write_centers
+from fairdask.errors import InputError
+from fairdask.io.result import is_result, read_summary, write_centers
+from fairdask.io.storage import Location
 from fairdask.io.tables import write_csv, write_table
 from fairdask.pipeline.instance import Instance
 from fairdask.pipeline.stages.assign import assign_rows
@@ -55,6 +59,18 @@ def _write_certificates(instance: Instance, placement: Placement, witnesses: pa.
             witnesses = witnesses[count:]
 
 
+def _in_straight_lines(job: Job, figures: dict[str, Any]) -> dict[str, Any] | None:
+    """The figures of the result that the given centers come from, if it had the same rows and k."""
+    given = Location.of(job.centers or "", job.endpoint_url)
+    folder = given.parent if given.name.startswith("centers.") else given
+    with suppress(InputError):
+        earlier = read_summary(folder) if is_result(folder) else {}
+        is_same = all(earlier.get(key) == figures[key] for key in ("k", "n_points", "total_weight", "extent"))
+        if is_same and earlier["metric"] in ("earth", "utm"):
+            return {key: earlier[key] for key in ("alpha", "mean_distance", "max_distance")}
+    return None
+
+
 def write_result(instance: Instance, placement: Placement) -> dict[str, Any]:
     """Assign every row, write all but the summary and the report, and return the figures."""
     dataset, constraints = instance.dataset, instance.constraints
@@ -78,7 +94,11 @@ def write_result(instance: Instance, placement: Placement) -> dict[str, Any]:
 
     def trip_figures(tally: Tally, n_centers: int) -> dict[str, Any]:
         figures = tally.figures(n_centers, places)
-        return {key: value for key, value in figures.items() if key != "n_unreached" or job.is_network}
+        return {
+            key: value
+            for key, value in figures.items()
+            if key != "n_unreached" or job.is_network or job.roads
+        }
 
     k, n_existing, radii = instance.problem.k, len(constraints.existing), instance.demand.tiles
     figures = {
@@ -105,8 +125,10 @@ def write_result(instance: Instance, placement: Placement) -> dict[str, Any]:
             {"max_ratio": cap, "estimated_mean_distance": figures["mean_distance"] * (1 - share)}
             for cap, share in placement.savings
         ]
+    if job.roads and job.centers and (earlier := _in_straight_lines(job, figures)):
+        figures["in_straight_lines"] = earlier
     if job.existing:
         figures["before"] = trip_figures(before, n_existing)
     if constraints.previous:
-        figures["changes"] = constraints.previous.changes(new, placement.alpha_if_unchanged)
+        figures["changes"] = constraints.previous.changes(space, new, placement.alpha_if_unchanged)
     return figures | placement.figures

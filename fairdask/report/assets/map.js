@@ -9,6 +9,7 @@ const byId = (id) => document.getElementById(id);
 const layerName = () => document.querySelector("input[name=layer]:checked").value;
 let view = equalAreaView(scene.projection);
 let cells = null;
+let roads = null;
 let shownCells = null; // The cells as last painted, joined to suit the zoom.
 
 const map = L.map("map", {
@@ -47,7 +48,7 @@ const raster = L.svgOverlay(canvas, [[0, 0], [0, 0]], { className: "raster", pan
 function classifier() {
   const classOf = (breaks, value) => breaks.reduce((sum, limit) => sum + (value > limit), 0);
   if (layerName() === "ratio") return (i) => classOf(scene.ratio.breaks, shownCells.ratio[i]);
-  if (layerName() === "areas") return (i) => scene.areas.classes[shownCells.center[i]];
+  if (layerName() === "areas") return (i) => scene.areas.classes.at(shownCells.center[i]);
   const stepArea = (scene.projection.side / STEPS) ** 2 / data.unitAreas[unit()];
   const breaks = scene.density.breaks[unit()];
   return (i) => classOf(breaks, shownCells.weight[i] / (SPANS[shownCells.level[i]] * stepArea));
@@ -83,6 +84,15 @@ function paint() {
   // A lone cell is too small to show its color, and a pale margin joins such cells into the shape of the land.
   if (layerName() !== "density") spread(context, 1);
   if (!byId("show-streets")?.checked) spread(context, 2, scene.buffer);
+  if (roads && byId("show-roads").checked) {
+    const zoomedIn = map.getZoom() - map.getBoundsZoom(boundsOf(scene.frame));
+    const lineWidth = Math.min(1.3, 0.35 + 0.25 * Math.max(0, zoomedIn));
+    Object.assign(context, { globalCompositeOperation: "source-over", strokeStyle: scene.roads.color, lineWidth, globalAlpha: 0.7 });
+    strokeRoads(context, roads, (across, down) => {
+      const { lng, lat } = view.fromSteps(across, down);
+      return [(lng - west) / perPixel, (north - lat) / perPixel];
+    });
+  }
   raster.setBounds(bounds);
 }
 
@@ -168,10 +178,10 @@ function describe({ latlng, containerPoint }) {
   const facts = {
     [`Total (${data.weightNoun})`]: `about ${number(Number(shownCells.weight[cell].toPrecision(2)))}`,
     "Worst ratio": ratio >= 600 ? "600 or more" : ratio.toFixed(2),
-    "Its sites include": centers.label[shownCells.center[cell]],
+    "Its sites include": centers.label[shownCells.center[cell]] ?? "None in reach",
   };
   const side = Math.sqrt(SPANS[shownCells.level[cell]]) * (scene.projection.side / STEPS);
-  map.openPopup(card(`This square, ${length(side)} wide`, facts), latlng);
+  map.openPopup(card(`This square, ${length(side, unit() === "min" ? "km" : unit())} wide`, facts), latlng);
 }
 
 function reveal(mark, overlay) {
@@ -279,6 +289,7 @@ for (const id in overlays) byId(id).addEventListener("change", showOverlays);
 for (const row of byId("worst").tBodies[0].rows) {
   row.querySelector("button").addEventListener("click", () => reveal(worstMarks[row.dataset.rank], "show-worst"));
 }
+byId("show-roads")?.addEventListener("change", paint);
 byId("show-streets")?.addEventListener("change", showStreets);
 byId("fit-frame").addEventListener("click", () => fit(scene.frame));
 byId("fit-whole")?.addEventListener("click", () => fit(scene.whole));
@@ -291,8 +302,8 @@ document.addEventListener("unit", () => {
 addEventListener("beforeprint", () => resizeForPrint(true));
 addEventListener("afterprint", () => resizeForPrint(false));
 
-unpackCells(scene.cells).then((unpacked) => {
-  cells = unpacked;
+Promise.all([unpackCells(scene.cells), scene.roads && unpackRoads(scene.roads)]).then((unpacked) => {
+  [cells, roads] = unpacked;
   showLayer();
   byId("map").dataset.ready = "true";
 });

@@ -15,9 +15,9 @@ function number(value) {
   return value.toLocaleString("en-US", value >= 100 ? { maximumFractionDigits: 0 } : { maximumSignificantDigits: 3 });
 }
 
-function length(value) {
-  if (!unit()) return number(value);
-  if (unit() === "km") return value < 999.5 ? `${number(value)} m` : `${number(value / 1000)} km`;
+function length(value, shown = unit()) {
+  if (!shown || shown === "min") return `${number(value)} ${shown}`.trim();
+  if (shown === "km") return value < 999.5 ? `${number(value)} m` : `${number(value / 1000)} km`;
   return value < 160.9344 ? `${number(value / 0.3048)} ft` : `${number(value / 1609.344)} mi`;
 }
 

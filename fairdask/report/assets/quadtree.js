@@ -23,6 +23,7 @@ async function unpackCells({ count, lightest, columns }) {
     end = cells.code[i] + span;
     cells.weight[i] = lightest * 2 ** (cells.weight[i] / 16);
     cells.ratio[i] /= 100;
+    cells.center[i] -= 1;
   }
   return cells;
 }

@@ -15,6 +15,7 @@ from fairdask.io.read.formats.grids import grid_head
 from fairdask.io.read.formats.json_lines import is_json_lines, json_lines_head
 from fairdask.io.read.formats.json_lists import json_grids
 from fairdask.io.read.formats.lines import check_first_lines, has_several_lines
+from fairdask.io.read.formats.osm import osm_format, osm_head
 from fairdask.io.read.formats.parquet import parquet_head
 from fairdask.io.read.formats.workbooks import is_workbook, workbook_grids
 from fairdask.io.read.listing import KNOWN_FORMATS, PARQUET_SUFFIXES
@@ -22,7 +23,7 @@ from fairdask.io.read.sources import Source
 
 _HEAD_BYTES = 1 << 18
 _GIS = {b"\x00\x00\x27\x0a": "Shapefile", b"SQLite format 3": "GeoPackage", b"fgb\x03": "FlatGeobuf"}
-_BINARY_SUFFIXES = (*PARQUET_SUFFIXES, ".xlsx", ".xlsm", ".xlsb", ".ods", ".shp", ".gpkg", ".fgb")
+_BINARY_SUFFIXES = (*PARQUET_SUFFIXES, ".xlsx", ".xlsm", ".xlsb", ".ods", ".shp", ".gpkg", ".fgb", ".pbf")
 _PADDING = "\ufeff\x1e \t\r\n"
 _JSON = re.compile(r"\{|\[\s*[\[{\]]")
 _COLLECTION = re.compile(r'"(features|geometryType)"\s*:|"(FeatureCollection|Topology)"')
@@ -34,11 +35,13 @@ def read_head(source: Source, options: InputOptions, rule: HeaderRule) -> Head:
     if source.suffix == ".gdb":
         return gis_head(source, "File Geodatabase", options, rule)
     source = source.with_codec()
-    magic = source.start(16)
+    magic = source.start(4096)
     if magic.startswith(b"PAR1"):
         return parquet_head(source)
     if kind := next((kind for start, kind in _GIS.items() if magic.startswith(start)), None):
         return gis_head(source, kind, options, rule)
+    if kind := osm_format(magic):
+        return osm_head(source, kind)
     if is_workbook(source, magic):
         return grid_head(source, "Workbook", workbook_grids, options, rule)
     if magic.startswith(b"PK\x03\x04"):

@@ -37,6 +37,8 @@ def taiwan(scratch: Path, targets: Targets) -> None:
     for k in (44, 1000):
         run = run_fairdask("run", source, "-k", k, "-o", out := scratch / f"taiwan-{k}")
         print({key: run.summary[key] for key in ("alpha", "lower_bound", "seconds")})
+        targets.at_most("alpha", run.summary["alpha"], 1.07)
+        targets.at_least("bound", run.summary["lower_bound"], 0.97)
         targets.holds(f"Taiwan, k = {k}, in {run.seconds:.1f} s", passes_checker(out, source))
 
 

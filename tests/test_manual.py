@@ -10,9 +10,11 @@ import subprocess
 import sys
 from pathlib import Path
 
+import geopandas as gpd
 import numpy as np
 import pandas as pd
 import pytest
+import shapely
 
 from fairdask.cli.commands import fairdask as cli
 from fairdask.io.storage import Location
@@ -39,6 +41,10 @@ def write_examples(folder):
         write_points(folder / f"addresses.{suffix}", addresses, town=towns, state="VT", population=2)
     write_points(folder / "libraries.csv", vermont(5, 1), name=list("ABCDE"))
     write_points(folder / "schools.csv", vermont(200, 2))
+    (west, south), (east, north) = addresses.min(axis=0), addresses.max(axis=0)
+    grid = np.stack(np.meshgrid(np.linspace(west, east, 60), np.linspace(south, north, 60)), axis=-1)
+    lines = shapely.linestrings(np.concatenate([grid, grid.transpose(1, 0, 2)]))
+    gpd.GeoSeries(lines, crs=4326).to_file(folder / "county_roads.gpkg")
     nodes, minutes = np.arange(30), oracles.distances(addresses[:30], addresses[:30]) * 60
     trips = {"origin": nodes.repeat(30), "destination": np.tile(nodes, 30), "cost": minutes.ravel()}
     pd.DataFrame(trips).to_csv(folder / "times.csv", index=False)

@@ -25,11 +25,8 @@ from fairdask.solver.problem import Problem
 _SHARP_SHIFT = 0.1  # In the number of rows, since the previous result.
 _FAR_DIAGONALS = 2.0  # A site is far when this many diagonals of the input's extent lie between them,
 _FAR_DEGREES = 0.5  # and at least this many degrees.
-_SAME_PLACES = (
-    {"earth", "utm", "road"},
-    {"matrix", "graph"},
-    {"planar"},
-)  # Under these metrics, centers carry over.
+# Within each of these sets of metrics, centers carry over.
+_SAME_PLACES = ({"earth", "utm", "road"}, {"matrix", "graph"}, {"planar"})
 
 
 def _spots(places: pa.Table) -> np.ndarray:

@@ -33,7 +33,10 @@ def read_road_lines(folder: Location, projection: Projection, frame_size: float)
     rows = np.sort(np.argsort(-column(table, "speed"), kind="stable")[:_MOST_LINES])
     lines = shapely.transform(load_lines(table.take(rows)), projection.project, interleaved=False)
     grain = frame_size / _DETAIL
-    while shapely.get_num_coordinates(lines := shapely.simplify(lines, grain, False)).sum() > _MOST_VERTICES:
+    while (
+        shapely.get_num_coordinates(lines := shapely.simplify(lines, grain, preserve_topology=False)).sum()
+        > _MOST_VERTICES
+    ):
         grain *= 2
     points = np.rint(shapely.get_coordinates(lines) / grain).astype(np.int64)
     return RoadLines(points, shapely.get_num_coordinates(lines), grain, len(rows) == len(table))

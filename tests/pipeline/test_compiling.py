@@ -3,12 +3,14 @@
 import logging
 import re
 
+import numpy as np
 import pandas as pd
 import pytest
 
 from fairdask.core.jit import WithFallback
 from tests.processes import fairdask
 from tests.results import outcome, write_points
+from tests.road_files import degrees, streets, write_lines
 from tests.shapes import shape
 
 JOB = "-k", 12, "--effort", "quick"
@@ -57,6 +59,11 @@ def test_the_first_run_compiles_at_its_start_and_the_command_leaves_nothing_to_c
     edges = tmp_path / "edges.csv"
     edges.write_text("from,to,cost\n" + "".join(f"{n},{n + 1},{1 + n % 3}\n" for n in range(300)))
     jobs = [(weighted, "--weight", "people"), (file, "--metric", "planar"), (edges, "--metric", "graph")]
+    roads = write_lines(tmp_path / "roads.gpkg", streets(9), oneway=[0, 1, 0] * 6)
+    homes = write_points(
+        tmp_path / "homes.csv", degrees(np.random.default_rng(0).uniform(0, 1600, (2000, 2)))
+    )
+    jobs.append((homes, "--roads", roads, "--travel", "drive"))
     for number, job in enumerate(jobs):
         assert "Compiling" not in run("run", *job, *JOB, "-o", tmp_path / str(number))
     assert cached(cache) == kernels

@@ -14,12 +14,15 @@ from PIL import Image, ImageColor
 from playwright.sync_api import expect, sync_playwright
 from pyproj import Geod
 
+import fairdask
 from fairdask.io.storage import Location
 from fairdask.io.tables import write_csv
 from fairdask.report import draw_report
 from fairdask.report.map_projection import Projection
 from fairdask.report.scene import AREA_COLORS, DENSITY_COLORS, RATIO_BREAKS, RATIO_COLORS
 from tests.report.folders import town, write_comparison, write_result
+from tests.results import write_points
+from tests.road_files import degrees, streets, write_lines
 
 FLAGS = [
     "--disable-gpu",
@@ -278,3 +281,18 @@ def test_a_network_has_a_working_page(visit, folder):
     page = visit(folder)
     assert page.locator("#centers td:nth-child(2)").all_inner_texts() == ["n0", "Depot", "n2"]
     assert page.locator("#comparison img").evaluate("image => image.naturalWidth") > 0
+
+
+def test_roads_are_drawn_and_trips_are_in_minutes(visit, tmp_path):
+    homes = np.random.default_rng(0).uniform(0, 600, (150, 2))
+    roads, out = write_lines(tmp_path / "roads.gpkg", streets(7)), tmp_path / "out"
+    fairdask.run(
+        write_points(tmp_path / "in.csv", degrees(homes)), 4, out, roads=roads, travel="walk", method="paper"
+    )
+    page = visit(Location.of(out))
+    painted = "document.querySelector('canvas.raster').toDataURL()"
+    with_roads = page.evaluate(painted)
+    page.uncheck("#show-roads")
+    assert page.evaluate(painted) != with_roads
+    expect(page.locator("#centers tbody td").last).to_contain_text(" min")
+    expect(page.locator(".leaflet-control-scale-line")).to_have_text(re.compile(r"^\d+ m$"))

@@ -9,7 +9,7 @@ from fairdask.config import InputOptions
 from fairdask.io.read.columns import GEOMETRY_NAMES, compass_pair, coordinate_pairs, matching, plain
 from fairdask.io.read.formats.base import HEADER_ROWS, HeaderRule, Top, numbered
 from fairdask.io.read.formats.dialect import MAX_COLUMNS, count_values, usual_width
-from fairdask.io.read.geometry import GEOMETRY_TEXT
+from fairdask.io.read.geometry import GEOMETRY_TEXT, LINE_TEXT
 
 _PAIR = re.compile(r"(?:^|[(\[])-?\d{1,3}\.\d++[,; ]++-?\d{1,3}\.\d++[)\]]?$")
 _NO_VALUE = re.compile(r"(?i)null|none|n/?a|nan|\\N|(SRID=\d+;)?(MULTI)?LINESTRING\b.*")
@@ -27,7 +27,11 @@ class CoordinateHeader(HeaderRule):
 
     def find(self, rows: list[list[str]], separator: str = "") -> Top:
         tidied, asked = [_tidy_names(row) for row in rows[:HEADER_ROWS]], self._asked
-        found = _find_top(tidied, asked)
+        if self.geometry == "LineString" and (of_lines := _top_of_lines(tidied)):
+            return of_lines
+        # The vertices of a line that is cut at its commas would pass for places.
+        is_cut = self.geometry == "LineString" and any("LINESTRING" in "".join(row) for row in tidied)
+        found = None if is_cut else _find_top(tidied, asked)
         top, has_header = found or (_likely_top(rows[:HEADER_ROWS], usual_width(rows[1:])), True)
         names, width = tidied[top], usual_width(rows[top + has_header :])
         is_named = set(asked) <= set(names) and not count_values([n for n in names if not n.isdigit()])
@@ -46,6 +50,15 @@ class CoordinateHeader(HeaderRule):
 
     def is_record(self, keys: list[str]) -> bool:
         return bool(coordinate_pairs(keys))
+
+
+def _top_of_lines(rows: list[list[str]]) -> Top | None:
+    """Only the right separator leaves a whole line in one cell."""
+    for number, cells in enumerate(rows):
+        if whole := [at for at, cell in enumerate(cells) if re.match(LINE_TEXT, cell) and cell[-1] == ")"]:
+            top, has_header = _top_above(rows, number, whole[0])
+            return Top(top, rows[top] if has_header else numbered(len(cells)), 1, has_header)
+    return None
 
 
 def _is_miscut(rows: list[list[str]], data: list[str], separator: str) -> bool:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from fairdask.config import Job
 from fairdask.errors import InputError
-from fairdask.io.read.columns import first_named, listed, plain, resolve
+from fairdask.io.read.columns import first_named, listed, resolve
 from fairdask.io.roads.rules import PATHS, SPEEDS, TAGS, parse_speed
 
 NO_COLUMN = "none"
@@ -43,13 +43,9 @@ class RoadColumns(NamedTuple):
 
     @staticmethod
     def choose(columns: list[str], job: Job, source: object) -> RoadColumns:
-        names = {
-            tag: name
-            for tag in TAGS
-            if tag not in ("area", "route") and (name := first_named(columns, [plain(tag)]))
-        }
-        if kind := first_named(columns, ("highway", "fclass", "mtfcc")):
-            names["highway"] = kind
+        names = {"highway": kind} if (kind := first_named(columns, ("highway", "fclass", "mtfcc"))) else {}
+        if first_named(columns, ("highway", "fclass")):  # Elsewhere such names may mean anything.
+            names |= {tag: tag for tag in TAGS if tag in columns and tag not in ("area", "route")}
         for tag, asked, flag, usual in (
             ("maxspeed", job.road_speed, "--road-speed", _SPEED_NAMES),
             ("oneway", job.road_oneway, "--road-oneway", _ONE_WAY_NAMES),
@@ -75,7 +71,8 @@ class RoadColumns(NamedTuple):
         remarks.append(f"classes are in {name!r}")
         if others := [cell for cell, known in zip(cells, is_known, strict=True) if cell and not known]:
             remarks.append(f"lines of the classes {listed(others, 5)} are no roads, and are left out")
-        return kinds
+        # In a layer of all of OpenStreetMap's lines, those with no such tag are rivers, fences and the like.
+        return [kind or "no" for kind in kinds] if name == "highway" else kinds
 
     def _refuse(self, name: str, cells: Iterable[str], cause: str, flag: str) -> InputError:
         return InputError(
@@ -90,7 +87,7 @@ class RoadColumns(NamedTuple):
         # Tables made from OpenStreetMap write 0 for a speed that is not known.
         wrong = [cell for cell, speed in zip(cells, speeds, strict=True) if cell and not (speed or 0) > 0]
         if self.job.travel == "drive" and wrong and not is_osm:
-            raise self._refuse(name, wrong, "and a speed must be above zero", "--road-speed")
+            raise self._refuse(name, wrong, "and a speed must be a number above zero", "--road-speed")
         remarks.append(
             f"speeds are in {name!r}, as {'mph' if unit == 'mph' else 'km/h'} unless a cell says otherwise"
         )

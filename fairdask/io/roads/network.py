@@ -51,7 +51,7 @@ def _pieces(edges: Edges, metres: Floats) -> tuple[Ints, Floats]:
     which = np.unique(label[edges.u[inside]], return_inverse=True)[1]
     order = np.argsort(-(lengths := np.bincount(which, metres[inside])), kind="stable")
     piece[inside] = inverse(order)[which]
-    return piece, lengths[order] * 1.0
+    return piece, lengths[order].astype(np.float64)
 
 
 def _lines(vertices: Floats, segments: Segments, first: Ints, count: Ints) -> np.ndarray:

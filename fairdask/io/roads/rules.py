@@ -61,8 +61,12 @@ class Use(NamedTuple):
 def parse_speed(text: str, unit: str = "") -> float | None:
     """In km/h, of text such as "50", "30 mph" or "DE:urban". `unit` is that of a bare number."""
     text = text.split(";")[0].strip().lower()
-    if match := re.fullmatch(r"(?:\w\w:zone:?)?(-?\d+(?:\.\d*)?)\s*([a-z/]*)", text):
-        return float(match[1]) * _UNITS[given] if (given := match[2] or unit) in _UNITS else None
+    if match := re.fullmatch(r"(?:\w\w:zone:?)?(-?\d+(?:[.,]\d*)?(?:e[-+]?\d\d?)?)\s*([a-z/]*)", text):
+        return (
+            float(match[1].replace(",", ".")) * _UNITS[given]
+            if (given := match[2] or unit) in _UNITS
+            else None
+        )
     return _NAMED_SPEEDS.get(text.rpartition(":")[2])
 
 

@@ -79,8 +79,9 @@ class Segments(NamedTuple):
 
 def segments_of(ways: Ways) -> tuple[Floats, Segments]:
     """The vertices, as rows of longitude and latitude, and the distinct segments between them."""
-    _, first, vertex = np.unique(ways.id, return_index=True, return_inverse=True)
-    is_known = np.isfinite(ways.lon)
+    known = np.flatnonzero(is_known := np.isfinite(ways.lon))  # One extract may have what another lacks.
+    ids, first = np.unique(ways.id[known], return_index=True)
+    vertex, first = np.searchsorted(ids, ways.id), known[first]
     at = np.flatnonzero((ways.way[1:] == ways.way[:-1]) & is_known[1:] & is_known[:-1])
     forward, backward, joinable, is_posted = (column[ways.way[at]] for column in ways.use.T)
     segments = Segments(vertex[at], vertex[at + 1], forward, backward, joinable > 0, is_posted > 0)

@@ -11,7 +11,7 @@ import pyarrow as pa
 from fairdask.config import Job
 from fairdask.core.weights import from_units, units_needed
 from fairdask.errors import InputError
-from fairdask.io.result import is_result, read_summary, write_centers
+from fairdask.io.result import is_result, read_summary, strict, write_centers
 from fairdask.io.storage import Location
 from fairdask.io.tables import write_csv, write_table
 from fairdask.pipeline.instance import Instance
@@ -65,7 +65,9 @@ def _in_straight_lines(job: Job, figures: dict[str, Any]) -> dict[str, Any] | No
     folder = given.parent if given.name.startswith("centers.") else given
     with suppress(InputError):
         earlier = read_summary(folder) if is_result(folder) else {}
-        is_same = all(earlier.get(key) == figures[key] for key in ("k", "n_points", "total_weight", "extent"))
+        is_same = all(
+            earlier.get(key) == strict(figures[key]) for key in ("k", "n_points", "total_weight", "extent")
+        )
         if is_same and earlier["metric"] in ("earth", "utm"):
             return {key: earlier[key] for key in ("alpha", "mean_distance", "max_distance")}
     return None

@@ -53,7 +53,7 @@ def table_of(network):
         ",a,b,c\na,0\nb,1.5,0\nc,4,2.5,0\n",
         "\ufeffTo_ID\tFrom_ID\tTravel time\nb\ta\t1.5\nc\tb\t2.5\nc\ta\t4\n",
         "a,b,1.5\nb,a,1.5\nb,c,2.5\nc,b,2.5\nc,a,4\na,c,4\na,c,4\n",
-        gzip.compress(b"o,d,km\na,b,1.5\nb,c,2.5\na,c,4\n"),
+        gzip.compress(b"o,d,km\na,b,1.5\nb,c,2.5\na,c,4\n", mtime=0),
         pd.DataFrame(COST, NAMES, NAMES).to_parquet,
         pd.DataFrame(COST, columns=NAMES).to_parquet,
         pd.DataFrame({"cost": [1.5, 2.5, 4], "origin": list("aba"), "destination": list("bcc")}).to_parquet,

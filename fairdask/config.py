@@ -126,12 +126,8 @@ class Job(InputOptions):
                 raise InputError(
                     f"--method {self.method} cannot honour {flag(name)}; use --method refined, or drop it."
                 )
-        if self.roads is not None and (not self.roads or self.metric != "earth"):
-            raise InputError(
-                f"--roads and --metric {self.metric} each say how trips are measured; drop one."
-                if self.roads
-                else "--roads is an empty list; name a file of roads, or drop it."
-            )
+        if self.roads and self.metric != "earth":
+            raise InputError(f"--roads and --metric {self.metric} each say how trips are measured; drop one.")
         unused = [name for name in (*ROAD_OPTIONS, "max_off_road") if getattr(self, name) is not None]
         if unused and not self.roads:
             raise InputError(f"{flag(unused[0])} means nothing without roads; add --roads FILE, or drop it.")
@@ -182,7 +178,7 @@ _PARSERS: dict[str, Callable[[str, Any], Any]] = {
     **dict.fromkeys((*PATH_OPTIONS, "work_dir"), values.path),
     **dict.fromkeys(("anonymous", "directed", "report", "keep_work", "overwrite"), values.switch),
     "inputs": values.several(values.path),
-    "roads": values.several(values.path),
+    "roads": lambda name, value: values.several(values.path)(name, value) or None,
     "travel": values.choice(TRAVELS),
     "speed_unit": values.choice(SPEED_UNITS),
     "road_crs": values.crs,

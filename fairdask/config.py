@@ -22,6 +22,7 @@ TRAVELS = ("distance", "drive", "walk")
 SPEED_UNITS = ("km/h", "mph")
 # With the files, these decide the road network.
 ROAD_OPTIONS = ("travel", "road_speed", "road_oneway", "speed_unit", "road_crs", "road_layer")
+CAPACITY_OPTIONS = ("capacity", "capacity_column")
 MAX_K = 200_000
 JOB_FORMAT_VERSION = 1
 
@@ -36,6 +37,7 @@ class InputOptions:
     weight: str | None = None
     id: str | None = None
     site_name: str | None = None  # The column of names in a file of sites.
+    capacity_column: str | None = None  # Likewise, of capacities.
     group_by: str | None = None
     layer: str | None = None
     encoding: str | None = None
@@ -64,6 +66,7 @@ class Job(InputOptions):
     centers: str | None = None  # The layout that `evaluate` scores.
     max_distance: float | None = None  # In the unit of the trips: metres, minutes, or the input's own.
     max_ratio: tuple[float, ...] | None = None  # Ascending.
+    capacity: str | None = None  # A weight, or with "%" a share of the total weight over k.
     node_weights: str | None = None
     cost: str | None = None
     directed: bool = False
@@ -118,7 +121,7 @@ class Job(InputOptions):
 
     def _refuse_conflicts(self) -> None:
         honoured = {
-            "refined": ("existing", "candidates", "max_distance", "max_ratio", "previous"),
+            "refined": ("existing", "candidates", "max_distance", "max_ratio", "previous", *CAPACITY_OPTIONS),
             "exact": ("existing", "candidates", "max_distance"),
         }
         for name in honoured["refined"]:
@@ -186,6 +189,7 @@ _PARSERS: dict[str, Callable[[str, Any], Any]] = {
     "where": values.several(values.text),
     "k": values.counts(MAX_K),
     "max_ratio": values.ratios,
+    "capacity": values.capacity,
     "crs": values.crs,
     "bbox": values.bbox,
     "max_rejected": values.share,

@@ -120,6 +120,14 @@ def ratios(flag: str, value: Any) -> tuple[float, ...]:
     return tuple(parsed)
 
 
+def capacity(flag: str, value: Any) -> str:
+    """As text, in which "%" marks a share."""
+    amount = _quantity(value, {"": 1, "%": 1})
+    if not amount >= 0:
+        _refuse(flag, value, "a weight of at least 0, such as 5000, or a share of an even load, such as 125%")
+    return repr(amount + 0.0).removesuffix(".0") + "%" * ("%" in str(value))
+
+
 def non_negative(flag: str, value: Any) -> float:
     number = _quantity(value, {"": 1})
     return number if 0 <= number < math.inf else _refuse(flag, value, "a number of at least 0")

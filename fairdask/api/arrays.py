@@ -18,7 +18,7 @@ from fairdask.metrics.euclidean.line import line_centers
 def neighborhood_radii(points: ArrayLike, k: int, *, weights: ArrayLike | None = None) -> Floats:
     """For each row of an (n, d) array, the least radius whose closed ball holds 1/k of the total weight."""
     position = as_points("points", points)
-    rows = Rows(Euclidean(), position, as_units(weights, len(position)))
+    rows = Rows(Euclidean(), position, *as_units(weights, len(position)))
     distinct, point_of_row = rows.with_radii(as_k(k, len(position), math.inf))
     return distinct.radius[point_of_row]
 
@@ -32,6 +32,9 @@ def solve(
     candidates: ArrayLike | None = None,
     max_distance: float | None = None,
     max_ratio: float | None = None,
+    capacity: float | str | None = None,
+    existing_capacities: ArrayLike | None = None,
+    candidate_capacities: ArrayLike | None = None,
     method: str = "refined",
     effort: str = "normal",
     time_limit: float | None = None,
@@ -41,16 +44,28 @@ def solve(
 
     `existing` and `candidates` are arrays of places too. Existing centers stay and count toward k.
     With `max_ratio`, the aim is instead the shortest mean trip with no higher a worst ratio.
-    Raises InputError for bad arguments, and InfeasibleError where `max_distance` or `max_ratio` is not met.
+    `capacity` is the most that a center may serve: a weight, or a share of an even load such as "125%".
+    The two arrays of capacities give those sites their own, with NaN for a site that takes `capacity`.
+    Raises InputError for bad arguments, and InfeasibleError where a constraint is not met.
     """
     position = as_points("points", points)
     existing, dimensions = [] if existing is None else existing, position.shape[1]
     return solve_rows(
-        Rows(Euclidean(), position, as_units(weights, len(position))),
+        Rows(Euclidean(), position, *as_units(weights, len(position))),
         as_k(k, len(position)),
         as_points("existing", existing, dimensions) if np.size(existing) else position[:0],
         None if candidates is None else as_points("candidates", candidates, dimensions),
-        SolveOptions(max_distance, method, effort, time_limit, seed, max_ratio),
+        SolveOptions(
+            max_distance,
+            method,
+            effort,
+            time_limit,
+            seed,
+            max_ratio,
+            capacity,
+            existing_capacities,
+            candidate_capacities,
+        ),
     )
 
 
@@ -58,7 +73,7 @@ def solve_line(values: ArrayLike, k: int, *, weights: ArrayLike | None = None) -
     """A layout with an alpha of at most 1 for places along a line, such as a road or a river."""
     along = as_floats("values", values)
     position = as_points("values", along[:, None] if along.ndim == 1 else along, 1)
-    k, units = as_k(k, len(position)), as_units(weights, len(position))
+    k, units = as_k(k, len(position)), as_units(weights, len(position))[0]
     centers = line_centers(position[:, 0], units, k)
     radii = neighborhood_radii(position, k, weights=weights)
     order = np.argsort(position[:, 0])

@@ -27,6 +27,9 @@ def solve_matrix(
     candidates: ArrayLike | None = None,
     max_distance: float | None = None,
     max_ratio: float | None = None,
+    capacity: float | str | None = None,
+    existing_capacities: ArrayLike | None = None,
+    candidate_capacities: ArrayLike | None = None,
     method: str = "refined",
     effort: str = "normal",
     time_limit: float | None = None,
@@ -48,7 +51,17 @@ def solve_matrix(
         raise matrix.not_square("The matrix", *cost.shape)
     matrix.check_size(len(cost))
     metric = matrix.Matrix(cost, range(len(cost)))
-    options = SolveOptions(max_distance, method, effort, time_limit, seed, max_ratio)
+    options = SolveOptions(
+        max_distance,
+        method,
+        effort,
+        time_limit,
+        seed,
+        max_ratio,
+        capacity,
+        existing_capacities,
+        candidate_capacities,
+    )
     return _solve(metric, k, weights, existing, candidates, options)
 
 
@@ -62,6 +75,9 @@ def solve_graph(
     candidates: ArrayLike | None = None,
     max_distance: float | None = None,
     max_ratio: float | None = None,
+    capacity: float | str | None = None,
+    existing_capacities: ArrayLike | None = None,
+    candidate_capacities: ArrayLike | None = None,
     method: str = "refined",
     effort: str = "normal",
     time_limit: float | None = None,
@@ -93,7 +109,17 @@ def solve_graph(
             "least 0; drop it if it is closed."
         )
     metric = Graph(size, tail, head, length, directed=bool(directed))
-    options = SolveOptions(max_distance, method, effort, time_limit, seed, max_ratio)
+    options = SolveOptions(
+        max_distance,
+        method,
+        effort,
+        time_limit,
+        seed,
+        max_ratio,
+        capacity,
+        existing_capacities,
+        candidate_capacities,
+    )
     return _solve(metric, k, weights, existing, candidates, options)
 
 
@@ -125,6 +151,6 @@ def _solve(
     sites = None if candidates is None else _nodes("candidates", candidates, metric.size)
     if sites is not None and not len(sites):
         raise InputError("candidates is empty; name at least one node, or pass None to allow them all.")
-    rows, k = Rows(metric, position, as_units(weights, metric.size)), as_k(k, metric.size)
+    rows, k = Rows(metric, position, *as_units(weights, metric.size)), as_k(k, metric.size)
     solution = solve_rows(rows, k, position[fixed], None if sites is None else position[sites], options)
     return solution if sites is None else replace(solution, centers=sites[solution.centers])

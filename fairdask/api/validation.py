@@ -35,8 +35,8 @@ def as_points(name: str, value: ArrayLike, dimensions: int | None = None) -> Flo
     return np.ascontiguousarray(points) + 0.0
 
 
-def as_units(weights: ArrayLike | None, count: int) -> Ints:
-    """Weights in fixed point."""
+def as_units(weights: ArrayLike | None, count: int) -> tuple[Ints, int]:
+    """Weights in fixed point, and its decimal places."""
     weight = np.ones(count) if weights is None else as_floats("weights", weights)
     if weight.shape != (count,):
         raise InputError(f"weights has shape {weight.shape}, but must be ({count},); give one per point.")
@@ -44,7 +44,19 @@ def as_units(weights: ArrayLike | None, count: int) -> Ints:
         raise InputError(f"Weight {bad[0]} is {weight[bad[0]]}, but must be a finite number of at least 0.")
     if not weight.any():
         raise InputError("Every weight is zero; give at least one point a positive weight.")
-    return fixed_point(weight)[0]
+    return fixed_point(weight)
+
+
+def as_capacities(name: str, value: ArrayLike | None, count: int) -> Floats:
+    capacity = np.full(count, np.nan) if value is None else as_floats(name, value)
+    if capacity.shape != (count,):
+        raise InputError(f"{name} has shape {capacity.shape}, but must be ({count},); give one per site.")
+    if len(bad := np.flatnonzero(capacity < 0)):
+        raise InputError(
+            f"Row {bad[0]} of {name} is {capacity[bad[0]]}, but must be at least 0; give NaN for a site with "
+            "no capacity of its own."
+        )
+    return capacity
 
 
 def as_k(k: int, count: int, most: float = MAX_K) -> int:

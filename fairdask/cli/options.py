@@ -64,6 +64,14 @@ _TIME_LIMIT = _option(
 )
 _SEED = _option("--seed", "N", "One seed gives one result on any cluster. Default: 0.")
 _METHOD = _option("--method", _choices(METHODS), "Default: refined.")
+_CAPACITY = _option(
+    "--capacity", "LOAD", "The most that a center may serve: a weight such as 5000, or 125% of an even load."
+)
+_CAPACITY_COLUMN = _option(
+    "--capacity-column",
+    "COLUMN",
+    "The sites' own capacities. A site with none takes --capacity, or has no limit.",
+)
 _JSON = _option("--json as_json", None, "Print JSON alone on standard output.")
 _QUIET = _option("-q --quiet", None, "Print only warnings and errors.")
 _CONFIG = _option("--config", "JOB.toml", "Read options, under the same names, from a job file. Flags win.")
@@ -132,6 +140,8 @@ run_options = _section(
         "RATIO",
         "Seek the shortest mean trip with alpha at most this, such as 1.15. Several give one result each.",
     ),
+    _CAPACITY,
+    _CAPACITY_COLUMN,
 )
 method_options = _section(
     "Method",
@@ -153,6 +163,8 @@ evaluate_options = _section(
     _option("-k --k k", "K", "The k that sets the radii. Default: the number of sites."),
     _OUT,
     _METRIC,
+    _CAPACITY,
+    _CAPACITY_COLUMN,
 )
 compare_options = _section("Problem", _K, _OUT, _METRIC, _EFFORT, _TIME_LIMIT, _SEED)
 inspect_options = _section(

@@ -31,6 +31,10 @@ class Demand(Protocol):
     def readers(self) -> Sequence[Reader]:
         """For each chunk, a picklable function that fetches it wherever it is called."""
 
+    def by_row(self) -> Demand:
+        """The same, with an entry for each row that has weight, as `Points.by_row` gives them."""
+        return self
+
     def submit(self, tasks: Sequence[Callable[[], T]]) -> list[T]:
         """Run independent picklable tasks wherever there are spare cores; the answers keep their order."""
         return [task() for task in tasks]
@@ -46,6 +50,7 @@ class Demand(Protocol):
 @dataclass(frozen=True)
 class InMemoryDemand(Demand):
     chunks: Sequence[Points]
+    rows: Sequence[Points] | None = None  # Where some points hold several.
 
     @property
     def size(self) -> int:
@@ -56,3 +61,6 @@ class InMemoryDemand(Demand):
 
     def readers(self) -> list[Reader]:
         return [partial(copy, chunk) for chunk in self.chunks]
+
+    def by_row(self) -> Demand:
+        return InMemoryDemand(self.rows or self.chunks)

@@ -33,6 +33,14 @@ class Points(NamedTuple):
         """Sorted by radius, then by position: one order, however the points arrived."""
         return self.take(np.lexsort((*self.position.T[::-1], self.radius)))
 
+    def by_row(self, point: Ints, weight: Ints, first_key: int = 0) -> Points:
+        """An entry for each row, given its point and weight. Keys count the rows from `first_key`.
+
+        The rows of one point stand side by side, lightest first.
+        """
+        order = np.argsort(point, kind="stable") if np.ptp(weight) == 0 else np.lexsort((weight, point))
+        return self.take(point[order])._replace(weight=weight[order], key=first_key + order)
+
     @staticmethod
     def join(parts: Sequence[Points]) -> Points:
         return Points._make(np.concatenate(column) for column in zip(*parts, strict=True))
@@ -49,6 +57,11 @@ def ratios(distance: Floats, radius: Floats) -> Floats:
     """Distance over radius, with 0/0 = inf/inf = 1 and c/0 = inf."""
     with np.errstate(divide="ignore", invalid="ignore"):
         return np.where(distance == radius, 1.0, distance / radius)
+
+
+def goes_past(trip: Floats, nearest: Floats) -> Mask:
+    """Which trips are longer than those to the nearest center, by more than rounding."""
+    return trip > nearest * (1 + SLACK)
 
 
 def reach_at(radius: Floats, alpha: float, limit: float) -> Floats:

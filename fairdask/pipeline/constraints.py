@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -18,8 +19,9 @@ from fairdask.io.result import read_summary
 from fairdask.io.space import Space
 from fairdask.io.storage import Location
 from fairdask.io.tables import column, read_table
-from fairdask.pipeline.dataset import JobInput
+from fairdask.pipeline.dataset import Dataset, JobInput
 from fairdask.pipeline.stages.sweep import Variant
+from fairdask.solver.capacity.capacities import Capacities, OwnCapacities
 from fairdask.solver.problem import Problem
 
 _SHARP_SHIFT = 0.1  # In the number of rows, since the previous result.
@@ -92,6 +94,7 @@ class Previous(NamedTuple):
 class Constraints:
     def __init__(self, job: Job, source: JobInput) -> None:
         self._job, self._candidates, self.warnings = job, source.candidates, list[str]()
+        self._source = source
         self._keep_distinct(source.existing, _spots(source.existing))
         self.previous, self.previous_identity = None, []
         if job.previous:
@@ -108,7 +111,8 @@ class Constraints:
         if len(repeats := existing.filter(~is_first)):
             self.warnings.append(
                 f"{len(repeats):,} given site(s) lie on the same spot as an earlier one, so each spot counts "
-                f"once: {describe_places(repeats)}."
+                f"once{', with the sum of their capacities' * bool(self._job.capacity_column)}: "
+                f"{describe_places(repeats)}."
             )
 
     def locate(self, space: Space) -> None:
@@ -166,7 +170,18 @@ class Constraints:
         sites = self._candidates
         return sites and sites.take(np.unique(space.positions(sites), axis=0, return_index=True)[1])
 
-    def problem(self, space: Space, variant: Variant) -> Problem:
-        sites, limit = self.candidates(space), self._job.max_distance or math.inf
+    def _own_capacities(self, space: Space, role: str) -> OwnCapacities:
+        if not self._job.capacity_column or not (sites := getattr(self._source, role)):
+            return OwnCapacities(space.positions(self.existing)[:0], np.zeros(0))
+        return OwnCapacities(space.positions(space.locate(sites)), self._source.capacities[role])
+
+    def problem(self, dataset: Dataset, variant: Variant) -> Problem:
+        job, space = self._job, dataset.space
+        sites, limit = self.candidates(space), job.max_distance or math.inf
         existing, candidates = space.positions(self.existing), sites and space.positions(sites)
-        return Problem(space.metric, variant.k, existing, candidates, limit, variant.max_ratio)
+        problem = Problem(space.metric, variant.k, existing, candidates, limit, variant.max_ratio)
+        if not (job.capacity or job.capacity_column):
+            return problem
+        own = (self._own_capacities(space, role) for role in ("existing", "candidates"))
+        capacities = Capacities.of(job.capacity, variant.k, dataset.total_units, dataset.weight_places, *own)
+        return replace(problem, assignment=capacities)

@@ -37,6 +37,7 @@ class JobInput(Protocol):
     identity: list[Any]  # Changes when the rows may have.
     existing: pa.Table  # Or the centers to evaluate.
     candidates: pa.Table | None
+    capacities: dict[str, Floats]  # Of the rows of those two, by their names. NaN where a site has none.
     notes: list[str]
     warnings: list[str]
     credits: Sequence[str] = ()  # That the data's licence asks for.

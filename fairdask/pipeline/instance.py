@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
 import pyarrow as pa
 
 from fairdask.core.jit import Ints
-from fairdask.core.points import Layout, inverse
+from fairdask.core.points import inverse
 from fairdask.errors import InfeasibleError
 from fairdask.io.storage import Location
 from fairdask.io.tables import read_table
@@ -18,7 +20,8 @@ from fairdask.pipeline.dataset import Dataset
 from fairdask.pipeline.runtime.context import Context
 from fairdask.pipeline.runtime.workspace import Workspace
 from fairdask.pipeline.stages.tile_demand import TileDemand, split_key
-from fairdask.solver.methods import CapError, Placement, RunStep, place_centers
+from fairdask.solver.local_search.trip_limit import TooFarError
+from fairdask.solver.methods import CapError, Placement, RunStep, keep_existing, place_centers
 from fairdask.solver.problem import Problem, Settings
 
 
@@ -68,6 +71,20 @@ class Instance:
         return in_order_of(keys, [schema.empty_table(), *found])
 
 
+@contextmanager
+def _naming_rows(instance: Instance) -> Iterator[None]:
+    """Add to a refusal the rows that it blames."""
+    try:
+        yield
+    except CapError:
+        raise
+    except InfeasibleError as error:
+        rows = describe_places(instance.places(np.asarray(getattr(error, "keys", ()), np.int64)))
+        in_metres = instance.dataset.space.describe()["distance_unit"] == "m"
+        unit = " Distances are in metres." * (in_metres and isinstance(error, TooFarError))
+        raise InfeasibleError(f"{error}{unit}" + f" For example: {rows}." * bool(rows)) from None
+
+
 def solve(instance: Instance, run_step: RunStep | None = None) -> Placement:
     """Choose centers by the job's method."""
     previous, space = instance.constraints.previous, instance.dataset.space
@@ -75,18 +92,12 @@ def solve(instance: Instance, run_step: RunStep | None = None) -> Placement:
         previous=space.positions(previous.centers) if previous else None,
         estimates=instance.context.job.effort != "quick",
     )
-    try:
+    with _naming_rows(instance):
         return place_centers(instance.problem, instance.demand, settings, run_step or instance.run_step)
-    except CapError:
-        raise
-    except InfeasibleError as error:
-        rows = describe_places(instance.places(np.asarray(getattr(error, "keys", ()), np.int64)))
-        unit = " Distances are in metres." * (space.describe()["distance_unit"] == "m")
-        raise InfeasibleError(f"{error}{unit}" + f" For example: {rows}." * bool(rows)) from None
 
 
 def keep_given(instance: Instance) -> Placement:
     """Add no center to those that are being evaluated."""
-    return Placement(
-        Layout(instance.problem.existing[:0], np.empty(0, np.int64)), figures={"method": "given"}
-    )
+    with _naming_rows(instance):
+        placement = keep_existing(instance.problem, instance.demand, instance.run_step)
+    return replace(placement, figures={"method": "given"})

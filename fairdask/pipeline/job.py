@@ -9,7 +9,7 @@ from collections.abc import Callable
 from contextlib import ExitStack
 from typing import Any
 
-from fairdask.config import Job, flag
+from fairdask.config import CAPACITY_OPTIONS, Job, flag
 from fairdask.errors import InputError
 from fairdask.io.read import resolve_latest
 from fairdask.pipeline.constraints import Constraints
@@ -31,7 +31,11 @@ from fairdask.solver.problem import Settings
 
 _PLACE = {"run": solve, "evaluate": keep_given, "compare": compare_methods}
 _CONSTRAINTS = ("existing", "candidates", "max_distance", "max_ratio", "previous")
-_NOT_FOR = {"run": ("centers",), "evaluate": _CONSTRAINTS, "compare": ("centers", *_CONSTRAINTS)}
+_NOT_FOR = {
+    "run": ("centers",),
+    "evaluate": _CONSTRAINTS,
+    "compare": ("centers", *_CONSTRAINTS, *CAPACITY_OPTIONS),
+}
 
 
 def run_job(command: str, job: Job, caller: Caller) -> list[dict[str, Any]]:
@@ -52,10 +56,11 @@ def run_job(command: str, job: Job, caller: Caller) -> list[dict[str, Any]]:
             dataset = source.load(context, constraints.check)
             constraints.locate(dataset.space)
             caller.progress.tell([], constraints.warnings)
-            problems = [constraints.problem(dataset.space, variant) for variant in publisher.pending]
-            check_settings(problems[0], sum(dataset.n_live), Settings.of(job))
+            problems = [constraints.problem(dataset, variant) for variant in publisher.pending]
+            first = problems[0] if command != "evaluate" else problems[0].as_it_stands
+            check_settings(first, sum(dataset.n_live), Settings.of(job))
             if command != "evaluate":
-                dataset.check_problem(problems[0])
+                dataset.check_problem(first)
             for problem in caller.progress.each_run(problems):
                 demand = compute_radii(context, dataset, problem.k)  # A further cap finds them done.
                 workspace = context.workspace.within(publisher.fingerprint(Variant.of(problem)))

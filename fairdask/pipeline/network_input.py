@@ -54,6 +54,7 @@ class NetworkInput(JobInput):
         self.identity = [self._stamps, asdict(job.input_options), job.metric, job.cost, job.directed]
         self.existing = self._sites(np.zeros(0, np.int64) if network.existing is None else network.existing)
         self.candidates = None if network.candidates is None else self._sites(network.candidates)
+        self.capacities = network.capacities
         self.k, self.notes, self.warnings = network.k, network.notes, network.warnings
         # Every process holds the whole network, and most are solved sooner than workers would start.
         self.own_threads = None if asks_for_cluster(job, caller) else 1

@@ -16,7 +16,7 @@ from fairdask.core.jit import Floats
 from fairdask.errors import InputError
 from fairdask.io.read import (
     InputFile,
-    check_site_name,
+    check_site_columns,
     frame_batches,
     plan_frame,
     plan_input,
@@ -71,10 +71,11 @@ class PointInput(JobInput):
         self.credits: list[str] = []
         self._pieces = self._plan_files() if frame is None else self._plan_frame(frame)
         self.own_threads = CPU_COUNT if self._pieces.is_small and not has_cluster(job, caller) else None
-        self._site_stamps, self._site_columns = list[Any](), list[str]()
-        self.existing = self._read_sites(job.centers or job.existing) or CoordinateSpace.schema.empty_table()
-        self.candidates = self._read_sites(job.candidates)
-        check_site_name(job.site_name, self._site_columns)
+        self._site_stamps, self._site_columns, self.capacities = list[Any](), list[str](), {}
+        existing = self._read_sites("existing", job.centers or job.existing)
+        self.existing = existing or CoordinateSpace.schema.empty_table()
+        self.candidates = self._read_sites("candidates", job.candidates)
+        check_site_columns(job, self._site_columns)
 
     def _plan_files(self) -> Pieces:
         job = self._job
@@ -83,7 +84,7 @@ class PointInput(JobInput):
         plan = plan_input(job.inputs, job.input_options, planar=self._planar, piece_rows=piece_rows)
         # These change no point, so a run with other values need not repeat the reading.
         options = asdict(job.input_options) | {"max_rejected": None}
-        del options["site_name"]
+        del options["site_name"], options["capacity_column"]
         self.identity = [_stamps(plan.files), options, job.metric, piece_rows]
         self.files = [{"path": file.path, "size": file.size} for file in plan.files]
         self._crs, self.notes, self.warnings = plan.crs, plan.notes, plan.warnings
@@ -107,7 +108,7 @@ class PointInput(JobInput):
         read = partial(frame_batches, options=options, planar=self._planar)
         return Pieces(pieces, read, ["data frame"] * len(pieces), is_lazy=is_lazy, is_small=is_small)
 
-    def _read_sites(self, path: str | None) -> pa.Table | None:
+    def _read_sites(self, role: str, path: str | None) -> pa.Table | None:
         if path is None:
             return None
         if is_result(folder := Location.of(path, self._job.endpoint_url)):
@@ -116,6 +117,7 @@ class PointInput(JobInput):
         options = replace(self._job.input_options, crs=self._crs) if self._planar else self._job.input_options
         sites, schema = read_sites(path, options, planar=self._planar), CoordinateSpace.schema
         self._site_stamps.append(_stamps(sites.files))
+        self.capacities[role] = sites.capacity
         self._site_columns += sites.columns
         self.notes += sites.notes
         self.warnings += sites.warnings

@@ -40,7 +40,8 @@ def render_page(
     units: list[Unit] = ["km", "mi"] if (unit := wording.unit_of(summary)) == "km" else [unit]
     worst = [read_worst(row) for row in statistics.worst]
     data = {
-        "centers": _center_columns(centers),
+        "centers": _center_columns(centers, summary),
+        "ownSite": wording.own_site(summary).capitalize(),
         "unitAreas": _UNIT_AREAS,
         "weightNoun": wording.weight_noun(summary),
         "map": _map_data(scene, centers, worst, units) if scene else None,
@@ -98,11 +99,18 @@ def _leaflet(name: str) -> Markup:
     return Markup(re.sub(r"//# sourceMappingURL=\S+", "", text))
 
 
-def _center_columns(centers: Columns) -> dict[str, list[Any]]:
+def _center_columns(centers: Columns, summary: Summary) -> dict[str, list[Any]]:
     columns = {name: centers[name].tolist() for name in ("label", "load")}
     columns["existing"] = marked_existing(centers).astype(int).tolist()
     for name in ("mean_distance", "max_distance"):
         columns[name] = [float(f"{value:.7g}") for value in centers[name]]
+    if capacity := summary.get("capacity"):
+        is_full = np.isin(centers["center"], capacity["full"])
+        columns |= {
+            "capacity": centers["capacity"].tolist(),
+            "use": capacity["use"],
+            "full": is_full.tolist(),
+        }
     return columns
 
 

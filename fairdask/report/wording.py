@@ -35,6 +35,8 @@ def headline(summary: Summary, *, miles: bool = False) -> list[str]:
         _in_straight_lines(summary, miles),
         tradeoff(summary),
         _load(summary),
+        _capacities(summary),
+        _detours(summary, unit),
         "The time limit ended the search or the proof early; more time may improve either."
         if summary.get("stopped_early")
         else None,
@@ -71,6 +73,11 @@ def how_measured(summary: Summary) -> str:
     if summary["metric"] == "planar":
         return "Trips are straight lines in the input's own units."
     return "Trips are straight lines, which are shorter than trips by road; --roads measures those."
+
+
+def own_site(summary: Summary) -> str:
+    """What the site that a row goes to is called."""
+    return "assigned site" if "capacity" in summary else "nearest site"
 
 
 def is_weighted(summary: Summary) -> bool:
@@ -183,9 +190,12 @@ def _worst_ratio(summary: Summary) -> str:
         who = "Nobody who can reach a site" if summary.get("n_unreached") else "Nobody"
         times = ratio_up(summary["alpha"])
         return f"{who} travels more than {times} times their neighborhood radius{_weightless_aside(summary)}"
+    with_room = " with room" * ("capacity" in summary)
     causes = {
         "cannot reach any site": math.isinf(float(summary["max_distance"])),
-        "has a neighborhood radius of 0 and no site on it": not float(summary.get("min_radius") or 0),
+        f"has a neighborhood radius of 0 and no site on it{with_room}": not float(
+            summary.get("min_radius") or 0
+        ),
     }
     cause = " or ".join(text for text, is_possible in causes.items() if is_possible)
     return f"The worst ratio is infinite: some {row_noun(summary)} {cause}"
@@ -250,7 +260,8 @@ def _before(summary: Summary, unit: Unit) -> str | None:
         return None
     trip = f"{_average_trip(before)} {length(before['mean_distance'], unit)}"
     return (
-        f"With the {counted(before['n_centers'], 'existing site')} alone, the worst ratio was "
+        f"With the {counted(before['n_centers'], 'existing site')} alone"
+        f"{' and no capacities' * ('capacity' in summary)}, the worst ratio was "
         f"{ratio_up(before['alpha'])} and the {trip}."
     )
 
@@ -312,3 +323,29 @@ def _load(summary: Summary) -> str | None:
     mean, noun = number(summary["total_weight"] / summary["n_centers"]), weight_noun(summary)
     load = f"a load of {mean}" if is_weighted(summary) else f"{mean} {noun}"
     return f"A site serves {load} on average, with {deviation}."
+
+
+def _capacities(summary: Summary) -> str | None:
+    if not (capacity := summary.get("capacity")):
+        return None
+    claim, full = "No site serves more than its capacity", len(capacity["full"])
+    if not (use := [share for share in capacity["use"] if share is not None]):
+        return "No site has a limit on its load."
+    if not full:
+        return f"{claim}, and none is full: the busiest uses {percent(max(use))} of it."
+    return f"{claim}; {full:,} of {summary['n_centers']:,} {'is' if full == 1 else 'are'} full."
+
+
+def _detours(summary: Summary, unit: Unit) -> str | None:
+    if not (capacity := summary.get("capacity")) or not (past := capacity["weight_past_nearest"]):
+        return None
+    who = (
+        f"a total {weight_noun(summary)} of {number(past)}"
+        if is_weighted(summary)
+        else counted(round(past), row_noun(summary))
+    )
+    return (
+        f"For lack of room, {who} ({percent(past / summary['total_weight'])}) must go past the nearest site: "
+        f"{length(capacity['mean_detour'], unit)} farther on average, and at most "
+        f"{length(capacity['max_detour'], unit)}."
+    )

@@ -16,8 +16,7 @@ from numpy.typing import NDArray
 from scipy.sparse import csr_array
 
 from fairdask.core.jit import Floats, Ints, in_place_kernel, inlined
-
-Numbers = NDArray[np.int32]
+from fairdask.solver.columns import Columns, Numbers, link, unlink
 
 _SAMPLED = 8  # Centers looked at, each step, for the one that is least missed.
 _SWAP_WORK, _STEP_WORK = 12, 40  # For each entry of a column that opens or closes, and for each step.
@@ -45,15 +44,9 @@ class Schedule(NamedTuple):
     decay: float  # What the penalty of a served row is multiplied by.
     period: int  # In steps.
 
-
-class _Table(NamedTuple):
-    start: Ints  # Of each site's column.
-    row: NDArray[np.uint32]
-    cost: NDArray[np.float32]
-    # The entries of open sites are chained by row.
-    head: Numbers
-    following: Numbers
-    center: Numbers  # Of an entry that is chained.
+    def typed(self) -> Schedule:
+        """Of one type, so that a kernel is compiled once."""
+        return Schedule._make([*map(float, self[:-1]), int(self.period)])
 
 
 class _State(NamedTuple):
@@ -75,8 +68,7 @@ def anneal(
     `table` has a row for each site, with the costs of the rows that it may serve.
     """
     (n_sites, n_rows), count = table.shape, len(chosen)
-    links = (np.full(size, -1, np.int32) for size in (n_rows, table.nnz, table.nnz))
-    start, row = table.indptr.astype(np.int64), table.indices.astype(np.uint32)
+    columns = Columns.of(table, np.float32)
     state = _State(
         chosen,
         np.zeros(n_sites, np.bool_),
@@ -85,16 +77,14 @@ def anneal(
         np.zeros((n_rows, 2)),
         np.zeros(count + 1),
         np.zeros(count + 1),
-        np.zeros(np.diff(start).max() + 2, np.int32),
+        np.zeros(np.diff(columns.start).max() + 2, np.int32),
     )
-    schedule = Schedule._make([*map(float, schedule[:-1]), int(schedule.period)])  # One type, compiled once.
-    columns = _Table(start, row, table.data.astype(np.float32, copy=False), *links)
-    _anneal(columns, rows, sites, state, schedule, int(rng.integers(1, 1 << 62)))
+    _anneal(columns, rows, sites, state, schedule.typed(), int(rng.integers(1, 1 << 62)))
     return state.best if state.best[0] >= 0 else None
 
 
 @inlined
-def _rank(table: _Table, rows: Rows, state: _State, row: int) -> tuple[float, int]:
+def _rank(table: Columns, rows: Rows, state: _State, row: int) -> tuple[float, int]:
     """Find a row's two cheapest anew. Returns the changes in the total, and in the rows wrongly unserved."""
     costs, none, was = state.costs, len(state.chosen), state.nearest[row]
     first = second = rows.fallback[row] + rows.unit[row] * rows.penalty[row]
@@ -114,29 +104,13 @@ def _rank(table: _Table, rows: Rows, state: _State, row: int) -> tuple[float, in
 
 
 @inlined
-def _open(table: _Table, state: _State, center: int, site: int) -> None:
+def _open(table: Columns, state: _State, center: int, site: int) -> None:
     state.chosen[center], state.is_open[site] = site, True
-    for entry in range(table.start[site], table.start[site + 1]):
-        row = table.row[entry]
-        table.following[entry], table.center[entry], table.head[row] = table.head[row], center, entry
+    link(table, center, site)
 
 
 @inlined
-def _close(table: _Table, state: _State, site: int) -> None:
-    state.is_open[site] = False
-    for entry in range(table.start[site], table.start[site + 1]):
-        row = table.row[entry]
-        before = table.head[row]
-        if before == entry:
-            table.head[row] = table.following[entry]
-            continue
-        while table.following[before] != entry:
-            before = table.following[before]
-        table.following[before] = table.following[entry]
-
-
-@inlined
-def _best_swap(table: _Table, state: _State, bonus: Floats, site: int, cheapest: int) -> tuple[int, float]:
+def _best_swap(table: Columns, state: _State, bonus: Floats, site: int, cheapest: int) -> tuple[int, float]:
     """The center to close for this site, among those near it and `cheapest`; and the change in the total."""
     costs, regained, touched = state.costs, state.regained, state.touched
     last: Any = cheapest
@@ -162,7 +136,7 @@ def _best_swap(table: _Table, state: _State, bonus: Floats, site: int, cheapest:
 
 
 @in_place_kernel
-def _anneal(table: _Table, rows: Rows, sites: Sites, state: _State, schedule: Schedule, random: int) -> None:
+def _anneal(table: Columns, rows: Rows, sites: Sites, state: _State, schedule: Schedule, random: int) -> None:
     chosen, loss, start, none = state.chosen, state.loss, table.start, len(state.chosen)
     for center in range(none):
         _open(table, state, center, chosen[center])
@@ -202,7 +176,8 @@ def _anneal(table: _Table, rows: Rows, sites: Sites, state: _State, schedule: Sc
         # Heat is local, since the same trip means much in a town and little in the country.
         heat = temperature * min(sites.unit[site], sites.unit[old])
         if change < 17 * heat and change < -heat * np.log(draw):
-            _close(table, state, old)
+            state.is_open[old] = False
+            unlink(table, old)
             _open(table, state, center, site)
             for turn in range(2):
                 changed = site if turn else old

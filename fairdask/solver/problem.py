@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import time
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple, TypeVar
 
 import numpy as np
@@ -43,12 +43,22 @@ class Problem:
     def is_constrained(self) -> bool:
         return len(self.existing) > 0 or self.candidates is not None or self.limit < math.inf
 
+    @property
+    def by_nearest(self) -> Problem:
+        """The same, with everyone going to their nearest center."""
+        return replace(self, assignment=NearestCenter())
+
+    @property
+    def as_it_stands(self) -> Problem:
+        """The same, with no new center."""
+        return replace(self, k=len(self.existing))
+
     def with_existing(self, new: Floats) -> Floats:
         """All the centers, in the order of their labels."""
         return np.concatenate([self.existing, new])
 
     def assigner(self, demand: Demand, centers: Floats) -> Assign:
-        return self.assignment.prepare(self.metric, demand, centers)
+        return self.assignment.prepare(self, demand, centers)
 
     def nearest_ratio(self, points: Points, places: Floats) -> Floats:
         """Each point's ratio to the nearest of the places; infinite where that is beyond the limit."""

@@ -58,7 +58,7 @@ class _Totals:
 
 class Figures:
     def __init__(self, folder: Folder) -> None:
-        self._folder, self._unit = folder, 10.0 ** -folder.summary["weight_places"]
+        self._folder, self._unit = folder, folder.unit
         self._by_center, self._by_group, self._before = _Totals(), _Totals(), _Totals()
         existing = folder.center_positions[folder.is_existing]
         self._existing = folder.space.metric.index(existing) if "before" in folder.summary else None

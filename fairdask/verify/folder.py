@@ -104,6 +104,11 @@ class Folder:
         )
 
     @property
+    def unit(self) -> float:
+        """The least weight in fixed point."""
+        return 10.0 ** -self.summary["weight_places"]
+
+    @property
     def has_coordinates(self) -> bool:
         return "x" in self.space.key
 

@@ -4,9 +4,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from fairdask.config import CAPACITY_OPTIONS
 from fairdask.core.jit import Floats, Ints, Mask
 from fairdask.core.points import rows_by_label
 from fairdask.io.tables import column
+from fairdask.verify.capacity_checks import CapacityAudit
 from fairdask.verify.folder import (
     RELATIVE_ERROR,
     Check,
@@ -30,6 +32,8 @@ class RowAudit:
         self._faults: dict[str, tuple[int, int | None]] = {}  # By check: the rows that fail, and one of them.
         self._centers = folder.center_positions
         self._index = folder.space.metric.index(self._centers)
+        has_capacities = "capacity" in summary or any(map(summary["options"].get, CAPACITY_OPTIONS))
+        self._capacities = CapacityAudit(folder) if has_capacities else None
         self._center_rows = folder.centers.filter(~folder.is_existing)["row"].to_numpy()
         self._allowed = [] if folder.sites is None else folder.sites.select(folder.space.key).to_pylist()
 
@@ -65,7 +69,11 @@ class RowAudit:
                 "nobody is beyond the longest trip allowed",
                 (distance <= self._folder.limit) | (weight == 0),
             )
-        if self._folder.has_costs:
+        if self._capacities:
+            yield "trips are to the stated center", close(self._trips(rows), distance, error)
+            closest = self._folder.space.metric.nearest(rows.position, self._centers)
+            yield f"{_NEAREST}, if it has room", self._capacities.add(rows, closest)
+        elif self._folder.has_costs:
             nearest = self._index.nearest(rows.position).distance
             yield _NEAREST, close(distance, nearest, error) & close(self._trips(rows), nearest, error)
         if not self._folder.has_coordinates:
@@ -107,6 +115,7 @@ class RowAudit:
         for name, (count, example) in self._faults.items():
             yield expect(name, count == 0, f"not so for {count:,} of the rows, such as row {example}")
         yield from [] if self._folder.has_costs else [skipped(_NEAREST)]
+        yield from self._capacities.checks() if self._capacities else []
         allowed = {tuple(place.values()) for place in self._allowed}
         new = self._folder.centers.filter(~self._folder.is_existing).to_pylist()
         strays = [

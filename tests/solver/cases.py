@@ -6,12 +6,14 @@ from itertools import combinations
 import numpy as np
 from scipy.spatial.distance import cdist
 
+import fairdask
 from fairdask.api.in_memory import Rows
 from fairdask.core.demand import InMemoryDemand
 from fairdask.metrics.euclidean import Euclidean
 from fairdask.solver.greedy import select_paper
 from fairdask.solver.local_search import EFFORTS, LocalSearch
 from fairdask.solver.problem import Problem, Settings
+from tests import network_oracle
 
 EUCLIDEAN = Euclidean()
 
@@ -98,3 +100,34 @@ def optimum(points, problem):
     distance = np.minimum(distance, cdist(problem.existing, points.position).min(axis=0, initial=np.inf))
     distance = distance[distance.max(axis=1) <= problem.limit]
     return worst_ratio(distance, points.radius).min() if len(distance) else None
+
+
+def random_case(seed, sizes=(30, 90), ks=(3, 10), heaviest=8):
+    """Points, a matrix or a graph; some with existing centers, candidates and a longest trip."""
+    rng = np.random.default_rng(seed)
+    n, k = int(rng.integers(*sizes)), int(rng.integers(*ks))
+    weight, nodes = rng.integers(1, heaviest + 1, n), rng.permutation(n)
+    existing, sites = nodes[: 2 * (seed % 4 == 1)], nodes[2 : n // 2] if seed % 4 == 2 else None
+    points = rng.normal(size=(n, 2)) * rng.choice([1, 6], (n, 1)) + 12 * rng.integers(3, size=(n, 1))
+    cost, call = cdist(points, points), fairdask.solve
+    given = points, points[existing], None if sites is None else points[sites]
+    if seed % 3 == 1:
+        cost = cost * rng.uniform(1, 1.4, cost.shape)
+        call, given = fairdask.solve_matrix, (cost, existing, sites)
+    elif seed % 3 == 2:
+        ends = np.r_[np.column_stack([nodes[1:], nodes[:-1]]), rng.integers(n, size=(n, 2))]
+        edges = np.column_stack([ends, rng.integers(1, 30, len(ends))])
+        cost, call, given = (
+            network_oracle.all_pairs(edges, n, False),
+            fairdask.solve_graph,
+            (edges, existing, sites),
+        )
+    limit = float(np.quantile(cost, 0.6)) if seed % 4 == 3 else None
+
+    def run(**options):
+        options |= {"weights": weight, "existing": given[1], "candidates": given[2], "max_distance": limit}
+        return call(given[0], k, **options)
+
+    columns = np.r_[existing, np.setdiff1d(nodes if sites is None else sites, existing)]
+    ratio = cost[:, columns] / network_oracle.radii(cost, k, weight)[:, None]
+    return run, cost[:, columns], ratio, weight, (k, len(existing), limit or np.inf), rng

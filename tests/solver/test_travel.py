@@ -17,8 +17,16 @@ from fairdask.solver import tradeoff
 from fairdask.solver.local_search import EFFORTS, travel
 from fairdask.solver.median_swaps import Rows, Schedule, Sites, anneal
 from fairdask.solver.problem import Settings
-from tests import network_oracle
-from tests.solver.cases import checked_alpha, hold_at_most, problem_of, shuffled_chunks, solve, towns, trips
+from tests.solver.cases import (
+    checked_alpha,
+    hold_at_most,
+    problem_of,
+    random_case,
+    shuffled_chunks,
+    solve,
+    towns,
+    trips,
+)
 
 
 def least_mean(cost, weight, allowed, count, fixed=0):
@@ -43,37 +51,6 @@ def least_mean(cost, weight, allowed, count, fixed=0):
         bounds=(least, 1),
     )
     return found.fun
-
-
-def random_case(seed):
-    """Points, a matrix or a graph; some with existing centers, candidates and a longest trip."""
-    rng = np.random.default_rng(seed)
-    n, k = int(rng.integers(30, 90)), int(rng.integers(3, 10))
-    weight, nodes = rng.integers(1, 9, n), rng.permutation(n)
-    existing, sites = nodes[: 2 * (seed % 4 == 1)], nodes[2 : n // 2] if seed % 4 == 2 else None
-    points = rng.normal(size=(n, 2)) * rng.choice([1, 6], (n, 1)) + 12 * rng.integers(3, size=(n, 1))
-    cost, call = cdist(points, points), fairdask.solve
-    given = points, points[existing], None if sites is None else points[sites]
-    if seed % 3 == 1:
-        cost = cost * rng.uniform(1, 1.4, cost.shape)
-        call, given = fairdask.solve_matrix, (cost, existing, sites)
-    elif seed % 3 == 2:
-        ends = np.r_[np.column_stack([nodes[1:], nodes[:-1]]), rng.integers(n, size=(n, 2))]
-        edges = np.column_stack([ends, rng.integers(1, 30, len(ends))])
-        cost, call, given = (
-            network_oracle.all_pairs(edges, n, False),
-            fairdask.solve_graph,
-            (edges, existing, sites),
-        )
-    limit = float(np.quantile(cost, 0.6)) if seed % 4 == 3 else None
-
-    def run(**options):
-        options |= {"weights": weight, "existing": given[1], "candidates": given[2], "max_distance": limit}
-        return call(given[0], k, **options)
-
-    columns = np.r_[existing, np.setdiff1d(nodes if sites is None else sites, existing)]
-    ratio = cost[:, columns] / network_oracle.radii(cost, k, weight)[:, None]
-    return run, cost[:, columns], ratio, weight, (k, len(existing), limit or np.inf), rng
 
 
 @pytest.mark.filterwarnings("ignore:The factor of 2")

@@ -22,7 +22,7 @@ from fairdask.io.read.columns import matching
 from fairdask.io.read.listing import list_side_file, list_sources
 from fairdask.io.read.plan import sentences
 from fairdask.io.read.selection import select_sources
-from fairdask.io.read.sites import check_site_name
+from fairdask.io.read.sites import check_site_columns
 from fairdask.io.read.sources import InputFile, naming_file
 from fairdask.metrics.network.graph import Graph
 from fairdask.metrics.network.matrix import Matrix
@@ -40,6 +40,7 @@ class Network:
     existing: Ints | None = None
     candidates: Ints | None = None
     site_names: dict[int, str] = field(default_factory=dict)  # By node number.
+    capacities: dict[str, Floats] = field(default_factory=dict)  # Of the sites in each of those two.
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     files: list[dict[str, Any]] = field(default_factory=list)  # Those of the costs.
@@ -120,12 +121,12 @@ def _add_sites(network: Network, job: Job) -> None:
     for role, path in (("existing", job.existing or job.centers), ("candidates", job.candidates)):
         if path:
             opened = open_nodes(path, job, spaces=False)
-            nodes, names = read_sites(opened.tables[0], network.names, job)
+            nodes, names, network.capacities[role] = read_sites(opened.tables[0], network.names, job)
             setattr(network, role, nodes)
             network.site_names = names | network.site_names
             network.add_remarks(opened)
             columns += opened.tables[0].top
-    check_site_name(job.site_name, columns)
+    check_site_columns(job, columns)
 
 
 def _read_costs(tables: list[RawTable], cost: str | None) -> Costs:

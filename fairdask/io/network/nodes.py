@@ -14,10 +14,10 @@ from fairdask.errors import InputError
 from fairdask.io.network.headers import NODE_NAMES, names_nodes
 from fairdask.io.network.links import node_column, node_name
 from fairdask.io.network.raw_table import Block, RawTable, is_figure, text_of
-from fairdask.io.read.cells import as_text, bare
+from fairdask.io.read.cells import as_text, bare, is_text
 from fairdask.io.read.columns import first_named, likely_population, listed, resolve, site_name_column
 from fairdask.io.read.filters import conditions_on
-from fairdask.io.read.sites import site_labels
+from fairdask.io.read.sites import site_capacities, site_labels
 
 
 class NodeWeights(NamedTuple):
@@ -37,27 +37,39 @@ def _look_up(table: RawTable, block: Block, number: dict[str, int]) -> Ints:
     return nodes
 
 
-def read_sites(table: RawTable, names: Sequence[str], options: InputOptions) -> tuple[Ints, dict[int, str]]:
-    """The nodes that a file lists, in its order, and the names that it gives the sites on them."""
+def read_sites(
+    table: RawTable, names: Sequence[str], options: InputOptions
+) -> tuple[Ints, dict[int, str], Floats]:
+    """The nodes that a file lists, in its order; the names that it gives the sites; and their capacities."""
     number, header = {name: node for node, name in enumerate(names)}, table.top
     if table.has_schema or (names_nodes(header, options) and header[0] not in number):
-        node = first_named(header, NODE_NAMES, options.id) or header[0]
+        capacity = first_named(header, [], options.capacity_column)
+        others = [name for name in header if name != capacity] or header
+        node = first_named(others, NODE_NAMES, options.id) or others[0]
         label = site_name_column(
-            [n for n in header if n != node or n == options.site_name], options.site_name
+            [n for n in others if n != node or n == options.site_name], options.site_name
         )
-        blocks = table.blocks([header.index(name) for name in (node, label) if name is not None])
+        blocks = table.blocks([header.index(name) for name in (node, label, capacity) if name is not None])
     else:
-        label, blocks = None, chain([table.top_block([0])], table.blocks([0]))
-    parts, site_names = [], dict[int, str]()
+        label, capacity, blocks = None, None, chain([table.top_block([0])], table.blocks([0]))
+    parts, capacities, site_names = [], [], dict[int, str]()
     for block in blocks:
         parts.append(_look_up(table, block, number))
+        capacities.append(_capacities(table, block) if capacity else np.full(len(block.rows), np.nan))
         labels = site_labels(text_of(block.cells[1]), table.head.format == "CSV") if label else []
         site_names = {
             n: name for n, name in zip(parts[-1].tolist()[::-1], labels[::-1], strict=False) if name
         } | site_names
     if not parts:
         raise InputError(f"{table.source} names no node. Give one on each line.")
-    return np.concatenate(parts), site_names
+    return np.concatenate(parts), site_names, np.concatenate(capacities)
+
+
+def _capacities(table: RawTable, block: Block) -> Floats:
+    """The block's last column."""
+    cells = bare(block.cells[-1])
+    decimal = table.decimal_of(cells) if is_text(cells.type) else "."
+    return site_capacities(as_text(cells), decimal, lambda at: table.place(block.rows[at]))
 
 
 def _weight_columns(table: RawTable, options: InputOptions) -> tuple[int, int]:

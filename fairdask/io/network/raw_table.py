@@ -196,21 +196,24 @@ class RawTable:
         return amount.reshape(table.num_columns, len(block.rows)).T + 0.0
 
     def _numbers(self, cells: pa.Array) -> Floats:
-        marks = ",." if self.head.separator == ";" else ","
-        if self._decimal == "." or (self._decimal is None and "." not in marks):
+        if self._decimal == "." or (self._decimal is None and self.head.separator != ";"):
             with suppress(pa.ArrowInvalid):
                 return (
                     pc.if_else(pc.is_in(cells, _USUAL_GAPS), None, cells)
                     .cast(pa.float64())
                     .to_numpy(zero_copy_only=False)
                 )
+        return as_numbers(cells, self.decimal_of(cells))
+
+    def decimal_of(self, cells: pa.Array) -> str:
+        marks = ",." if self.head.separator == ";" else ","
         self._decimal = self._decimal or decimal_evidence(cells)
         if self._decimal is None and (unclear := two_readings(cells, marks)):
             raise InputError(
                 f"{self.source} has numbers like {unclear}, whose mark may be decimal or may group "
                 "thousands. Say which is the decimal mark, with --decimal . or --decimal ,"
             )
-        return as_numbers(cells, self._decimal or ".")
+        return self._decimal or "."
 
 
 def _all_blank(table: pa.Table, columns: list[str]) -> np.ndarray:

@@ -11,7 +11,7 @@ from fairdask.io.read.latest import resolve_latest
 from fairdask.io.read.plan import InputPlan, Piece, plan_input, read_piece
 from fairdask.io.read.row_summary import RowSummary
 from fairdask.io.read.rows import Batch
-from fairdask.io.read.sites import Sites, check_site_name, read_sites
+from fairdask.io.read.sites import Sites, check_site_columns, read_sites
 from fairdask.io.read.sources import InputFile
 
 __all__ = [
@@ -21,7 +21,7 @@ __all__ = [
     "Piece",
     "RowSummary",
     "Sites",
-    "check_site_name",
+    "check_site_columns",
     "describe_inspection",
     "fits_degrees",
     "frame_batches",

@@ -91,6 +91,7 @@ def _other_columns(
     if request.sites:
         found = {"id": names.first_named(columns, names.ID_NAMES, options.id)}
         found["name"] = names.site_name_column(columns, options.site_name)
+        found["capacity"] = names.first_named(columns, [], options.capacity_column)
     else:
         asked = {"id": (options.id, "--id"), "group": (options.group_by, "--group-by")}
         found = {key: name and resolve(name, columns, flag, source) for key, (name, flag) in asked.items()}
@@ -124,14 +125,15 @@ def _check_types(mapping: ColumnMapping, sample: pa.Table, source: object) -> No
 def _infer_decimals(inference: Inference, sample: pa.Table, request: Request) -> None:
     """A column's own cells tell its decimal mark; where they cannot, the other columns do."""
     mapping, source, asked = inference.mapping, inference.source, asked_decimal(request.options.decimal)
-    cells = {name: mapping.column(sample, name) for name in mapping.number_columns}
+    amounts = [name for name in (mapping.weight, dict(mapping.labels).get("capacity")) if name]
+    cells = {name: mapping.column(sample, name) for name in (*mapping.number_columns, *amounts)}
     cells = {name: column for name, column in cells.items() if is_text(column.type)}
     marks = {name: decimal_evidence(column) for name, column in cells.items()}
     usual = asked or next(filter(None, marks.values()), None)
     in_degrees = not request.planar and not request.options.crs
     for name, column in cells.items():
         if usual is None and (cell := two_readings(column, ",")):
-            if name == mapping.weight or not in_degrees:
+            if name in amounts or not in_degrees:
                 raise InputError(
                     f"In {source}, {cell!r} in column {name!r} may have a decimal comma or a thousands "
                     "separator. Give --decimal ',' for the first or --decimal '.' for the second."

@@ -2,19 +2,21 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from fairdask.config import InputOptions
+from fairdask.config import InputOptions, flag
 from fairdask.core.jit import Floats, Ints
 from fairdask.errors import InputError
+from fairdask.io.read.cells import as_numbers, bare, flags, is_blank, tidy
 from fairdask.io.read.columns import listed, matching
 from fairdask.io.read.crs import normalized
 from fairdask.io.read.formats.base import BLANK_ROW, WHOLE_FILES
-from fairdask.io.read.plan import as_hints, check_same_crs, plan_request, read_piece
+from fairdask.io.read.plan import Piece, as_hints, check_same_crs, plan_request, read_piece
 from fairdask.io.read.request import Request
 from fairdask.io.read.rows import Batch
 from fairdask.io.read.sources import InputFile
@@ -28,6 +30,7 @@ class Sites:
     row: Ints
     id: list[str | None]
     name: list[str | None]
+    capacity: Floats  # NaN where a site has none.
     files: list[InputFile]
     notes: list[str]
     warnings: list[str]
@@ -36,16 +39,17 @@ class Sites:
 
 def read_sites(source: str, options: InputOptions, *, planar: bool | None) -> Sites:
     """Read every row as a site. The options are those of the main input, and apply where they fit."""
-    hints = replace(as_hints(options), site_name=options.site_name)
+    hints = replace(as_hints(options), site_name=options.site_name, capacity_column=options.capacity_column)
     plan = plan_request([source], Request(hints, bool(planar), sites=True), WHOLE_FILES)
     if planar and options.crs:
         check_same_crs(normalized(options.crs), plan.crs, plan.pieces[0].file)
-    tables, first_row = [], 0
+    tables, capacities, first_row = [], [], 0
     for piece in plan.pieces:
         n_rows = 0
         for batch in read_piece(piece):
             _refuse_bad_rows(batch, piece.file)
             tables.append(batch.accepted.set_column(0, "row", pc.add(batch.accepted["offset"], first_row)))
+            capacities.append(_capacities(batch.accepted, piece))
             n_rows += batch.n_rows
         first_row += n_rows
     if not sum(map(len, tables)):
@@ -56,14 +60,41 @@ def read_sites(source: str, options: InputOptions, *, planar: bool | None) -> Si
     blank = pa.nulls(len(table), pa.string())
     ids, names = (site_labels(table[n] if n in table.column_names else blank, is_csv) for n in ("id", "name"))
     columns = list(dict.fromkeys(name for planned in plan.tables for name in planned.columns))
-    return Sites(x, y, row, ids, names, plan.files, plan.notes, plan.warnings, columns)
+    return Sites(
+        x, y, row, ids, names, np.concatenate(capacities), plan.files, plan.notes, plan.warnings, columns
+    )
 
 
-def check_site_name(asked: str | None, columns: list[str]) -> None:
-    """`columns` are those of all the files of sites, of which one must have the column."""
-    if asked and not matching(asked, columns):
-        remedy = f"Their columns are {listed(columns)}" if columns else "Add --existing or --candidates"
-        raise InputError(f"No file of sites has the column {asked!r} (--site-name). {remedy}.")
+def _capacities(sites: pa.Table, piece: Piece) -> Floats:
+    if not (name := dict(piece.mapping.labels).get("capacity")):
+        return np.full(len(sites), np.nan)
+
+    def place(at: int) -> str:
+        site = sites.slice(at, 1).to_pylist()[0]
+        label = site.get("name") or site.get("id")
+        return f"Row {site['offset'] + 1} of {piece.file}" + f" ({label})" * bool(label)
+
+    return site_capacities(bare(sites["capacity"]), piece.mapping.decimal(name), place)
+
+
+def site_capacities(cells: pa.Array, decimal: str, place: Callable[[int], str]) -> Floats:
+    """From text, with NaN for a blank. `place` names the row of a cell."""
+    is_unlimited = flags(pc.is_in(pc.utf8_lower(tidy(cells)), pa.array(["inf", "infinity"])))
+    capacity = np.where(is_unlimited, np.inf, as_numbers(cells, decimal))
+    for at in np.flatnonzero(~(capacity >= 0) & ~is_blank(cells))[:1].tolist():
+        raise InputError(
+            f"{place(at)} has the capacity {cells[at].as_py()!r}, which is no number of at least 0. "
+            "Correct it, or leave it blank for a site with no capacity of its own."
+        )
+    return capacity + 0.0
+
+
+def check_site_columns(options: InputOptions, columns: list[str]) -> None:
+    """`columns` are those of all the files of sites, of which one must have each that is asked for."""
+    for option in ("site_name", "capacity_column"):
+        if (asked := getattr(options, option)) and not matching(asked, columns):
+            remedy = f"Their columns are {listed(columns)}" if columns else "Add --existing or --candidates"
+            raise InputError(f"No file of sites has the column {asked!r} ({flag(option)}). {remedy}.")
 
 
 def _refuse_bad_rows(batch: Batch, file: str) -> None:

@@ -32,6 +32,9 @@ from fairdask.metrics.euclidean.tiling import plan_tiling
 from fairdask.metrics.network.graph import Graph
 from fairdask.metrics.network.matrix import Matrix
 from fairdask.pipeline.runtime.progress import Progress, log
+from fairdask.solver.capacity import center_moves
+from fairdask.solver.capacity.flows import Arcs
+from fairdask.solver.capacity.packing import pack
 from fairdask.solver.lower_bound.prices import improve_prices
 from fairdask.solver.median_swaps import Rows, Schedule, Sites, anneal
 from fairdask.solver.set_cover import search_cover
@@ -117,6 +120,20 @@ def _swap() -> None:
     anneal(table, Rows(ones, ones, ones), Sites(ones, ones), np.arange(1), schedule, np.random.default_rng())
 
 
+def _fit() -> None:
+    table, ones, whole = csr_array(np.ones((2, 2))), np.ones(2), np.ones(2, np.int64)
+    rows = center_moves.Rows(whole, ones, ones, ones, ones, np.ones(2, np.int32), ones, ones, whole)
+    sites = center_moves.Sites(whole, ones, ones, np.ones((2, 2), np.int64))
+    schedule, tuning = Schedule(0, *[1] * 6), center_moves.Tuning(1, 1, 1, 1, 1, 1, stops=True)
+    placed = center_moves.Placed(np.arange(1), ones, 0)
+    center_moves.anneal(table, rows, sites, placed, schedule, tuning, np.random.default_rng())
+
+
+def _pack() -> None:
+    rows = np.arange(2)
+    pack(Arcs(rows, rows, np.ones(2)), rows, rows, rows, np.ones(2), 0)
+
+
 def _prove() -> None:
     incidence = Incidence.one_each(np.arange(2))
     incidence.row_sums(np.arange(2))
@@ -127,15 +144,16 @@ def _euclidean(cost: float, call: Callable[[Metric, Points], None], *cases: Poin
     return Group(cost * len(cases), [partial(call, Euclidean(), points) for points in cases])
 
 
-def _groups(metrics: Sequence[str], weights: Sequence[int], searches: bool) -> list[Group]:
+def _groups(metrics: Sequence[str], weights: Sequence[int], searches: bool, capacities: bool) -> list[Group]:
     networks = [partial(_network, name) for name in metrics if name not in POINT_METRICS]
     groups = [Group(1, [_count]), Group(4 * len(networks), networks)]
     if axes := sorted({3 if name == "earth" else 2 for name in metrics if name in POINT_METRICS}):
         groups += [_euclidean(5.2, _radii, *(_points(count, weight) for count in axes for weight in weights))]
         groups += [_euclidean(1.5, _assign, _points(2)), _euclidean(2.2, _select, _points(2))]
-        groups += [_euclidean(1.1, _search, _points(2))] * searches
+        groups += [_euclidean(1.1, _search, _points(2))] * (searches or capacities)
     elif "road" in metrics:  # Its tiles are stored as those of points are.
         groups += [_euclidean(1.5, _assign, _points(2))]
+    groups += [Group(1.2, [_pack]), *[Group(6, [_fit])] * searches] * capacities
     return groups + [Group(1.7, [_cover]), Group(1.4, [_swap]), Group(0.7, [_prove])] * searches
 
 
@@ -145,11 +163,12 @@ def groups_for(command: str, job: Job) -> list[Group]:
         ["road" if job.roads else job.metric],
         [1],
         command != "evaluate" and job.method in ("refined", "exact"),
+        bool(job.capacity or job.capacity_column),
     )
 
 
 def every_group() -> list[Group]:
-    return _groups((*POINT_METRICS, *NETWORK_METRICS, "road"), [1, 1 << 31], searches=True)
+    return _groups((*POINT_METRICS, *NETWORK_METRICS, "road"), [1, 1 << 31], searches=True, capacities=True)
 
 
 class _NotCached(BaseException):

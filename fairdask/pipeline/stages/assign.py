@@ -3,46 +3,50 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import partial
 from typing import NamedTuple
 
 import pyarrow as pa
 
-from fairdask.core.jit import Floats, Ints
+from fairdask.core.jit import Ints
 from fairdask.core.points import inverse, ratios
 from fairdask.core.weights import to_units
 from fairdask.io.space import Space
 from fairdask.io.storage import Location
-from fairdask.io.tables import column, read_table, write_table
+from fairdask.io.tables import column, write_table
 from fairdask.pipeline.instance import Instance, first_rows, in_order_of
-from fairdask.pipeline.runtime.workspace import Workspace
-from fairdask.pipeline.stages.tile_demand import RadiusFiles, split_key
+from fairdask.pipeline.stages.capacity_use import tally_detours
+from fairdask.pipeline.stages.tile_demand import RowFiles, point_of_row, split_key
 from fairdask.solver.assignment import Assign
+from fairdask.solver.methods import Placement
 from fairdask.solver.tally import Tally, tally_chunk
 
 
 class Tallies(NamedTuple):
     by_center: Tally
     by_group: Tally
-    before: Tally  # With the existing centers alone.
+    before: Tally  # With the existing centers alone, and no capacities.
+    detours: Tally  # Under capacities.
 
 
 @dataclass(frozen=True)
 class _AssignTask:
-    workspace: Workspace
-    files: RadiusFiles
+    files: RowFiles
     space: Space
     assign: Assign
+    assign_to_nearest: Assign | None  # Where `assign` may split points.
     assign_to_existing: Assign | None
-    weight_places: int
     keys: Ints
     folder: Location
 
     def __call__(self, tile: int) -> tuple[Tallies, dict[str, list]]:
         """Also the columns of the rows behind those keys that lie in this tile."""
-        points, rows = self.files.read(tile), read_table(self.workspace.part("rows", tile))
-        center, distance = self.assign(points)
+        points, rows = self.files.radii.read(tile), self.files.table(tile)
+        if self.assign_to_nearest:
+            points = self.files.of(tile, points, rows)
+        at = inverse(split_key(points.key)[1]) if self.assign_to_nearest else point_of_row(points, rows)
+        center, distance = service = self.assign(points)
         ratio = ratios(distance, points.radius)
-        at = inverse(split_key(points.key)[1])[rows["point"].to_numpy()]
         table = pa.table(
             {name: rows[name] for name in ("row", *self.space.key, "weight")}
             | {
@@ -58,30 +62,33 @@ class _AssignTask:
         before = tally_chunk(self.assign_to_existing, points) if self.assign_to_existing else Tally()
         tiles, wanted = split_key(self.keys)
         places = first_rows(rows, wanted[tiles == tile], self.space.schema).to_pydict()
-        return Tallies(
-            Tally.of(center, points.weight, distance, ratio), self._by_group(table), before
-        ), places
+        nearest = self.assign_to_nearest
+        detours = tally_detours(points, service, nearest(points)) if nearest else Tally()
+        by_center = Tally.of(center, points.weight, distance, ratio)
+        return Tallies(by_center, self._by_group(table), before, detours), places
 
     def _by_group(self, table: pa.Table) -> Tally:
         if "group" not in table.column_names:
             return Tally()
         groups = table["group"].fill_null("").combine_chunks().dictionary_encode()
-        units = to_units(column(table, "weight"), self.weight_places)
+        units = to_units(column(table, "weight"), self.files.weight_places)
         tally = Tally.of(groups.indices.to_numpy(), units, column(table, "distance"), column(table, "ratio"))
         names = groups.dictionary.to_pylist()
         return Tally({names[label]: trips for label, trips in tally.trips.items()})
 
 
-def assign_rows(instance: Instance, new: Floats, keys: Ints) -> tuple[Tallies, pa.Table]:
-    """The tallies under these new centers, and the places of `keys`, which the same pass looks up."""
+def assign_rows(instance: Instance, placement: Placement, keys: Ints) -> tuple[Tallies, pa.Table]:
+    """The tallies of this placement, and the places of `keys`, which the same pass looks up."""
     problem, demand, dataset, context = instance.problem, instance.demand, instance.dataset, instance.context
+    to_nearest = partial(problem.by_nearest.assigner, demand)
     task = _AssignTask(
-        context.workspace,
         demand.files,
         dataset.space,
-        problem.assigner(demand, problem.with_existing(new)),
-        problem.assigner(demand, problem.existing) if context.job.existing else None,
-        dataset.weight_places,
+        placement.assigner(problem, demand),
+        to_nearest(problem.with_existing(placement.layout.position))
+        if problem.assignment.splits_points
+        else None,
+        to_nearest(problem.existing) if context.job.existing else None,
         keys,
         instance.staged / "assignments",
     )

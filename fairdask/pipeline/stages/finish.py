@@ -7,7 +7,7 @@ from contextlib import ExitStack
 from dataclasses import asdict, replace
 from typing import Any
 
-from fairdask.config import EXECUTION_OPTIONS, PATH_OPTIONS, ROAD_OPTIONS, Job
+from fairdask.config import CAPACITY_OPTIONS, EXECUTION_OPTIONS, PATH_OPTIONS, ROAD_OPTIONS, Job
 from fairdask.errors import InfeasibleError, InputError
 from fairdask.io.publish import claim
 from fairdask.io.result import FORMAT_VERSION, read_summary, strict
@@ -25,7 +25,7 @@ from fairdask.version import __version__
 Summary = dict[str, Any]
 
 # Since the first release. Unset, they leave its fingerprints as they were.
-_ADDED_OPTIONS = ("site_name", "max_ratio", "max_off_road", *ROAD_OPTIONS)
+_ADDED_OPTIONS = ("site_name", "max_ratio", "max_off_road", *ROAD_OPTIONS, *CAPACITY_OPTIONS)
 
 
 def result_folder(job: Job) -> Location:

@@ -21,7 +21,7 @@ from fairdask.pipeline.dataset import Dataset
 from fairdask.pipeline.runtime.context import Context
 from fairdask.pipeline.runtime.workspace import Workspace
 from fairdask.pipeline.stages.partition import Partition, position_columns, positions
-from fairdask.pipeline.stages.tile_demand import TILE_SHIFT, RadiusFiles, TileDemand, TileRadii
+from fairdask.pipeline.stages.tile_demand import TILE_SHIFT, RadiusFiles, RowFiles, TileDemand, TileRadii
 
 _BYTES_PER_HALO_POINT = 200
 _MOST_HALO_POINTS = 8_000_000  # Beyond this, splitting the tile costs little and keeps the peak flat.
@@ -83,6 +83,6 @@ def compute_radii(context: Context, dataset: Dataset, k: int) -> TileDemand:
     dataset.space.metric.check_k(k)
     files = RadiusFiles(context.workspace.within(f"k={k}"), dataset.n_live)
     task = _RadiusTask(context.workspace, files, dataset.find_radii, units_needed(dataset.total_units, k))
-    return TileDemand(
-        files, context.run_stage("radii", task, range(len(files.n_live)), files.workspace), context.cluster
-    )
+    tiles = context.run_stage("radii", task, range(len(files.n_live)), files.workspace)
+    rows = RowFiles(files, context.workspace, dataset.weight_places)
+    return TileDemand(files.read_live, files.n_live, context.cluster, rows, tiles)

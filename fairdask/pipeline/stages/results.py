@@ -16,6 +16,8 @@ from fairdask.io.storage import Location
 from fairdask.io.tables import write_csv, write_table
 from fairdask.pipeline.instance import Instance
 from fairdask.pipeline.stages.assign import assign_rows
+from fairdask.pipeline.stages.capacity_use import capacity_figures
+from fairdask.solver.capacity.capacities import Capacities
 from fairdask.solver.methods import Placement
 from fairdask.solver.tally import Tally
 
@@ -82,10 +84,13 @@ def write_result(instance: Instance, placement: Placement) -> dict[str, Any]:
         layout.key[:0] if candidates else layout.key,
         *(proof.witnesses.key for proof in placement.certificates.values()),
     ]
-    (by_center, by_group, before), found = assign_rows(instance, layout.position, np.concatenate(keys))
+    (by_center, by_group, before, detours), found = assign_rows(instance, placement, np.concatenate(keys))
     new = candidates.take(layout.key) if candidates else found[: len(layout.key)]
     with instance.context.progress.stage("write"):
         centers = _center_table(instance, pa.concat_tables([constraints.existing, new]), by_center)
+        if isinstance(capacities := instance.problem.assignment, Capacities):
+            stated = capacities.stated_at(standing := instance.problem.with_existing(layout.position))
+            centers = centers.append_column("capacity", [pa.array(stated, mask=np.isinf(stated))])
         write_centers(instance.staged, centers, space)
         _write_certificates(instance, placement, found[len(keys[0]) :])
         dataset.write_files(instance.staged)
@@ -122,6 +127,8 @@ def write_result(instance: Instance, placement: Placement) -> dict[str, Any]:
     }
     if cap := instance.problem.max_ratio:
         figures["max_ratio"] = cap
+    if isinstance(capacities, Capacities):
+        figures["capacity"] = capacity_figures(capacities, standing, by_center, detours)
     if placement.savings:
         figures["tradeoff"] = [
             {"max_ratio": cap, "estimated_mean_distance": figures["mean_distance"] * (1 - share)}

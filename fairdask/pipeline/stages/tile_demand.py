@@ -9,11 +9,13 @@ from operator import call
 from typing import NamedTuple, TypeVar
 
 import numpy as np
+import pyarrow as pa
 
 from fairdask.core.demand import Demand, Reader
 from fairdask.core.jit import Ints
 from fairdask.core.metric import GreedyPass, Metric
-from fairdask.core.points import Points
+from fairdask.core.points import Points, inverse
+from fairdask.core.weights import to_units
 from fairdask.io.storage import Location
 from fairdask.io.tables import column, read_table
 from fairdask.metrics.euclidean import Euclidean
@@ -53,8 +55,58 @@ class RadiusFiles:
         return self.read(tile).take(slice(self.n_live[tile]))
 
 
-def _on_tile(files: RadiusFiles, task: Callable[[Points], T], tile: int) -> T:
-    return task(files.read_live(tile))
+@dataclass(frozen=True)
+class RowFiles:
+    """The rows of each tile, as `Points.by_row` gives them."""
+
+    radii: RadiusFiles
+    workspace: Workspace
+    weight_places: int
+
+    def table(self, tile: int, columns: list[str] | None = None) -> pa.Table:
+        return read_table(self.workspace.part("rows", tile), columns)
+
+    def of(self, tile: int, points: Points, rows: pa.Table) -> Points:
+        units = to_units(column(rows, "weight"), self.weight_places)
+        return points.by_row(point_of_row(points, rows), units, tile << TILE_SHIFT)
+
+    def read_live(self, tile: int) -> Points:
+        rows = self.of(tile, self.radii.read(tile), self.table(tile, ["point", "weight"]))
+        return rows if rows.weight.all() else rows.take(rows.weight > 0)
+
+    def count_live(self, tile: int) -> int:
+        return int(np.count_nonzero(column(self.table(tile, ["weight"]), "weight")))
+
+
+def point_of_row(points: Points, rows: pa.Table) -> Ints:
+    """Of all the points and rows of a tile."""
+    return inverse(split_key(points.key)[1])[column(rows, "point")]
+
+
+def _on_tile(read: Callable[[int], Points], task: Callable[[Points], T], tile: int) -> T:
+    return task(read(tile))
+
+
+@dataclass(frozen=True)
+class _Tiles(Demand):
+    """A tile to a chunk."""
+
+    read: Callable[[int], Points]
+    sizes: Sequence[int]
+    cluster: Executor
+
+    @property
+    def size(self) -> int:
+        return sum(self.sizes)
+
+    def map(self, task: Callable[[Points], T]) -> Iterator[T]:
+        return self.cluster.map(partial(_on_tile, self.read, task), np.flatnonzero(self.sizes).tolist())
+
+    def readers(self) -> list[Reader]:
+        return [partial(self.read, tile) for tile in np.flatnonzero(self.sizes).tolist()]
+
+    def submit(self, tasks: Sequence[Callable[[], T]]) -> list[T]:
+        return list(self.cluster.map(call, tasks))
 
 
 class TileRadii(NamedTuple):
@@ -67,32 +119,16 @@ class TileRadii(NamedTuple):
 
 
 @dataclass(frozen=True)
-class TileDemand(Demand):
-    """A tile to a chunk."""
-
-    files: RadiusFiles
+class TileDemand(_Tiles):
+    files: RowFiles
     tiles: Sequence[TileRadii]
-    cluster: Executor
 
-    @property
-    def size(self) -> int:
-        return sum(self.files.n_live)
-
-    def map(self, task: Callable[[Points], T]) -> Iterator[T]:
-        return self.cluster.map(
-            partial(_on_tile, self.files, task), np.flatnonzero(self.files.n_live).tolist()
-        )
-
-    def readers(self) -> list[Reader]:
-        return [partial(self.files.read_live, tile) for tile in np.flatnonzero(self.files.n_live).tolist()]
-
-    def submit(self, tasks: Sequence[Callable[[], T]]) -> list[T]:
-        return list(self.cluster.map(call, tasks))
+    def by_row(self) -> Demand:
+        sizes = list(self.cluster.map(self.files.count_live, range(len(self.sizes))))
+        return _Tiles(self.files.read_live, sizes, self.cluster)
 
     def greedy_pass(self, metric: Metric) -> GreedyPass:
         if not isinstance(metric, Euclidean):  # Only in space can a run be passed over unread.
             return super().greedy_pass(metric)
-        tiles = [
-            (partial(self.files.read_live, n), tile.runs) for n, tile in enumerate(self.tiles) if tile.runs
-        ]
-        return partial(merge_runs, SpooledRuns(tiles, self.files.workspace.root))
+        tiles = [(partial(self.read, n), tile.runs) for n, tile in enumerate(self.tiles) if tile.runs]
+        return partial(merge_runs, SpooledRuns(tiles, self.files.radii.workspace.root))

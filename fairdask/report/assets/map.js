@@ -130,6 +130,7 @@ function centerCard(i) {
   return card(centers.label[i], {
     ...kind,
     [`Load (${data.weightNoun})`]: load(centers.load[i]),
+    ...(centers.capacity ? { Capacity: capacityOf(i), Use: useOf(i) } : {}),
     "Average trip": length(centers.mean_distance[i]),
     "Longest trip": length(centers.max_distance[i]),
   });
@@ -147,7 +148,7 @@ const worstMarks = scene.worst.map((_, i) => {
   const icon = L.divIcon({ className: "worst", html: String(i + 1), iconSize: [20, 20], popupAnchor: [0, -6] });
   const text = (name) => byId("worst").querySelector(`[data-rank="${i}"] .${name}`).innerText;
   return L.marker([0, 0], { icon, zIndexOffset: -100 * i }).bindPopup(() =>
-    card(text("place"), { Ratio: text("ratio"), Trip: text("trip"), Radius: text("radius"), "Nearest site": text("site") }),
+    card(text("place"), { Ratio: text("ratio"), Trip: text("trip"), Radius: text("radius"), [data.ownSite]: text("site") }),
   );
 });
 const overlays = { "show-centers": L.layerGroup([spiderLines, ...centerMarks]), "show-worst": L.layerGroup(worstMarks) };

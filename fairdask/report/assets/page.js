@@ -25,6 +25,15 @@ function load(value) {
   return value < 1 ? number(value) : value.toLocaleString("en-US", { maximumFractionDigits: 2 });
 }
 
+function capacityOf(i) {
+  return centers.capacity[i] === null ? "No limit" : load(centers.capacity[i]);
+}
+
+function useOf(i) {
+  if (centers.use[i] === null) return "–";
+  return `${centers.full[i] ? "Full, " : ""}${Math.floor(100 * centers.use[i] + 1e-9)}%`;
+}
+
 function announce(name, detail) {
   document.dispatchEvent(new CustomEvent(name, { detail }));
 }
@@ -67,6 +76,8 @@ function centerTable(table, more) {
     label: [(i) => centers.label[i], name],
     existing: [(i) => centers.existing[i], (i) => (centers.existing[i] ? "Existing" : "New")],
     load: [(i) => centers.load[i], (i) => load(centers.load[i])],
+    capacity: [(i) => centers.capacity[i] ?? Infinity, capacityOf],
+    use: [(i) => (centers.use[i] ?? -1) + centers.full[i], useOf],
     mean_distance: [(i) => centers.mean_distance[i], (i) => length(centers.mean_distance[i])],
     max_distance: [(i) => centers.max_distance[i], (i) => length(centers.max_distance[i])],
   };

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from fairdask.core.incidence import Incidence
 from fairdask.core.jit import Floats, Ints
 from fairdask.core.metric import Index, Metric, Rule
 from fairdask.core.nets import Net
@@ -116,6 +117,15 @@ class Coreset:
         return np.minimum(self.points.radius, self.problem.limit)
 
     @cached_property
+    def _scale_range(self) -> tuple[float, float]:
+        usable = self.scale[(self.scale > 0) & (self.scale < np.inf)]
+        return (usable.min(), usable.max()) if len(usable) else (1.0, 1.0)
+
+    def usable(self, scale: Floats) -> Floats:
+        """These scales, with none zero or infinite."""
+        return np.clip(scale, *self._scale_range)
+
+    @cached_property
     def site_scale(self) -> Floats:
         if self.sites.position is self.points.position:
             return self.scale
@@ -164,6 +174,9 @@ class Coreset:
 
     def reach(self, rows: Ints | slice, target: float) -> Floats:
         return reach_at(self.radius[rows], target, self.problem.limit)
+
+    def served_by(self, centers: Floats, target: float) -> Incidence:
+        return self._point_index.served_by(centers, target, self.problem.limit)
 
     def unserved(self, layout: Floats, target: float) -> Ints:
         """The points with no center in reach."""

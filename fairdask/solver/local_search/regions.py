@@ -17,23 +17,21 @@ from fairdask.core.demand import Demand, Reader
 from fairdask.core.jit import Floats, Ints, Mask
 from fairdask.core.metric import Metric
 from fairdask.core.points import Points, inverse, ratios
+from fairdask.solver.assignment import Assign, to_nearest
 from fairdask.solver.problem import Problem
 
 T = TypeVar("T")
 
-_SEPARATION, _SMALLEST = (
-    1.7,
-    0.5,
-)  # In regions' sizes: the rank between two groups' firsts, and the least group.
+_SEPARATION = 1.7  # In regions' sizes: the rank between two groups' first centers,
+_SMALLEST = 0.5  # and the least group.
 
 
 @dataclass(frozen=True)
-class _RegionDemand(Demand):
+class RegionDemand(Demand):
     """Read anew in each pass, by the process that makes it."""
 
-    metric: Metric
-    layout: Floats  # All the new centers.
-    is_member: Mask
+    assign: Assign
+    is_member: Mask  # Of each center.
     sources: Sequence[Reader]
     count: int
 
@@ -42,8 +40,7 @@ class _RegionDemand(Demand):
         return self.count
 
     def _read(self, source: Reader) -> Points:
-        chunk = source()
-        label = self.metric.nearest(chunk.position, self.layout).label
+        label = self.assign(chunk := source()).label
         return chunk.take(self.is_member[label] & (label >= 0))
 
     def readers(self) -> list[Reader]:
@@ -85,7 +82,7 @@ def _survey(problem: Problem, layout: Floats, read: Reader) -> _Served:
     return _Served(center, count[center], worst[1:][center], pairs)
 
 
-def _groups(metric: Metric, layout: Floats, urgency: Floats, size: int) -> list[Ints]:
+def group_centers(metric: Metric, layout: Floats, urgency: Floats, size: int) -> list[Ints]:
     """Compact groups around the most urgent centers, so that the worst places lie far from any border.
 
     Nearness is a center's rank by distance from a group's first, which means the same in town and country.
@@ -127,9 +124,9 @@ def split_into_regions(problem: Problem, demand: Demand, layout: Floats, size: i
         own = [read for read, served in zip(readers, chunks, strict=True) if is_member[served.center].any()]
         return Region(
             replace(problem, k=len(group) + len(existing), existing=existing, candidates=sites),
-            _RegionDemand(metric, layout, is_member, own, int(count[group].sum())),
+            RegionDemand(partial(to_nearest, metric, layout), is_member, own, int(count[group].sum())),
             layout[group],
             float(worst[group].max()),
         )
 
-    return list(map(region, _groups(metric, layout, worst, size)))
+    return list(map(region, group_centers(metric, layout, worst, size)))

@@ -66,8 +66,6 @@ class TravelSearch:
 
         self._rows, self._weight, self._sites = _nets(coreset, self._reach, params)
         self._penalty = np.zeros(len(self._rows))
-        usable = coreset.scale[(coreset.scale > 0) & (coreset.scale < np.inf)]
-        self._scales = (usable.min(), usable.max()) if len(usable) else (1.0, 1.0)
 
     def favour(self, sites: Ints, bonus: float | Floats) -> None:
         """Count each of these sites that is chosen as shortening the mean trip by so much."""
@@ -118,7 +116,7 @@ class TravelSearch:
 
     def _unit(self, scale: Floats) -> Floats:
         """About what the trips to one center add to the mean, where the radius is this."""
-        return np.clip(scale, *self._scales) / self._coreset.problem.k
+        return self._coreset.usable(scale) / self._coreset.problem.k
 
     def _try(self, centers: Ints) -> tuple[Trial, Ints]:
         coreset = self._coreset

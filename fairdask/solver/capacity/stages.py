@@ -1,0 +1,138 @@
+"""The stages of the search under capacities on one coreset: that of the whole map, or of a region."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+
+import numpy as np
+
+from fairdask.core.demand import Demand
+from fairdask.core.jit import Floats
+from fairdask.core.points import HUGE
+from fairdask.solver.capacity.capacities import Capacities
+from fairdask.solver.capacity.parameters import CapacityParams, Stage
+from fairdask.solver.capacity.sample import Catchments, Sample
+from fairdask.solver.capacity.search import CapacitySearch, Found
+from fairdask.solver.local_search.coreset import Coreset
+from fairdask.solver.local_search.parameters import CoresetParams
+from fairdask.solver.local_search.separation import first_coreset, separate
+from fairdask.solver.problem import Budget, Problem, ShowShare, side_by_side
+
+Step = Callable[[CapacitySearch, Budget], Found]
+_NEAR = 1.01  # The factor by which a layout that changes only a little may miss the alpha it had.
+
+
+def _run(start: Callable[..., CapacitySearch], step: Step, budget: Budget, seed: tuple[int, ...]) -> Found:
+    return step(start(seed), budget)
+
+
+def _favouring(layout: Floats, bonus: float, step: Step, search: CapacitySearch, budget: Budget) -> Found:
+    search.favour(layout, bonus)
+    return step(search, budget)
+
+
+def load_coreset(problem: Problem, capacities: Capacities, demand: Demand, layout: Floats) -> Coreset:
+    """A stack of zero radius that no center on it could hold loses alpha. The others still matter."""
+    coreset = first_coreset(problem.by_nearest, demand, [layout], CoresetParams())
+    points, stacks = coreset.points, np.flatnonzero(coreset.points.radius == 0)
+    points.radius[stacks[points.weight[stacks] > capacities.at(points.position[stacks])]] = np.inf
+    return replace(coreset)
+
+
+@dataclass
+class Stages:
+    capacities: Capacities
+    demand: Demand
+    rows: Demand
+    coreset: Coreset
+    params: CapacityParams
+    budget: Budget
+    seed: tuple[int, ...]
+    show: ShowShare = lambda _: None
+    _count: int = 0
+
+    def start(self, layout: Floats, fine: Floats | None = None) -> Found:
+        count = len(self.coreset.problem.existing) + len(layout)
+        return Found(
+            math.inf, math.inf, layout, np.full(count, self.params.first_fine) if fine is None else fine, 0.0
+        )
+
+    def fits(self, layout: Floats, alpha: float) -> bool:
+        """On the coreset, if rows may be split."""
+        capacity = self.capacities.at(self.coreset.problem.with_existing(layout))
+        return Catchments(self.coreset, layout, alpha).fit(capacity)
+
+    def separate(self, layout: Floats) -> None:
+        if self.coreset.spacing:
+            self.coreset = separate(self.demand, self.coreset, layout, self.params.depth)
+
+    @cached_property
+    def _whole(self) -> Sample:
+        return Sample.of_rows(self.coreset, self.rows.gather())
+
+    def _is_whole(self, stage: Stage) -> bool:
+        params, wanted = self.params, stage.samples * self.coreset.problem.k
+        return not self.coreset.spacing and self.rows.size <= max(
+            min(wanted, params.most_samples), params.small
+        )
+
+    def run(self, stage: Stage, start: Found, step: Step) -> Found:
+        """The best of independent searches."""
+        self._count += 1
+        self.show(self._count / (self._count + 2))
+        rows, budget = (
+            self._whole if self._is_whole(stage) else None,
+            self.budget.share(stage.work).until(0.5),
+        )
+        search = partial(CapacitySearch, self.coreset, self.capacities, self.params, stage, rows, start)
+        tasks = [
+            partial(_run, search, step, budget, (*self.seed, self._count, n))
+            for n in range(self.params.searches)
+        ]
+        return min(side_by_side(self.demand, tasks, budget), key=lambda found: found[:2])
+
+    def lower_roughly(self, start: Found, least: float, enough: float) -> Found:
+        """`least` is an alpha that is not expected to be beaten."""
+        start = start._replace(target=min(max(least * (1 + self.params.first_rise), enough), HUGE))
+        return self.run(self.params.rough, start, partial(CapacitySearch.lower_alpha, enough=enough))
+
+    def lower_alpha(self, start: Found, least: float, enough: float) -> Found:
+        """Where capacities hardly bind, small changes keep the `least` alpha. Else the search starts anew."""
+        params = self.params
+        found = self.run(
+            params.nearby, start, partial(CapacitySearch.meet, target=max(least * _NEAR, enough))
+        )
+        before = params.nearby
+        if found.alpha == np.inf:
+            found, before = self.lower_roughly(start, least, enough), params.rough
+        for stage in params.fine:
+            self.separate(found.layout)
+            is_known = not self.coreset.spacing and self._is_whole(before) >= self._is_whole(stage)
+            if found.alpha < np.inf and not (is_known and (self._is_whole(before) or not before.is_rough)):
+                start = found._replace(alpha=math.inf, target=max(found.alpha * (1 + stage.step / 2), enough))
+            else:
+                start = found._replace(
+                    target=max(found.alpha / (1 + stage.step), enough)
+                    if found.alpha < np.inf
+                    else found.target
+                )
+            found, before = self.run(stage, start, partial(CapacitySearch.lower_alpha, enough=enough)), stage
+        return found
+
+    def shorten(self, start: Found, cap: float) -> Found:
+        """With an infinite alpha, if no layout came back within the cap."""
+        for stage in (self.params.rough, *self.params.fine):
+            self.separate(start.layout)
+            found = self.run(stage, start, partial(CapacitySearch.shorten, cap=cap))
+            start = found if found.alpha < np.inf or start.alpha == np.inf or stage.is_rough else start
+        return start
+
+    def polish(self, start: Found, cap: float) -> Found:
+        return self.run(self.params.nearby, start, partial(CapacitySearch.shorten, cap=cap))
+
+    def stay_near(self, start: Found, earlier: Floats, step: Step, bonus: float) -> Found:
+        stage = replace(self.params.nearby, work=self.params.rough.work)
+        return self.run(stage, start, partial(_favouring, earlier, bonus, step))

@@ -39,7 +39,7 @@ def write_examples(folder):
     towns = np.where(addresses[:, 0] < -72.6, "West", "East")
     for suffix in ("csv", "parquet"):
         write_points(folder / f"addresses.{suffix}", addresses, town=towns, state="VT", population=2)
-    write_points(folder / "libraries.csv", vermont(5, 1), name=list("ABCDE"))
+    write_points(folder / "libraries.csv", vermont(5, 1), name=list("ABCDE"), seats=[90, 150, 300, 600, None])
     write_points(folder / "schools.csv", vermont(200, 2))
     (west, south), (east, north) = addresses.min(axis=0), addresses.max(axis=0)
     grid = np.stack(np.meshgrid(np.linspace(west, east, 60), np.linspace(south, north, 60)), axis=-1)

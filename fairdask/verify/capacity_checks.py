@@ -25,8 +25,7 @@ class CapacityAudit:
         self._past, self._detour = self._past + weight[past].sum(), self._detour + weight[past] @ detour
         self._longest = max(self._longest, detour.max(initial=0))
         self._turned_away[nearest.label[past]] = True
-        room = self._capacity * (1 - 1e-15) - self._load
-        return ~past | (weight > room[nearest.label])
+        return ~past | (weight > (self._capacity - self._load)[nearest.label])
 
     def checks(self) -> Iterator[Check]:
         summary, load, capacity = self._folder.summary, self._load, self._capacity

@@ -296,3 +296,16 @@ def test_roads_are_drawn_and_trips_are_in_minutes(visit, tmp_path):
     assert page.evaluate(painted) != with_roads
     expect(page.locator("#centers tbody td").last).to_contain_text(" min")
     expect(page.locator(".leaflet-control-scale-line")).to_have_text(re.compile(r"^\d+ m$"))
+
+
+def test_the_table_of_sites_shows_which_are_full(visit, tmp_path):
+    homes = degrees(np.random.default_rng(0).uniform(0, 600, (60, 2)))
+    sites = write_points(tmp_path / "sites.csv", homes[:3], seats=[2, None, 500])
+    file, out = write_points(tmp_path / "in.csv", homes), tmp_path / "out"
+    load = fairdask.evaluate(file, sites, out, capacity_column="seats").centers["load"]
+    page = visit(Location.of(out))
+    cells = [page.locator(f"#centers td:nth-child({column})").all_inner_texts() for column in (4, 5)]
+    assert cells == [["2", "No limit", "500"], ["Full, 100%", "\N{EN DASH}", f"{int(load[2] // 5)}%"]]
+    page.locator("#centers td button").first.click()
+    expect(page.locator(".leaflet-popup-content")).to_contain_text("Full, 100%")
+    expect(page.locator(".findings .in-km").last).to_contain_text("must go past the nearest site")

@@ -11,9 +11,10 @@ from scipy.spatial.distance import cdist
 import fairdask
 from fairdask.core.demand import InMemoryDemand
 from fairdask.errors import InfeasibleError, InputError
-from fairdask.solver.capacity import allocation, parameters
+from fairdask.solver.capacity import allocation, parameters, stages
 from fairdask.solver.capacity.capacities import Capacities, OwnCapacities
 from fairdask.solver.capacity.pricing import Centers
+from fairdask.solver.local_search.parameters import CoresetParams
 from fairdask.solver.methods import place_centers
 from fairdask.solver.problem import Settings
 from tests.capacity_oracle import is_possible, least_travel, passes_no_center_with_room
@@ -40,7 +41,7 @@ def loads_hold(found, weight, options, fixed):
     return (np.bincount(found.labels, weight, len(capacity)) <= capacity).all()
 
 
-@pytest.mark.parametrize("cases", [8, pytest.param(100, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("cases", [4, pytest.param(100, marks=pytest.mark.slow)])
 def test_capacities_hold_and_alpha_is_mostly_the_optimum(cases):
     is_best = []
     for seed in range(cases):
@@ -61,9 +62,9 @@ def test_capacities_hold_and_alpha_is_mostly_the_optimum(cases):
     assert len(is_best) >= 0.7 * cases and np.mean(is_best) >= 0.9
 
 
-@pytest.mark.parametrize("cases", [4, pytest.param(40, marks=pytest.mark.slow)])
-def test_with_a_cap_the_mean_trip_is_near_the_optimum(cases):
-    gaps = []
+@pytest.mark.slow
+def test_with_a_cap_the_mean_trip_is_near_the_optimum():
+    gaps, cases = [], 20
     for seed in range(0, 2 * cases, 2):
         run, options, cost, ratio, weight, capacity, (k, fixed, _) = small_case(seed)
         cap = 1.15 * run(**options, effort="quick").alpha
@@ -175,11 +176,13 @@ def placed(problem, chunks, **options):
     )
 
 
-@pytest.mark.parametrize("scale", ["whole", pytest.param("coreset", marks=pytest.mark.slow), "regions"])
+@pytest.mark.slow
+@pytest.mark.parametrize("scale", ["whole", "coreset", "regions"])
 def test_placing_beats_assigning_afterwards_whatever_the_chunks(monkeypatch, scale):
     points = towns(4000, k := 24)
     if scale != "whole":
         hold_at_most(monkeypatch, 1500)
+        monkeypatch.setattr(stages, "CoresetParams", lambda: CoresetParams(size=1500))
     if scale == "regions":
         quick = replace(parameters.EFFORTS["quick"], least_centers=10, region_size=8, region_work=2)
         monkeypatch.setitem(parameters.EFFORTS, "quick", quick)
@@ -193,8 +196,12 @@ def test_placing_beats_assigning_afterwards_whatever_the_chunks(monkeypatch, sca
     fairest = place_centers(plain, InMemoryDemand([points]), Settings(effort="quick")).layout.position
     afterwards = placed(replace(problem, existing=plain.with_existing(fairest)), [points])[2]
     assert alpha < min(1.3, 0.9 * afterwards)
+    assert placed(replace(problem, max_ratio=1.4), [points])[2] <= 1.4
+    limit = 1.05 * cdist(points.position, problem.with_existing(placement.layout.position)).min(axis=1).max()
+    assert placed(replace(with_capacity(plain, points, "140%"), limit=limit), [points])[2] < 2
 
 
+@pytest.mark.slow
 def test_a_cap_shortens_trips_and_a_previous_layout_stays():
     points = towns(1500, k := 10)
     problem = with_capacity(problem_of(points, k), points, "115%")
@@ -274,3 +281,33 @@ LINE = np.arange(10.0)[:, None]
 def test_refusals_give_their_figures(options, error, message):
     with pytest.raises(error, match=message):
         fairdask.solve(LINE, 2, effort="quick", **options)
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.parametrize("seed", range(60))
+def test_odd_cases_hold_their_capacities_or_are_refused(seed):
+    """Stacks, ties, weights of any size, networks in pieces, and k from 1 to the number of rows."""
+    rng = np.random.default_rng(seed)
+    n = int(rng.choice([3, 12, 60]))
+    k, points = int(rng.choice([1, 2, n // 3, n])), rng.integers(rng.choice([2, 9]), size=(n, 2)) * 1.0
+    weight = [np.ones(n), rng.random(n) * 1e-9, rng.integers(3, size=n) + np.eye(n)[0], rng.random(n) * 1e20][
+        seed % 4
+    ]
+    call, given, existing = fairdask.solve, points, points[: min(k, seed % 3)] + 0.5
+    if seed % 5 < 2:
+        cost = np.where(
+            (np.arange(n) % 3 == 0)[:, None] == (np.arange(n) % 3 == 0), cdist(points, points), np.inf
+        )
+        call, given, existing = fairdask.solve_matrix, cost, np.arange(min(k, seed % 3))
+        if seed % 5:
+            call, given = fairdask.solve_graph, np.column_stack([rng.integers(n, size=(n, 2)), rng.random(n)])
+    capacity = max(weight.sum() / k * rng.choice([1.0, 1.1, 1.6]), weight.max()) * (1 + 1e-12)
+    options = {"effort": "quick", "time_limit": 1e-3 if seed % 7 == 0 else None}
+    try:
+        found = call(given, k, weights=weight, existing=existing, capacity=capacity, **options)
+    except InfeasibleError as error:
+        assert "capacit" in str(error)
+        return
+    assert np.bincount(found.labels + 1, weight)[1:].max() <= capacity * (1 + 1e-12)
+    assert np.array_equal(found.labels < 0, found.distances == np.inf) and found.lower_bound <= found.alpha

@@ -49,13 +49,17 @@ class CapacityParams:
     working_spacing: float = 0.5  # Of the points that must be in reach from the start,
     violated_spacing: float = 0.25  # and of those that join them.
     depth: float = 0.06  # Of the separation pass before a stage, where the coreset leaves points out.
+    repairs: int = 4  # Further such passes after the last stage, each followed by small moves.
+    repair_rises: tuple[float, ...] = (0.0, 0.005, 0.02)  # Of alpha, where those moves cannot keep it.
+    caution: float = 0.006  # The share by which a search on such a coreset aims below a cap.
     most_samples: int = 400_000
     most_pairs: int = 6_000_000  # Of a point and a site in its reach. The sites are thinned to about this.
     small: int = 2000  # Up to this many rows, or sites, are all used.
     # With so many centers, the rough stage only shares them out, and regions then take all the stages.
     least_centers: int = 250
     region_size: int = 100
-    region_work: float = 0.6  # As a share of a search for 100 centers.
+    region_work: float = 0.8  # As a share of a search for 100 centers.
+    advance: float = 0.015  # The share by which a pass aims below what most regions reached in the last.
     passes: int = 2  # Each draws new borders.
 
 

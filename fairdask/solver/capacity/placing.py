@@ -129,42 +129,49 @@ class CapacityPlacing:
             return options
         if self._problem.n_new >= self._params.least_centers:
             return options + self._search_regions(start, least) or self._judge(layout)
-        found = stages.lower_alpha(start, least, cap)
+        aim = self._aim(bool(stages.coreset.spacing))
+        found = stages.lower_alpha(start, least, aim)
         options += self._judge(found.layout)
         if not is_as_fair and stages.fits(layout, found.alpha):
             options += self._judge(layout)
         if options and (alpha := min(map(self._rank, options))[0]) < np.inf:
             found = found._replace(layout=min(options, key=self._rank).layout, alpha=alpha)
-            shorter = stages.shorten(found, cap) if alpha == cap else stages.polish(found, alpha)
+            shorter = stages.shorten(found, aim) if alpha == cap else stages.polish(found, alpha)
             options += self._judge(shorter.layout) if shorter.alpha < np.inf else []
         return options
+
+    def _aim(self, cautions: int) -> float:
+        return self._cap * (1 - self._params.caution * cautions)
 
     def _search_regions(self, start: Found, least: float) -> list[_Option]:
         stages, problem, params = self._stages, self._problem, self._params
         found = stages.lower_roughly(start, least, self._cap)
-        level, enough, options = np.zeros(len(found.fine)), self._cap, list[_Option]()
-        for lap in range(params.passes + 1):
+        if problem.limit < np.inf:  # Regions start from an assignment, so every trip must be short enough.
+            found = stages.mend(found._replace(alpha=found.alpha * (1 + params.first_rise)))
+        level, enough, options = np.zeros(len(found.fine)), 0.0, list[_Option]()
+        n_existing, passes = len(problem.existing), params.passes + bool(self._cap)
+        for lap in range(passes + 1):
             if lap:
                 stages.separate(found.layout)
             layout = stages.coreset.sites.position[centers_near(stages.coreset, found.layout)]
             if not (judged := self._judge(layout)):
                 break
             options += judged
-            (layout, allocated), n_existing = judged[0], len(problem.existing)
-            if lap == params.passes or stages.budget.overdue or (lap and allocated.alpha <= self._cap):
+            layout, allocated = judged[0]
+            if lap == passes or stages.budget.overdue or (lap and allocated.alpha <= self._cap):
                 break
             # The centers are now in another order, and some may have moved off a shared site.
-            was = np.r_[
-                np.arange(n_existing), n_existing + problem.metric.index(found.layout).nearest(layout).label
-            ]
-            found = Found(max(allocated.alpha, self._cap), 0.0, layout, found.fine[was], 0.0)
+            was = n_existing + problem.metric.index(found.layout).nearest(layout).label
+            was = np.r_[np.arange(n_existing), was]
+            found = Found(allocated.alpha, 0.0, layout, found.fine[was], 0.0)
             assign = self._capacities.rule(problem, problem.with_existing(layout), allocated.allocation)
-            budget = self._budget(100).share(params.region_work / 100).until(1 / (params.passes - lap))
+            budget = self._budget(100).share(params.region_work / 100).until(1 / (passes - lap))
+            enough = self._aim(lap + 1) or enough
             task = RegionPass(self._capacities, params, budget, (*stages.seed, lap), least, enough)
             urgency = inverse(np.lexsort((found.fine, level[was]))).astype(np.float64)
             found, level = task.run(problem, self._rows, assign, found, urgency)
-            least = enough = max(float(np.median(level)), self._cap)
-            stages.show((lap + 2) / (params.passes + 2))
+            least = enough = float(np.median(level)) * (1 - params.advance)
+            stages.show((lap + 2) / (passes + 2))
         return options
 
     def _keep_previous(self, previous: Floats, fresh: _Option) -> _Option:
@@ -175,7 +182,10 @@ class CapacityPlacing:
         earlier = stages.coreset.sites.position[np.unique(stages.coreset.snap(previous))]
         layout = stages.coreset.sites.position[centers_near(stages.coreset, earlier)]
         if self._cap:  # With this bonus on each earlier site, the best layout of all lies within the margin.
-            step, bonus = partial(CapacitySearch.shorten, cap=alpha), margin * mean
+            step, bonus = (
+                partial(CapacitySearch.shorten, cap=min(alpha, self._aim(bool(stages.coreset.spacing)))),
+                margin * mean,
+            )
         else:  # The target lies inside the margin, so that the next small change does not breach it again.
             step, bonus = partial(CapacitySearch.meet, target=alpha + 0.9 * margin), self._params.staying
         for is_changed in (False, True):

@@ -61,8 +61,8 @@ class RegionPass(NamedTuple):
     params: CapacityParams
     budget: Budget  # For each center.
     seed: tuple[int, ...]
-    least: float  # As `Stages.lower_alpha` takes it, and
-    enough: float  # likewise.
+    least: float  # An alpha that is not expected to be beaten.
+    enough: float  # One that ends the search. With `max_ratio`, trips are shortened within it.
 
     def improve(self, number: int, region: _Region) -> Found:
         """No worse than its start."""
@@ -76,7 +76,7 @@ class RegionPass(NamedTuple):
         budget = self.budget.share(problem.k)
         stages = Stages(self.capacities, demand, rows, coreset, params, budget, (*self.seed, number))
         del coreset  # Its successors need the memory.
-        found, cap = start, problem.max_ratio
+        found, cap = start, problem.max_ratio and self.enough
         if not cap or start.alpha > cap:
             found = stages.lower_alpha(stages.start(start.layout, start.fine), self.least, self.enough)
             found = found if found.alpha < start.alpha else start

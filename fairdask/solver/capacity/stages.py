@@ -83,10 +83,8 @@ class Stages:
         """The best of independent searches."""
         self._count += 1
         self.show(self._count / (self._count + 2))
-        rows, budget = (
-            self._whole if self._is_whole(stage) else None,
-            self.budget.share(stage.work).until(0.5),
-        )
+        rows = self._whole if self._is_whole(stage) else None
+        budget = self.budget.share(stage.work).until(0.5)
         search = partial(CapacitySearch, self.coreset, self.capacities, self.params, stage, rows, start)
         tasks = [
             partial(_run, search, step, budget, (*self.seed, self._count, n))
@@ -99,40 +97,56 @@ class Stages:
         start = start._replace(target=min(max(least * (1 + self.params.first_rise), enough), HUGE))
         return self.run(self.params.rough, start, partial(CapacitySearch.lower_alpha, enough=enough))
 
+    def _carries_over(self, before: Stage, stage: Stage) -> bool:
+        """Whether an alpha that one stage met is one that the next would meet too."""
+        if self.coreset.spacing:  # Further points have joined.
+            return False
+        return self._is_whole(before) or not (before.is_rough or self._is_whole(stage))
+
     def lower_alpha(self, start: Found, least: float, enough: float) -> Found:
         """Where capacities hardly bind, small changes keep the `least` alpha. Else the search starts anew."""
         params = self.params
-        found = self.run(
-            params.nearby, start, partial(CapacitySearch.meet, target=max(least * _NEAR, enough))
-        )
-        before = params.nearby
+        found, before = self._meet(start, max(least * _NEAR, enough)), params.nearby
         if found.alpha == np.inf:
             found, before = self.lower_roughly(start, least, enough), params.rough
         for stage in params.fine:
             self.separate(found.layout)
-            is_known = not self.coreset.spacing and self._is_whole(before) >= self._is_whole(stage)
-            if found.alpha < np.inf and not (is_known and (self._is_whole(before) or not before.is_rough)):
-                start = found._replace(alpha=math.inf, target=max(found.alpha * (1 + stage.step / 2), enough))
-            else:
-                start = found._replace(
-                    target=max(found.alpha / (1 + stage.step), enough)
-                    if found.alpha < np.inf
-                    else found.target
-                )
-            found, before = self.run(stage, start, partial(CapacitySearch.lower_alpha, enough=enough)), stage
+            if found.alpha < np.inf and self._carries_over(before, stage):
+                found = found._replace(target=max(found.alpha / (1 + stage.step), enough))
+            elif found.alpha < np.inf:
+                found = found._replace(alpha=math.inf, target=found.alpha * (1 + stage.step / 2))
+            found, before = self.run(stage, found, partial(CapacitySearch.lower_alpha, enough=enough)), stage
+        return self.mend(found)
+
+    def _meet(self, start: Found, target: float) -> Found:
+        return self.run(self.params.nearby, start, partial(CapacitySearch.meet, target=target))
+
+    def mend(self, found: Found) -> Found:
+        """Bring within the layout's alpha the points that the coreset had left out."""
+        for _ in range(self.params.repairs if self.coreset.spacing and found.alpha < np.inf else 0):
+            self.separate(found.layout)
+            if self.fits(found.layout, found.alpha * (1 + self.params.least_step)):
+                break
+            tries = (self._meet(found, found.alpha * (1 + rise)) for rise in self.params.repair_rises)
+            if not (mended := next((each for each in tries if each.alpha < np.inf), None)):
+                break
+            found = mended
         return found
 
     def shorten(self, start: Found, cap: float) -> Found:
         """With an infinite alpha, if no layout came back within the cap."""
-        for stage in (self.params.rough, *self.params.fine):
-            self.separate(start.layout)
-            found = self.run(stage, start, partial(CapacitySearch.shorten, cap=cap))
-            start = found if found.alpha < np.inf or start.alpha == np.inf or stage.is_rough else start
-        return start
+        step = partial(CapacitySearch.shorten, cap=cap)
+        found = self.run(self.params.rough, start, step)
+        found = found if self._is_whole(self.params.rough) else found._replace(alpha=math.inf)
+        for stage in self.params.fine:
+            self.separate(found.layout)
+            shorter = self.run(stage, found, step)
+            found = shorter if shorter.alpha <= found.alpha else found
+        return self.mend(found)
 
     def polish(self, start: Found, cap: float) -> Found:
-        return self.run(self.params.nearby, start, partial(CapacitySearch.shorten, cap=cap))
+        return self.mend(self.run(self.params.nearby, start, partial(CapacitySearch.shorten, cap=cap)))
 
     def stay_near(self, start: Found, earlier: Floats, step: Step, bonus: float) -> Found:
         stage = replace(self.params.nearby, work=self.params.rough.work)
-        return self.run(stage, start, partial(_favouring, earlier, bonus, step))
+        return self.mend(self.run(stage, start, partial(_favouring, earlier, bonus, step)))

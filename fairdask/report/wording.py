@@ -14,6 +14,7 @@ METRES_PER_MILE = 1609.344
 METRES_PER_FOOT = 0.3048
 AREA_CAPTION = "Each service area has one color, and colors repeat."
 _MOST_OF_A_SAVING = 0.9
+_FULL_SHOWN = 8
 _TRAVELS = {
     "distance": "distances by road",
     "drive": "minutes by car, with no traffic or turn restrictions",
@@ -333,7 +334,9 @@ def _capacities(summary: Summary) -> str | None:
         return "No site has a limit on its load."
     if not full:
         return f"{claim}, and none is full: the busiest uses {percent(max(use))} of it."
-    return f"{claim}; {full:,} of {summary['n_centers']:,} {'is' if full == 1 else 'are'} full."
+    which = ", ".join(map(str, capacity["full"][:_FULL_SHOWN])) + " and more" * (full > _FULL_SHOWN)
+    verdict = "is full (number" if full == 1 else "are full (numbers"
+    return f"{claim}; {full:,} of {summary['n_centers']:,} {verdict} {which})."
 
 
 def _detours(summary: Summary, unit: Unit) -> str | None:

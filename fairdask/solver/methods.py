@@ -76,7 +76,8 @@ def place_centers(
 ) -> Placement:
     """The new centers, with a proof of how good they are where the method seeks one."""
     check_settings(problem, demand.size, settings)
-    if capacities := problem.assignment if isinstance(problem.assignment, Capacities) else None:
+    capacities = problem.assignment if isinstance(problem.assignment, Capacities) else None
+    if capacities:
         capacities.check_rows(problem, demand, rows := demand.by_row())
     if settings.method != "exact":
         select = select_two_fair if settings.method == "two-fair" else select_paper

@@ -65,7 +65,11 @@ def test_evaluate_shows_which_sites_are_full(street, tmp_path):
     }
     assert pd.read_csv(out / "centers.csv")["capacity"].fillna(-1).tolist() == [-1, 2, 5]
     said = " ".join(headline(result.summary))
-    assert "1 of 3 is full" in said and "3 places (30%) must go past" in said and "2.33 farther" in said
+    assert (
+        "1 of 3 is full (number 1)" in said
+        and "3 places (30%) must go past" in said
+        and "2.33 farther" in said
+    )
     assert_within_capacities(out)
 
 
@@ -198,7 +202,7 @@ def test_on_a_matrix_with_capacities_by_node(tmp_path):
     assert passes_no_center_with_room(cost[:, centers["row"]], np.ones(40), label, capacity)
     assert_within_capacities(out)
     (tmp_path / "old.csv").write_text("seats,node\n4,n3\nmany,n9\n")
-    with pytest.raises(InputError, match="3.* has the capacity 'many'"):
+    with pytest.raises(InputError, match=r"3.* has the capacity 'many'"):
         fairdask.run(tmp_path / "times.csv", 4, out, **options, **QUICK)
 
 

@@ -305,7 +305,7 @@ def test_the_table_of_sites_shows_which_are_full(visit, tmp_path):
     load = fairdask.evaluate(file, sites, out, capacity_column="seats").centers["load"]
     page = visit(Location.of(out))
     cells = [page.locator(f"#centers td:nth-child({column})").all_inner_texts() for column in (4, 5)]
-    assert cells == [["2", "No limit", "500"], ["Full, 100%", "\N{EN DASH}", f"{int(load[2] // 5)}%"]]
+    assert cells == [["2", "No limit", "500"], ["Full, 100%", "\N{EN DASH}", f"{round(load[2] / 5)}%"]]
     page.locator("#centers td button").first.click()
     expect(page.locator(".leaflet-popup-content")).to_contain_text("Full, 100%")
     expect(page.locator(".findings .in-km").last).to_contain_text("must go past the nearest site")

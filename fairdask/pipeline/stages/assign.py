@@ -81,13 +81,12 @@ def assign_rows(instance: Instance, placement: Placement, keys: Ints) -> tuple[T
     """The tallies of this placement, and the places of `keys`, which the same pass looks up."""
     problem, demand, dataset, context = instance.problem, instance.demand, instance.dataset, instance.context
     to_nearest = partial(problem.by_nearest.assigner, demand)
+    centers = problem.with_existing(placement.layout.position)
     task = _AssignTask(
         demand.files,
         dataset.space,
         placement.assigner(problem, demand),
-        to_nearest(problem.with_existing(placement.layout.position))
-        if problem.assignment.splits_points
-        else None,
+        to_nearest(centers) if problem.assignment.splits_points else None,
         to_nearest(problem.existing) if context.job.existing else None,
         keys,
         instance.staged / "assignments",

@@ -31,7 +31,7 @@ function capacityOf(i) {
 
 function useOf(i) {
   if (centers.use[i] === null) return "–";
-  return `${centers.full[i] ? "Full, " : ""}${Math.floor(100 * centers.use[i] + 1e-9)}%`;
+  return `${centers.full[i] ? "Full, " : ""}${Math.round(100 * centers.use[i])}%`;
 }
 
 function announce(name, detail) {

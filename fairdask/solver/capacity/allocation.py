@@ -171,6 +171,8 @@ class _Allocator:
         if survey.n_stranded:
             cause = f"{survey.n_stranded:,} row(s) have no center in reach that could hold them"
             raise NoRoomError(cause)
+        if sum(self._centers.capacity.tolist()) < survey.load.sum():
+            raise NoRoomError("the centers hold too little in all")
         if (survey.load > self._centers.capacity).any():
             held, least = self._balance()
             if not make_whole(held, least, shorten(held, least, TOLERANCE)):

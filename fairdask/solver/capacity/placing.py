@@ -76,7 +76,7 @@ class CapacityPlacing:
             self._settings.previous,
         )
         unchanged = None
-        if previous is not None:
+        if previous is not None and len(problem.with_existing(previous)):
             unchanged = min(
                 (option.allocated.alpha for option in self._judge(previous, 0.0)), default=math.inf
             )

@@ -196,17 +196,8 @@ class CapacitySearch:
         if not self._counts_travel:
             rate, unit = rate * self._params.travel / unit, np.ones(len(unit))
         required = unit * (reach < np.inf)
-        return Rows(
-            self._weight,
-            reach,
-            rate,
-            required,
-            self._penalty,
-            self._owner,
-            farthest.copy(),
-            farthest,
-            self._near,
-        )
+        changing = self._penalty, self._owner, farthest.copy()
+        return Rows(self._weight, reach, rate, required, *changing, farthest, self._near)
 
     def _trips(self, point: Ints) -> sparse.csr_array:
         coreset = self._coreset
@@ -231,10 +222,8 @@ class CapacitySearch:
         self._offered = offered = offered[coreset.metric.locality_order(position[offered])]
         places = coreset.problem.with_existing(position[offered])
         self._index = coreset.metric.index(places)
-        self._table, self._near = (
-            self._trips(point),
-            self._index.nearest(coreset.points.position[point]).label,
-        )
+        self._table = self._trips(point)
+        self._near = self._index.nearest(coreset.points.position[point]).label
         self._longest = 2 * self._table.data.max(initial=0)
         self._spent += 4 * self._table.nnz
         unit = np.ones(len(places))

@@ -87,9 +87,8 @@ def take_shortcuts(held: WorkingSet) -> None:
         arcs, weight, room = held.arcs(), held.rows.weight, _room(held)
         _, center, trip = held.chosen
         before = center.copy()
-        while len(
-            nearer := np.flatnonzero((arcs.trip < trip[arcs.row]) & (weight[arcs.row] <= room[arcs.center]))
-        ):
+        while (is_open := (arcs.trip < trip[arcs.row]) & (weight[arcs.row] <= room[arcs.center])).any():
+            nearer = np.flatnonzero(is_open)
             gain = trip[arcs.row[nearer]] - arcs.trip[nearer]
             for row, other, length in zip(*arcs.take(nearer[np.argsort(-gain, kind="stable")]), strict=True):
                 if length < trip[row] and weight[row] <= room[other]:

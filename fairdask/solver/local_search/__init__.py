@@ -120,11 +120,8 @@ class LocalSearch:
         enough = self._cap / (1 + coreset.spacing)  # Points that the coreset lacks may be served worse.
         threshold, shown = params.threshold, 0.6
         if self._held.uses_regions:
-            threshold, shown, enough = (
-                params.regions.whole_threshold,
-                0.1,
-                self._cap / (1 + coreset.spacing / 2),
-            )
+            threshold, shown = params.regions.whole_threshold, 0.1
+            enough = self._cap / (1 + coreset.spacing / 2)
             budget = budget.share(params.regions.whole_work).until(params.regions.whole_time)
         elif coreset.spacing or self._cap or self._settings.previous is not None:
             budget = budget.until(params.search_time)

@@ -38,7 +38,8 @@ def pins(file):
 def test_the_lowest_constraints_are_the_floors():
     declared = by_name(PROJECT["dependencies"] + EXTRAS["demo"])
     lowest = {name: f">={version}" for name, version in pins("constraints-lowest.txt").items()}
-    assert lowest == {name: str(specifier) for name, specifier in declared.items()}
+    floors = {name: str(part) for name, parts in declared.items() for part in parts if part.operator != "!="}
+    assert lowest == floors and floors.keys() == declared.keys()
 
 
 def test_every_dependency_has_a_pin_within_its_range():

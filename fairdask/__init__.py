@@ -9,8 +9,9 @@ from fairdask.version import __version__
 if TYPE_CHECKING:
     from fairdask.api.arrays import neighborhood_radii, solve, solve_line
     from fairdask.api.in_memory import Solution
-    from fairdask.api.jobs import Result, compare, evaluate, run
+    from fairdask.api.jobs import compare, evaluate, run
     from fairdask.api.networks import solve_graph, solve_matrix
+    from fairdask.api.result import Result, load
 
 
 __all__ = [
@@ -23,6 +24,7 @@ __all__ = [
     "__version__",
     "compare",
     "evaluate",
+    "load",
     "neighborhood_radii",
     "run",
     "solve",
@@ -35,7 +37,8 @@ __all__ = [
 _HOMES = {
     "Solution": "in_memory",
     **dict.fromkeys(("neighborhood_radii", "solve", "solve_line"), "arrays"),
-    **dict.fromkeys(("Result", "compare", "evaluate", "run"), "jobs"),
+    **dict.fromkeys(("compare", "evaluate", "run"), "jobs"),
+    **dict.fromkeys(("Result", "load"), "result"),
     **dict.fromkeys(("solve_graph", "solve_matrix"), "networks"),
 }
 

@@ -20,9 +20,17 @@ POINT_METRICS = ("earth", "utm", "planar")
 NETWORK_METRICS = ("matrix", "graph")
 TRAVELS = ("distance", "drive", "walk")
 SPEED_UNITS = ("km/h", "mph")
+CHOICES = {
+    "method": METHODS,
+    "effort": EFFORTS,
+    "metric": POINT_METRICS + NETWORK_METRICS,
+    "travel": TRAVELS,
+    "speed_unit": SPEED_UNITS,
+}
 # With the files, these decide the road network.
 ROAD_OPTIONS = ("travel", "road_speed", "road_oneway", "speed_unit", "road_crs", "road_layer")
 CAPACITY_OPTIONS = ("capacity", "capacity_column")
+DISTRICT_OPTIONS = ("district_name", "district_layer")
 MAX_K = 200_000
 JOB_FORMAT_VERSION = 1
 
@@ -59,6 +67,9 @@ class Job(InputOptions):
     out: str | None = None
     k: tuple[int, ...] = ()
     credit: str | None = None
+    districts: str | None = None
+    district_name: str | None = None
+    district_layer: str | None = None
 
     metric: str = "earth"
     existing: str | None = None
@@ -131,12 +142,15 @@ class Job(InputOptions):
                 )
         if self.roads and self.metric != "earth":
             raise InputError(f"--roads and --metric {self.metric} each say how trips are measured; drop one.")
-        unused = [name for name in (*ROAD_OPTIONS, "max_off_road") if getattr(self, name) is not None]
-        if unused and not self.roads:
-            raise InputError(f"{flag(unused[0])} means nothing without roads; add --roads FILE, or drop it.")
-        foreign = (
-            ("x", "y", "crs", "bbox", "within") if self.is_network else ("node_weights", "cost", "directed")
-        )
+        needs = {"roads": (*ROAD_OPTIONS, "max_off_road"), "districts": DISTRICT_OPTIONS}
+        for needed, names in needs.items():
+            unused = [name for name in names if getattr(self, name) is not None]
+            if unused and not getattr(self, needed):
+                raise InputError(
+                    f"{flag(unused[0])} means nothing without {needed}; add {flag(needed)} FILE, or drop it."
+                )
+        placed = "x", "y", "crs", "bbox", "within", "districts"
+        foreign = placed if self.is_network else ("node_weights", "cost", "directed")
         if name := next((name for name in foreign if getattr(self, name)), ""):
             remedy = "it needs coordinates, so" if self.is_network else "use --metric matrix or graph, or"
             raise InputError(f"{flag(name)} means nothing under --metric {self.metric}; {remedy} drop it.")
@@ -178,12 +192,11 @@ EXECUTION_OPTIONS = (
 # The order is part of the fingerprints of results.
 PATH_OPTIONS = ("out", "existing", "candidates", "centers", "previous", "within", "node_weights")
 _PARSERS: dict[str, Callable[[str, Any], Any]] = {
-    **dict.fromkeys((*PATH_OPTIONS, "work_dir"), values.path),
+    **dict.fromkeys((*PATH_OPTIONS, "districts", "work_dir"), values.path),
     **dict.fromkeys(("anonymous", "directed", "report", "keep_work", "overwrite"), values.switch),
+    **{name: values.choice(choices) for name, choices in CHOICES.items()},
     "inputs": values.several(values.path),
     "roads": lambda name, value: values.several(values.path)(name, value) or None,
-    "travel": values.choice(TRAVELS),
-    "speed_unit": values.choice(SPEED_UNITS),
     "road_crs": values.crs,
     "max_off_road": values.share,
     "where": values.several(values.text),
@@ -193,9 +206,6 @@ _PARSERS: dict[str, Callable[[str, Any], Any]] = {
     "crs": values.crs,
     "bbox": values.bbox,
     "max_rejected": values.share,
-    "metric": values.choice(POINT_METRICS + NETWORK_METRICS),
-    "method": values.choice(METHODS),
-    "effort": values.choice(EFFORTS),
     "time_limit": values.duration,
     "wait": values.duration,
     "seed": values.whole(0),

@@ -49,7 +49,7 @@ def text(flag: str, value: Any) -> str:
 
 def path(flag: str, value: Any) -> str:
     name = (
-        os.fspath(value) if value and isinstance(value, str | os.PathLike) else _refuse(flag, value, "a path")
+        os.fspath(value) if isinstance(value, str | os.PathLike) and value else _refuse(flag, value, "a path")
     )
     if os.name == "nt" and re.search(r"[\x00-\x1f]", name):  # What "C:\temp" becomes in TOML and in Python.
         _refuse(flag, value, "a path with no tab or line break; write it with forward slashes")

@@ -17,7 +17,7 @@ import pyarrow.parquet as pq
 import shapely
 
 from fairdask.core.jit import Floats
-from fairdask.io.tables import LON_LAT, as_geoparquet
+from fairdask.io.tables import LON_LAT, with_shapes
 
 BLOCK = 0.005  # Degrees, in the country.
 KEPT_STREETS = 0.8
@@ -44,7 +44,7 @@ def write_state(folder: Path, n_edges: int, n_rows: int, seed: int = 0) -> None:
     lines = shapely.linestrings(np.stack([start, bend, stop], axis=1).round(7))
     kind = pa.table({"highway": np.where(rng.random(len(lines)) < 0.1, "secondary", "residential")})
     folder.mkdir(parents=True, exist_ok=True)
-    roads = as_geoparquet(kind, pa.array(shapely.to_wkb(lines)), "LineString", None, LON_LAT)
+    roads = with_shapes(kind, lines, LON_LAT)
     pq.write_table(roads, folder / "roads.parquet")
 
     street = rng.choice(len(lines), n_rows, p=(1 / length) / (1 / length).sum())

@@ -27,7 +27,7 @@ UV = sys.executable, "-m", "uv", "--quiet", "--no-python-downloads"
 
 def by_name(lines):
     requirements = [Requirement(line) for line in lines if line and not line.startswith("#")]
-    return {canonicalize_name(requirement.name): requirement.specifier for requirement in requirements}
+    return {canonicalize_name(each.name): each.specifier for each in requirements if each.name != "fairdask"}
 
 
 def pins(file):
@@ -36,14 +36,14 @@ def pins(file):
 
 
 def test_the_lowest_constraints_are_the_floors():
-    declared = by_name(PROJECT["dependencies"] + EXTRAS["demo"])
+    declared = by_name(PROJECT["dependencies"] + EXTRAS["demo"] + EXTRAS["map"])
     lowest = {name: f">={version}" for name, version in pins("constraints-lowest.txt").items()}
     floors = {name: str(part) for name, parts in declared.items() for part in parts if part.operator != "!="}
     assert lowest == floors and floors.keys() == declared.keys()
 
 
 def test_every_dependency_has_a_pin_within_its_range():
-    declared = by_name(PROJECT["dependencies"] + EXTRAS["demo"] + EXTRAS["test"])
+    declared = by_name(PROJECT["dependencies"] + EXTRAS["demo"] + EXTRAS["map"] + EXTRAS["test"])
     pinned = pins("constraints.txt")
     assert pinned.keys() == declared.keys()
     assert [name for name, version in pinned.items() if version not in declared[name]] == []

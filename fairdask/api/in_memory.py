@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from fairdask.api.messages import naming_arguments, with_arguments
 from fairdask.api.validation import as_capacities
 from fairdask.config import Job
 from fairdask.core.demand import InMemoryDemand
@@ -79,6 +80,7 @@ class Rows(NamedTuple):
         return points, inverse(order)[stacks.point_of_row]
 
 
+@naming_arguments()
 def solve_rows(
     rows: Rows, k: int, existing: Floats, candidates: Floats | None, options: SolveOptions
 ) -> Solution:
@@ -95,7 +97,7 @@ def solve_rows(
     job = Job.of(asked | {"metric": "planar"} | {name: "array" for name in given if given[name]})
     distinct = existing[first_of_each(existing)]
     if len(distinct) < len(existing):
-        warnings.warn("Some existing centers lie on one spot, which counts once toward k.", stacklevel=3)
+        warnings.warn("Some existing centers lie on one spot, which counts once toward k.", stacklevel=4)
     if len(distinct) > k:
         raise InputError(f"k is {k}, but {len(distinct)} centers exist and they count toward k; raise k.")
     sites, site_rows = (
@@ -115,7 +117,7 @@ def solve_rows(
     points, point_of_row = rows.with_radii(k)
     live = points.weight > 0
     for warning in rows.metric.warnings(int(np.isinf(points.radius[live]).sum())):
-        warnings.warn(warning, stacklevel=3)
+        warnings.warn(with_arguments(warning), stacklevel=4)
     assigned, at, by_row = points, point_of_row, None
     if problem.assignment.splits_points:
         assigned = points.by_row(point_of_row, rows.units)

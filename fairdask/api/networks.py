@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 
 from fairdask.api.in_memory import Rows, Solution, SolveOptions, solve_rows
+from fairdask.api.messages import naming_arguments
 from fairdask.api.validation import as_floats, as_k, as_units
 from fairdask.core.jit import Ints
 from fairdask.errors import InputError
@@ -18,6 +19,7 @@ from fairdask.metrics.network.graph import Graph
 from fairdask.metrics.network.node_index import as_positions
 
 
+@naming_arguments()
 def solve_matrix(
     costs: ArrayLike,
     k: int,

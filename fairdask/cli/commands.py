@@ -70,6 +70,7 @@ def _execute(
 @flags.run_options
 @flags.method_options
 @flags.road_options
+@flags.district_options
 @flags.input_options
 @flags.execution_options
 @flags.output_options
@@ -82,6 +83,7 @@ def run(config: str | None, as_json: bool | None, quiet: bool | None, **given: A
 @_inputs
 @flags.evaluate_options
 @flags.road_options
+@flags.district_options
 @flags.input_options
 @flags.execution_options
 @flags.output_options
@@ -94,6 +96,7 @@ def evaluate(config: str | None, as_json: bool | None, quiet: bool | None, **giv
 @_inputs
 @flags.compare_options
 @flags.road_options
+@flags.district_options
 @flags.input_options
 @flags.execution_options
 @flags.output_options
@@ -166,6 +169,22 @@ def report(out: str, endpoint_url: str | None) -> None:
     folder = Location.of(out, endpoint_url)
     for name in redraw(folder):
         click.echo(folder / name)
+
+
+@fairdask.command()
+@click.argument("out")
+@click.argument("file")
+@flags.folder_options
+@flags.export_options
+def export(out: str, file: str, endpoint_url: str | None, overwrite: bool | None) -> None:
+    """Put the result in OUT into one FILE: plan.gpkg for QGIS and ArcGIS, or plan.xlsx for a spreadsheet."""
+    from fairdask.export import export_result
+    from fairdask.io.storage import Location
+    from fairdask.pipeline.runtime.failures import explained
+
+    with explained():
+        folder, target = Location.of(out, endpoint_url), Location.of(file, endpoint_url)
+        click.echo(f"{target}: {', '.join(export_result(folder, target, bool(overwrite)))}")
 
 
 @fairdask.command("compile")

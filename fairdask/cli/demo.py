@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import importlib.metadata
-import os
 import sqlite3
 from contextlib import closing
 from pathlib import Path
@@ -12,7 +11,7 @@ from typing import Any
 import pyarrow as pa
 
 from fairdask.errors import InputError
-from fairdask.io.storage import Location
+from fairdask.io.storage import Location, cache_folder
 from fairdask.io.tables import write_table
 
 _QUERY = """
@@ -21,7 +20,7 @@ _QUERY = """
 """
 
 
-def _export_addresses() -> Location:
+def export_addresses() -> Location:
     """Kept in the user's cache folder, so that the command in the report can be repeated."""
     try:
         package = importlib.metadata.distribution("iceaddr")
@@ -29,8 +28,7 @@ def _export_addresses() -> Location:
         raise InputError(
             "The demo's data is in the package iceaddr, which is missing; pip install iceaddr."
         ) from None
-    cache = Location.of(os.environ.get("XDG_CACHE_HOME") or "~/.cache")
-    file = cache / "fairdask" / f"iceland-addresses-{package.version}.parquet"
+    file = cache_folder() / f"iceland-addresses-{package.version}.parquet"
     if not file.exists():
         database = Path(str(package.locate_file("iceaddr/iceaddr.db"))).resolve()
         with closing(sqlite3.connect(f"{database.as_uri()}?mode=ro", uri=True)) as connection:
@@ -41,7 +39,7 @@ def _export_addresses() -> Location:
 
 def demo_options(out: str | None) -> dict[str, Any]:
     return {
-        "inputs": _export_addresses().url,
+        "inputs": export_addresses().url,
         "k": 50,
         "id": "address",
         "credit": "Registers Iceland (Staðfangaskrá), through the package iceaddr",

@@ -121,5 +121,11 @@ def print_results(job: Job, summaries: Sequence[Summary]) -> None:
         _print_table(console, "method", records, summary)
         for record in filter(lambda record: record.get("note"), records):
             console.print(f"{record['method']}: {record['note']}", soft_wrap=True)
-    report = f"\nReport:  {out}/report.html" if "report.html" in summary["files"] else ""
-    console.print(f"\nCenters: {out}/centers.csv{report}", soft_wrap=True)
+    files = {
+        "Centers": "centers.csv",
+        "Areas": "service_areas.geojson",
+        "Districts": "districts.parquet",
+        "Report": "report.html",
+    }
+    lines = [f"{label + ':':<11}{out}/{name}" for label, name in files.items() if name in summary["files"]]
+    console.print("", *lines, sep="\n", soft_wrap=True)

@@ -123,6 +123,12 @@ road_options = _section(
     _option("--road-layer", "NAME", "The layer of roads, where there are several of lines."),
     _option("--max-off-road", "SHARE", "Stop if more rows than this lie over 1 km from a road. Default: 5%."),
 )
+district_options = _section(
+    "Districts",
+    _option("--districts", "POLYGONS", "Write figures for each ward, tract or county to districts.parquet."),
+    _option("--district-name", "COLUMN", "Their column of names, where it is not detected."),
+    _option("--district-layer", "NAME", "Their layer, where there are several of polygons."),
+)
 run_options = _section(
     "Problem",
     _K,
@@ -200,6 +206,7 @@ output_options = _section(
 inspect_output_options = _section("Output", _CONFIG, _JSON)
 demo_output_options = _section("Output", _JSON, _QUIET)
 folder_options = _section("Input", _ENDPOINT)
+export_options = _section("Output", _option("--overwrite", None, "Replace FILE if it exists."))
 verify_options = _section(
     "Output", _option("--sample", "N", "How many radii to recompute. Default: at least 200."), _JSON
 )

@@ -16,7 +16,8 @@ from fairdask.io.storage import Location
 PRIVATE = ".fairdask"
 DEFAULT_WORK = f"{PRIVATE}/work"
 _PART_FOLDERS = ("assignments", "rejected")
-_USUAL_FILES = ("centers.parquet", "centers.csv", "centers.geojson", "report.html", "map.png")
+_USUAL_FILES = ["centers.parquet", "centers.csv", "centers.geojson", "report.html", "map.png"]
+_USUAL_FILES += ["service_areas.parquet", "service_areas.geojson"]
 
 
 def _move_all(source: Location, target: Location, names: Sequence[str]) -> None:

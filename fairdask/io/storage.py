@@ -223,3 +223,7 @@ class Location:
         if self.is_local:
             with suppress(OSError):
                 os.rmdir(self.url)
+
+
+def cache_folder() -> Location:
+    return Location.of(os.environ.get("XDG_CACHE_HOME") or "~/.cache") / "fairdask"

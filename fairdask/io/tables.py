@@ -14,6 +14,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 import pyproj
+import shapely
 
 from fairdask.io.storage import Location
 
@@ -56,6 +57,21 @@ def read_table(location: Location, columns: Sequence[str] | None = None) -> pa.T
         return file.read(columns, use_threads=False)
 
 
+def read_arrays(location: Location, columns: Sequence[str]) -> list[np.ndarray]:
+    """Columns of numbers with no nulls."""
+    table = read_table(location, columns)
+    if not len(table):
+        return [np.zeros(0, table[name].type.to_pandas_dtype()) for name in columns]
+    # Not `to_numpy`, which imports pandas: that takes longer than the scan of a state.
+    return [np.concatenate([np.from_dlpack(part) for part in table[name].chunks]) for name in columns]
+
+
+def read_bounds(location: Location) -> list[float]:
+    """Of a GeoParquet file that was written here."""
+    with open_table(location) as file:
+        return json.loads(file.metadata.metadata[b"geo"])["columns"]["geometry"]["bbox"]
+
+
 def with_geometry(table: pa.Table, crs: str | None) -> pa.Table:
     """Make a GeoParquet table of one with x and y. The WKB comes straight from the arrays."""
     points = np.empty(len(table), _WKB_POINT)
@@ -64,16 +80,29 @@ def with_geometry(table: pa.Table, crs: str | None) -> pa.Table:
     offsets = np.arange(len(table) + 1, dtype=np.int32) * np.int32(_WKB_POINT.itemsize)
     buffers = [None, pa.py_buffer(offsets), pa.py_buffer(points.view(np.uint8))]
     extent = [float(value) for value in (x.min(), y.min(), x.max(), y.max())] if len(table) else None
-    return as_geoparquet(table, pa.Array.from_buffers(pa.binary(), len(table), buffers), "Point", extent, crs)
+    return _geoparquet(table, pa.Array.from_buffers(pa.binary(), len(table), buffers), ["Point"], extent, crs)
 
 
-def as_geoparquet(
-    table: pa.Table, shapes: pa.Array, kind: str, extent: list[float] | None, crs: str | None
+def with_shapes(table: pa.Table, shapes: np.ndarray, crs: str | None) -> pa.Table:
+    """Make a GeoParquet table of one with a Shapely geometry, or None, for each row."""
+    present = shapes[~shapely.is_missing(shapes)]
+    kinds = [
+        each.geom_type for each in present[np.unique(shapely.get_type_id(present), return_index=True)[1]]
+    ]
+    extent = None if shapely.is_empty(present).all() else shapely.total_bounds(present).tolist()
+    return _geoparquet(table, pa.array(shapely.to_wkb(shapes), pa.binary()), kinds, extent, crs)
+
+
+def shapes_in(table: pa.Table) -> np.ndarray:
+    return shapely.from_wkb(table["geometry"].to_numpy())
+
+
+def _geoparquet(
+    table: pa.Table, shapes: pa.Array, kinds: list[str], extent: list[float] | None, crs: str | None
 ) -> pa.Table:
-    """The table with a column of WKB geometries of one kind."""
-    geometry: dict[str, Any] = {"encoding": "WKB", "geometry_types": [kind]} | (
-        {"bbox": extent} if extent else {}
-    )
+    geometry: dict[str, Any] = {"encoding": "WKB", "geometry_types": kinds}
+    if extent:
+        geometry["bbox"] = extent
     if crs != LON_LAT:
         geometry["crs"] = pyproj.CRS(crs).to_json_dict() if crs else None
     geo = {"version": "1.1.0", "primary_column": "geometry", "columns": {"geometry": geometry}}

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
+import shapely
 
 from fairdask.config import Job
 from fairdask.core.points import first_of_each
@@ -51,6 +52,18 @@ def describe_places(places: pa.Table) -> str:
     return "; ".join(map(describe, places.slice(0, 5).to_pylist())) + "; and more" * (len(places) > 5)
 
 
+def _are_apart(box: Sequence[float], other: Sequence[float]) -> bool:
+    return any(box[axis] > other[axis + 2] or box[axis + 2] < other[axis] for axis in (0, 1))
+
+
+def _check_districts(bounds: Sequence[float], extent: Sequence[float]) -> None:
+    if _are_apart(bounds, extent):
+        raise InputError(
+            f"The input spans {describe_box(extent)} and --districts {describe_box(bounds)}, which do not "
+            "overlap. Check that the file is of this place, and its axes and CRS."
+        )
+
+
 class Previous(NamedTuple):
     summary: dict[str, Any]
     centers: pa.Table  # Those that the run chose.
@@ -78,7 +91,7 @@ class Previous(NamedTuple):
 
     def check(self, n_points: int, extent: Sequence[float] | None) -> list[str]:
         before, then = self.summary["n_points"], self.summary["extent"]
-        if extent and any(then[axis] > extent[axis + 2] or then[axis + 2] < extent[axis] for axis in (0, 1)):
+        if extent and _are_apart(then, extent):
             raise InputError(
                 f"The input spans {describe_box(extent)} and the --previous result {describe_box(then)}, "
                 "which do not overlap. Check the input's axes and CRS, or drop --previous."
@@ -111,7 +124,7 @@ class Constraints:
         if len(repeats := existing.filter(~is_first)):
             self.warnings.append(
                 f"{len(repeats):,} given site(s) lie on the same spot as an earlier one, so each spot counts "
-                f"once{', with the sum of their capacities' * bool(self._job.capacity_column)}: "
+                f"once{', and any capacities of their own add up' * bool(self._job.capacity_column)}: "
                 f"{describe_places(repeats)}."
             )
 
@@ -143,6 +156,8 @@ class Constraints:
         for kind, sites in (("given", self.existing), ("candidate", self._candidates)):
             if figures["extent"] and sites:
                 self._check_distance(kind, sites, figures["extent"])
+        if self._source.districts:
+            _check_districts(shapely.total_bounds(self._source.districts.shapes), figures["extent"])
         self.warnings += self.previous.check(count, figures["extent"]) if self.previous else []
 
     def _check_distance(self, kind: str, sites: pa.Table, extent: Sequence[float]) -> None:

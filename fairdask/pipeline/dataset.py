@@ -9,6 +9,7 @@ from typing import Any, Protocol
 import pyarrow as pa
 
 from fairdask.core.jit import Floats
+from fairdask.io.read import Districts
 from fairdask.io.space import Space
 from fairdask.io.storage import Location
 from fairdask.pipeline.runtime.context import Context
@@ -41,6 +42,8 @@ class JobInput(Protocol):
     notes: list[str]
     warnings: list[str]
     credits: Sequence[str] = ()  # That the data's licence asks for.
+    districts: Districts | None = None
+    within: bytes | None = None  # The area of --within, as WKB.
     k: int | None = None  # What the file itself proposes.
     own_threads: int | None  # Of this process, where those would be done before workers had started.
 

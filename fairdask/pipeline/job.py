@@ -1,6 +1,6 @@
 """The job from end to end, for every command and metric.
 
-read -> partition -> radii -> select -> refine -> bound -> tradeoff -> assign -> report -> publish
+read -> partition -> radii -> select -> refine -> bound -> tradeoff -> assign -> areas -> report -> publish
 """
 
 from __future__ import annotations
@@ -23,6 +23,7 @@ from fairdask.pipeline.runtime.executor import Caller
 from fairdask.pipeline.runtime.failures import explained
 from fairdask.pipeline.stages.compare import compare_methods
 from fairdask.pipeline.stages.finish import Publisher, result_folder
+from fairdask.pipeline.stages.polygons import add_polygons
 from fairdask.pipeline.stages.radii import compute_radii
 from fairdask.pipeline.stages.results import write_result
 from fairdask.pipeline.stages.sweep import Variant
@@ -70,7 +71,8 @@ def run_job(command: str, job: Job, caller: Caller) -> list[dict[str, Any]]:
                 except CapError as error:  # The other caps are still worth having.
                     publisher.refuse(error)
                     continue
-                publisher.publish(instance, write_result(instance, placement) | latest.figures)
+                figures = add_polygons(instance, source, write_result(instance, placement))
+                publisher.publish(instance, figures | latest.figures)
         return publisher.finish()
 
 

@@ -20,10 +20,13 @@ from fairdask.io.read import (
     frame_batches,
     plan_frame,
     plan_input,
+    plan_region,
+    read_districts,
     read_piece,
     read_sites,
 )
 from fairdask.io.read.formats import osm
+from fairdask.io.read.sources import GivenFrame
 from fairdask.io.result import is_result
 from fairdask.io.space import CoordinateSpace, PointSpace
 from fairdask.io.storage import Location, redact
@@ -76,6 +79,11 @@ class PointInput(JobInput):
         self.existing = existing or CoordinateSpace.schema.empty_table()
         self.candidates = self._read_sites("candidates", job.candidates)
         check_site_columns(job, self._site_columns)
+        if job.districts:
+            self.districts = districts = read_districts(job, self._crs)
+            self._site_stamps.append(_stamps(districts.files))
+            self.notes += districts.notes
+            self.warnings += districts.warnings
 
     def _plan_files(self) -> Pieces:
         job = self._job
@@ -88,6 +96,7 @@ class PointInput(JobInput):
         self.identity = [_stamps(plan.files), options, job.metric, piece_rows]
         self.files = [{"path": file.path, "size": file.size} for file in plan.files]
         self._crs, self.notes, self.warnings = plan.crs, plan.notes, plan.warnings
+        self.within = plan.region.polygons if plan.region else None
         locations = list({piece.location for piece in plan.pieces})
         size = sum(table.source.content_size for table in plan.tables)
         self.credits += [osm.CREDIT] * any(table.format == osm.FORMAT for table in plan.tables)
@@ -103,6 +112,8 @@ class PointInput(JobInput):
             head, self._job.input_options, planar=self._planar
         )
         self.identity, self.files = [frame_identity()], []
+        region = plan_region(options, self._planar)[0]
+        self.within = region.polygons if region else None
         is_small = not is_lazy and len(frame) <= _SMALL_ROWS
         pieces = frame.to_delayed() if is_lazy else [frame]
         read = partial(frame_batches, options=options, planar=self._planar)
@@ -111,7 +122,9 @@ class PointInput(JobInput):
     def _read_sites(self, role: str, path: str | None) -> pa.Table | None:
         if path is None:
             return None
-        if is_result(folder := Location.of(path, self._job.endpoint_url)):
+        if not isinstance(path, GivenFrame) and is_result(
+            folder := Location.of(path, self._job.endpoint_url)
+        ):
             path = (folder / "centers.parquet").url
         # Where nothing is transformed, sites must share the input's CRS.
         options = replace(self._job.input_options, crs=self._crs) if self._planar else self._job.input_options

@@ -9,8 +9,8 @@ from functools import lru_cache
 import numpy as np
 from pyproj import Transformer
 
-DEPTH = 26  # Halvings of the square: under a metre on the earth, and a cell's code still fits a double.
-STEPS = 2**DEPTH
+from fairdask.core.z_order import STEPS
+
 EARTH_RADIUS = 6_371_007.2  # Of the sphere with the area of the WGS 84 ellipsoid.
 _NARROWEST = 1.2e6  # Metres. In a smaller frame north is up everywhere, near enough.
 _REACH = 9.76e6  # Metres on Lambert's map, or 100 degrees of arc. Lines stop this far from its middle.
@@ -58,6 +58,23 @@ class Projection:
         offsets = (x - self.x, y - self.y) if self.kind == "planar" else _transformer(self).transform(x, y)
         east, north = np.reshape(offsets, (2, -1)) / self.step
         return np.clip(STEPS / 2 + east, 0, STEPS - 1), np.clip(STEPS / 2 - north, 0, STEPS - 1)
+
+    def boxes_in_degrees(self, box: Sequence[float]) -> list[tuple[float, float, float, float]]:
+        """West, south, east and north of a box of steps: as two boxes if the antimeridian runs through it."""
+        if self.kind == "hammer":
+            return [(-180, -90, 180, 90)]
+        across, down = np.meshgrid(np.linspace(box[0], box[2], 41), np.linspace(box[1], box[3], 41))
+        east, north = (across - STEPS / 2) * self.step, (STEPS / 2 - down) * self.step
+        pull = _REACH / np.maximum(np.hypot(east, north), _REACH)
+        lon, lat = _transformer(self).transform(east * pull, north * pull, direction="INVERSE")
+        turn, bottom, top = (lon - self.x + 180) % 360 - 180, lat.min(), lat.max()
+        left, right = turn.min(), turn.max()
+        if right - left > 270:  # It holds a pole. Shapes around the antipode would be turned inside out.
+            bottom, top = (bottom, 90) if self.y > 0 else (-90, top)
+            right = 150 if bottom - 10 < -self.y < top + 10 else 180
+            left = -right
+        spans = [(self.x + left + shift, self.x + right + shift) for shift in (-360, 0, 360)]
+        return [(max(w, -180), bottom, min(e, 180), top) for w, e in spans if w < 180 and e > -180]
 
 
 def graticule_step(projection: Projection, frame_size: float) -> int:

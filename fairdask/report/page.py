@@ -5,23 +5,24 @@ from __future__ import annotations
 import base64
 import math
 import re
-import zlib
 from dataclasses import asdict
+from functools import partial
 from importlib.resources import files
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
 
 from fairdask.report import charts, wording
+from fairdask.report.backdrop import BEYOND, LAND, SEA, STROKES, Backdrop, Names
+from fairdask.report.districts import MAPPED_FIGURES, DistrictTable
 from fairdask.report.map_projection import graticule, graticule_step
+from fairdask.report.packing import deflate, pack_cells, pack_lines
 from fairdask.report.picture import marked_existing, outside_note, ratio_classes
-from fairdask.report.quadtree import QuadCells, span
-from fairdask.report.roads import ROAD_COLOR, RoadLines
 from fairdask.report.row_statistics import RATIO_BINS_PER_UNIT, RowStatistics, read_worst
 from fairdask.report.scene import AREA_COLORS, BUFFER, DENSITY_COLORS, RATIO_BREAKS, RATIO_COLORS, Scene
-from fairdask.report.small_tables import Columns, SmallTables, method_name
+from fairdask.report.small_tables import Columns, Comparison, method_name
 from fairdask.report.tradeoff import tradeoff_chart
 from fairdask.report.wording import Summary, Unit
 
@@ -29,22 +30,29 @@ _MOST_GROUPS = 500
 _UNIT_AREAS = {"km": 1e6, "mi": wording.METRES_PER_MILE**2, "min": 1e6, "": 1.0}
 
 
+class Tables(NamedTuple):
+    centers: Columns
+    groups: list[dict[str, Any]]
+    districts: DistrictTable | None
+    comparison: Comparison | None
+    statistics: RowStatistics
+
+
 def render_page(
-    summary: Summary,
-    tables: SmallTables,
-    statistics: RowStatistics,
-    scene: Scene | None,
-    pictures: dict[str, bytes],
+    summary: Summary, tables: Tables, scene: Scene | None, backdrop: Backdrop, pictures: dict[str, bytes]
 ) -> str:
-    centers, groups, comparison = tables
+    centers, groups, districts, comparison, statistics = tables
     units: list[Unit] = ["km", "mi"] if (unit := wording.unit_of(summary)) == "km" else [unit]
     worst = [read_worst(row) for row in statistics.worst]
     data = {
-        "centers": _center_columns(centers, summary),
+        "centers": _center_columns(centers, summary) | {"town": backdrop.nearest_towns},
+        "districts": districts and _district_columns(districts),
         "ownSite": wording.own_site(summary).capitalize(),
         "unitAreas": _UNIT_AREAS,
         "weightNoun": wording.weight_noun(summary),
-        "map": _map_data(scene, centers, worst, units) if scene else None,
+        "map": _map_data(scene, centers, worst, units) | _backdrop_data(backdrop, districts)
+        if scene
+        else None,
     }
     template = _environment().get_template("report.html")
     return template.render(
@@ -56,6 +64,9 @@ def render_page(
         centers=centers,
         tells_existing=marked_existing(centers).any(),
         scene=scene,
+        backdrop=backdrop,
+        districts=districts,
+        district_figures=MAPPED_FIGURES,
         outside=outside_note(scene, summary) if scene else "",
         ratio_classes=ratio_classes(summary),
         worst=worst,
@@ -114,6 +125,39 @@ def _center_columns(centers: Columns, summary: Summary) -> dict[str, list[Any]]:
     return columns
 
 
+def _district_columns(districts: DistrictTable) -> dict[str, list[Any]]:
+    """Ratios come as text, rounded as everywhere on the page."""
+    listed = {name: values[: len(districts.names)].tolist() for name, values in districts.figures.items()}
+    columns: dict[str, list[Any]] = {"name": districts.names}
+    for name, values in listed.items():
+        shown = {"share_above_1": wording.percent}.get(name, partial(wording.ratio_up, places=3))
+        columns[name] = [None if math.isnan(value) else float(f"{min(value, 1e300):.9g}") for value in values]
+        if "ratio" in name or "share" in name:
+            columns[f"{name}_text"] = [None if math.isnan(value) else shown(value) for value in values]
+    return columns
+
+
+def _backdrop_data(backdrop: Backdrop, districts: DistrictTable | None) -> dict[str, Any]:
+    def listed(names: Names) -> dict[str, list[Any]]:
+        place, width = (np.rint(steps).astype(int).tolist() for steps in (names.place, names.width))
+        return {"text": names.text, "place": place, "width": width}
+
+    return {
+        "lines": {name: pack_lines(lines) for name, lines in backdrop.lines.items()},
+        "strokes": list(STROKES.items()),
+        "colors": {"sea": SEA, "land": LAND, "beyond": BEYOND},
+        "lakes": np.flatnonzero(backdrop.is_lake).tolist(),
+        "towns": listed(backdrop.towns),
+        "districts": districts
+        and {
+            "count": len(districts.shapes),
+            "names": listed(backdrop.districts),
+            "classes": {name: deflate(districts.classes(name)) for name in MAPPED_FIGURES},
+            "colors": {name: districts.colors(name) for name in MAPPED_FIGURES},
+        },
+    }
+
+
 def _map_data(
     scene: Scene, centers: Columns, worst: list[dict[str, Any]], units: list[Unit]
 ) -> dict[str, Any]:
@@ -132,8 +176,7 @@ def _map_data(
         "x": centers["x"].tolist(),
         "y": centers["y"].tolist(),
         "worst": [[row["x"], row["y"]] for row in worst],
-        "cells": _pack(scene.cells),
-        "roads": _pack_roads(scene.roads) if scene.roads else None,
+        "cells": pack_cells(scene.cells),
         "ratio": {"breaks": RATIO_BREAKS, "colors": RATIO_COLORS},
         "areas": {"classes": scene.area_colors.tolist(), "colors": AREA_COLORS},
         "density": {
@@ -141,35 +184,3 @@ def _map_data(
             "colors": DENSITY_COLORS,
         },
     }
-
-
-def _pack(cells: QuadCells) -> dict[str, Any]:
-    """The cells as columns of small integers, which `assets/quadtree.js` reads back."""
-    size = span(cells.level)
-    previous_end = np.r_[0, (cells.code + size)[:-1]]
-    lightest = float(cells.weight.min())
-    columns = {
-        "level": cells.level,
-        "gap": (cells.code - previous_end) // size,  # Empty cells of this size since the last one.
-        "weight": np.rint(16 * np.log2(cells.weight / lightest)),  # To 2%.
-        "ratio": np.ceil(np.minimum(cells.ratio, 600) * 100),  # Up, so that no cell looks better than it is.
-        "center": cells.center + 1,  # 0 where no center is in reach.
-    }
-    packed = {name: _deflate(column) for name, column in columns.items()}
-    return {"count": len(size), "lightest": lightest, "columns": packed}
-
-
-def _pack_roads(roads: RoadLines) -> dict[str, Any]:
-    """For `assets/roads.js`. Odd numbers stand for negative steps."""
-    steps = np.diff(roads.points, axis=0, prepend=0)
-    across, down = np.where(steps < 0, -2 * steps - 1, 2 * steps).T
-    columns = {"sizes": _deflate(roads.sizes), "across": _deflate(across), "down": _deflate(down)}
-    counts = {"count": len(steps), "lineCount": len(roads.sizes)}
-    return counts | {"grain": roads.grain, "color": ROAD_COLOR, "columns": columns}
-
-
-def _deflate(column: np.ndarray) -> str:
-    """All first bytes, then all second bytes, and so on: the high ones shrink to almost nothing."""
-    width = max(1, (int(column.max()).bit_length() + 7) // 8)
-    planes = column.astype("<u8").view(np.uint8).reshape(-1, 8)[:, :width].T
-    return base64.b64encode(zlib.compress(planes.tobytes(), 4)).decode()

@@ -8,8 +8,10 @@ import numpy as np
 from PIL import Image
 
 from fairdask.report import wording
-from fairdask.report.canvas import MARGIN, MUTED, Canvas, Panel, dot, font, swatch
+from fairdask.report.backdrop import Backdrop
+from fairdask.report.canvas import MARGIN, MUTED, Canvas, dot, font, png, swatch
 from fairdask.report.charts import class_labels
+from fairdask.report.panel import Panel
 from fairdask.report.scene import AREA_COLORS, DARK, DENSITY_COLORS, RATIO_BREAKS, RATIO_COLORS, WHITE, Scene
 from fairdask.report.small_tables import Columns, Comparison, method_name
 from fairdask.report.wording import Summary
@@ -17,21 +19,23 @@ from fairdask.report.wording import Summary
 _GAP = 20
 
 
-def map_picture(scene: Scene, centers: Columns, summary: Summary) -> bytes:
+def map_picture(scene: Scene, backdrop: Backdrop, centers: Columns, summary: Summary) -> bytes:
     """Service areas beside ratios, or above them if the frame is wide. Dense sites get an inset."""
     aspect = scene.frame.height / scene.frame.width
     stacked = aspect < 0.5
     width = 1400 if stacked else 800
-    panels = [Panel(scene, (width, int(np.clip(width * aspect + 40, 300, 1100))), scene.spider_lines())]
+    panels = [
+        Panel(scene, backdrop, (width, int(np.clip(width * aspect + 40, 300, 1100))), scene.spider_lines())
+    ]
     if not stacked and (inset := scene.inset()):
-        panels.append(Panel(replace(scene, frame=inset), (width, 380)))
+        panels.append(Panel(replace(scene, frame=inset), backdrop, (width, 380)))
     canvas = Canvas(width if stacked else 2 * width + _GAP)
     canvas.write(wording.title(summary), 38, bold=True)
     canvas.write(wording.headline(summary)[0], 23)
 
     existing = marked_existing(centers)
     ratio_legend = [(swatch(color), label) for color, label in ratio_classes(summary)]
-    areas = [panel.paint(scene.area_colors[panel.cells.center], AREA_COLORS) for panel in panels]
+    areas = [panel.paint(scene.area_colors[panel.cells.center], AREA_COLORS, areas=True) for panel in panels]
     ratios = [panel.paint(np.searchsorted(RATIO_BREAKS, panel.cells.ratio), RATIO_COLORS) for panel in panels]
     layers = [
         ("Service areas", areas, _site_legend(existing)),
@@ -51,17 +55,34 @@ def map_picture(scene: Scene, centers: Columns, summary: Summary) -> bytes:
             top += image.height + 12
         canvas.legend(left, legend, top)
         canvas.top = top + 38
-    _footnote(canvas, scene, summary, "The lower maps enlarge the outlined area." if len(panels) > 1 else "")
+    _footnote(
+        canvas,
+        scene,
+        backdrop,
+        summary,
+        "The lower maps enlarge the outlined area." if len(panels) > 1 else "",
+    )
     return canvas.png()
 
 
-def comparison_picture(scene: Scene, comparison: Comparison, layouts: Columns, summary: Summary) -> bytes:
+def inset_picture(scene: Scene, backdrop: Backdrop, centers: Columns, summary: Summary) -> bytes | None:
+    """The crowded sites, for paper, where nobody can zoom."""
+    if not (inset := scene.inset()):
+        return None
+    panel = Panel(replace(scene, frame=inset), backdrop, (1000, 620))
+    image = panel.paint(np.searchsorted(RATIO_BREAKS, panel.cells.ratio), RATIO_COLORS)
+    panel.mark(image, centers["x"], centers["y"], marked_existing(centers))
+    return png(panel.finish(image, wording.unit_of(summary)))
+
+
+def comparison_picture(scene: Scene, backdrop: Backdrop, comparison: Comparison, summary: Summary) -> bytes:
     """Each method's centers over the density of the rows."""
+    layouts = comparison.layouts or {}
     methods = [record for record in comparison.methods if record["method"] in layouts["method"]]
     aspect = scene.frame.height / scene.frame.width
     columns = min(len(methods), 2 if aspect < 0.7 else 3)
     width = (1640 - _GAP * (columns - 1)) // max(columns, 2)
-    panel = Panel(scene, (width, int(np.clip(width * aspect + 40, 240, 760))))
+    panel = Panel(scene, backdrop, (width, int(np.clip(width * aspect + 40, 240, 760))))
     canvas = Canvas(1640)
     canvas.write(f"The methods side by side, for k = {summary['k']:,}", 38, bold=True)
     canvas.write(f"Dots are sites. Darker squares are denser in {wording.weight_noun(summary)}.", 23)
@@ -74,7 +95,7 @@ def comparison_picture(scene: Scene, comparison: Comparison, layouts: Columns, s
         left = MARGIN + place % columns * (width + _GAP)
         top = first_top + place // columns * (raster.height + 84)
         image, own = raster.copy(), layouts["method"] == record["method"]
-        panel.mark(image, layouts["x"][own], layouts["y"][own], np.zeros(own.sum(), bool))
+        panel.mark(image, layouts["x"][own], layouts["y"][own], np.zeros(own.sum(), bool), numbers=False)
         figures = (
             f"Worst ratio {wording.ratio_up(record['alpha'])}, average trip "
             f"{wording.length(record['mean_distance'], unit)}, {wording.counted(own.sum(), 'site')}"
@@ -83,7 +104,7 @@ def comparison_picture(scene: Scene, comparison: Comparison, layouts: Columns, s
         canvas.draw.text((left, top + 30), figures, MUTED, font(18))
         canvas.image.paste(panel.finish(image, unit), (left, top + 60))
         canvas.top = top + 76 + image.height
-    _footnote(canvas, scene, summary)
+    _footnote(canvas, scene, backdrop, summary)
     return canvas.png()
 
 
@@ -109,9 +130,9 @@ def outside_note(scene: Scene, summary: Summary) -> str:
     return f"The frame ignores {' and '.join(parts)} far from the rest."
 
 
-def _footnote(canvas: Canvas, scene: Scene, summary: Summary, remark: str = "") -> None:
-    credit = f"Data: {summary['credit']}" if summary.get("credit") else ""
-    if note := f"{remark} {outside_note(scene, summary)} {credit}".strip():
+def _footnote(canvas: Canvas, scene: Scene, backdrop: Backdrop, summary: Summary, remark: str = "") -> None:
+    credit = f"Data: {summary['credit'].rstrip('.')}." if summary.get("credit") else ""
+    if note := f"{remark} {outside_note(scene, summary)} {credit} {backdrop.credit}".strip():
         canvas.write(note, 17, MUTED)
 
 

@@ -2,16 +2,12 @@
 
 from __future__ import annotations
 
-from bisect import bisect_left
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from fairdask.report.map_projection import DEPTH
-
-_HALF = DEPTH // 2
-_SPREAD = np.sum([((np.arange(2**_HALF) >> bit) & 1) << 2 * bit for bit in range(_HALF)], axis=0)
+from fairdask.core.z_order import DEPTH, cell_starts, encode, even_bits, finest_level, span
 
 
 class QuadCells(NamedTuple):
@@ -30,7 +26,7 @@ class QuadCells(NamedTuple):
 
     def corners(self) -> tuple[np.ndarray, np.ndarray]:
         """The left and top edges."""
-        return _even_bits(self.code), _even_bits(self.code >> 1)
+        return even_bits(self.code), even_bits(self.code >> 1)
 
     def at(self, across: np.ndarray, down: np.ndarray) -> np.ndarray:
         """The index of the cell at each place, or -1."""
@@ -39,26 +35,12 @@ class QuadCells(NamedTuple):
         return np.where(code < (self.code + span(self.level))[index], index, -1)
 
 
-def span(level: np.ndarray | int) -> np.ndarray:
-    """How many codes a cell of this level covers."""
-    return np.int64(1) << 2 * (DEPTH - np.asarray(level, np.int64))
-
-
-def encode(across: np.ndarray, down: np.ndarray) -> np.ndarray:
-    """Interleave the bits of two coordinates."""
-    across, down = across.astype(np.int64), down.astype(np.int64)
-    low = _SPREAD[across & (2**_HALF - 1)] | _SPREAD[down & (2**_HALF - 1)] << 1
-    high = _SPREAD[across >> _HALF] | _SPREAD[down >> _HALF] << 1
-    return high << DEPTH | low
-
-
 def grid_rows(
     code: np.ndarray, weight: np.ndarray, ratio: np.ndarray, center: np.ndarray, max_cells: int, max_rows: int
 ) -> QuadCells:
     """The finest even grid of at most `max_cells` cells, split where a cell has over `max_rows` rows."""
     code, order, finest = _sorted(code)
-    change = code[1:] ^ code[:-1]  # Neighbors lie in different cells if this is a cell's span or more.
-    base = bisect_left(range(finest + 1), max_cells, key=lambda at: int((change >= span(at)).sum())) - 1
+    base = finest_level(code, max_cells, finest)
     starts, level = _leaves(code, np.arange(len(code) + 1), None, base, finest, max_rows)
     rows = np.diff(starts, append=len(code))
     return QuadCells(
@@ -89,7 +71,7 @@ def prune(cells: QuadCells, base: int, finest: int, max_rows: int) -> QuadCells:
 
 def coarsen(cells: QuadCells, level: int) -> QuadCells:
     """Join the cells that are finer than a level."""
-    starts = _run_starts(cells.code, level)
+    starts = cell_starts(cells.code, level)
     return _combine(cells, starts, np.minimum(cells.level[starts], level))
 
 
@@ -98,7 +80,7 @@ def _leaves(
 ) -> tuple[np.ndarray, np.ndarray]:
     """The first item and the level of each leaf. No item is split past its `known` level."""
     leaf_level = np.full(len(code), -1, np.int8)
-    starts = _run_starts(code, base)
+    starts = cell_starts(code, base)
     stops = np.r_[starts[1:], len(code)]
     for level in range(base, finest):
         split = rows_before[stops] - rows_before[starts] > max_rows
@@ -134,11 +116,6 @@ def _sorted(code: np.ndarray) -> tuple[np.ndarray, np.ndarray, int]:
     return keys.view(np.int64), order, finest
 
 
-def _run_starts(code: np.ndarray, level: int) -> np.ndarray:
-    """The first item in each cell of a level."""
-    return np.flatnonzero(np.r_[True, code[1:] ^ code[:-1] >= span(level)])
-
-
 def _combine(cells: QuadCells, starts: np.ndarray, level: np.ndarray) -> QuadCells:
     """Make one cell of each run of cells."""
     most = np.repeat(np.maximum.reduceat(cells.weight, starts), np.diff(starts, append=len(cells.code)))
@@ -151,12 +128,3 @@ def _combine(cells: QuadCells, starts: np.ndarray, level: np.ndarray) -> QuadCel
         np.maximum.reduceat(cells.ratio, starts),
         cells.center[heaviest],
     )
-
-
-def _even_bits(code: np.ndarray) -> np.ndarray:
-    bits = code & 0x5555555555555555
-    bits = (bits | bits >> 1) & 0x3333333333333333
-    bits = (bits | bits >> 2) & 0x0F0F0F0F0F0F0F0F
-    bits = (bits | bits >> 4) & 0x00FF00FF00FF00FF
-    bits = (bits | bits >> 8) & 0x0000FFFF0000FFFF
-    return (bits | bits >> 16) & 0xFFFFFFFF

@@ -2,21 +2,19 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
-from fnmatch import fnmatch
 from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from fairdask.core.z_order import encode
 from fairdask.errors import InputError
+from fairdask.io.result import MapParts, assignment_files
 from fairdask.io.storage import Location
-from fairdask.io.tables import open_table, read_table
+from fairdask.io.tables import open_table, read_arrays
 from fairdask.report.map_projection import Projection
-from fairdask.report.quadtree import QuadCells, encode, grid_rows
-
-MapParts = Callable[[Callable[[Location], Any], Sequence[Location]], Iterable[Any]]
+from fairdask.report.quadtree import QuadCells, grid_rows
 
 N_WORST = 10
 RATIO_BINS_PER_UNIT = 20
@@ -71,27 +69,23 @@ def max_leaf_rows(n_points: int) -> int:
 def scan_assignments(
     folder: Location, projection: Projection | None, n_points: int, map_parts: MapParts
 ) -> RowStatistics:
-    assignments = folder / "assignments"
-    files = [assignments / name for name in assignments.files() if fnmatch(name, "part-*.parquet")]
+    files = assignment_files(folder)
     total = RowStatistics()
     for statistics in map_parts(partial(scan_file, projection=projection, n_points=n_points), files):
         total.add(statistics)
     if not total.worst:
-        raise InputError(f"{assignments} holds no rows to report on. Run the job again to restore it.")
+        raise InputError(f"{folder}/assignments holds no rows to report on. Run the job again to restore it.")
     return total
 
 
 def scan_file(file: Location, *, projection: Projection | None, n_points: int) -> RowStatistics:
     names = ["weight", "center", "distance", "ratio"] + (["x", "y"] if projection else [])
-    table = read_table(file, names)
-    if not len(table):
-        return RowStatistics()
-    # Not `to_numpy`, which imports pandas: that takes longer than the scan of a state.
-    columns = {name: np.concatenate([np.from_dlpack(part) for part in table[name].chunks]) for name in names}
+    columns = dict(zip(names, read_arrays(file, names), strict=True))
+    n_rows = len(columns["weight"])
     positions = np.flatnonzero(columns["weight"] > 0)
     if not len(positions):
         return RowStatistics()
-    if len(positions) < len(table):
+    if len(positions) < n_rows:
         columns = {name: column[positions] for name, column in columns.items()}
     weight, distance, ratio = (np.asarray(columns[name], float) for name in ("weight", "distance", "ratio"))
     center = np.asarray(columns["center"], np.intp)
@@ -103,7 +97,7 @@ def scan_file(file: Location, *, projection: Projection | None, n_points: int) -
     ]
     if projection:
         code = encode(*projection.project(columns["x"], columns["y"]))
-        max_cells = min(_CELLS_PER_FILE, 1 + _CELLS_IN_ALL * len(table) // n_points)
+        max_cells = min(_CELLS_PER_FILE, 1 + _CELLS_IN_ALL * n_rows // n_points)
         statistics.grids = [grid_rows(code, weight, ratio, center, max_cells, max_leaf_rows(n_points))]
     return statistics
 

@@ -9,9 +9,9 @@ from typing import NamedTuple
 import numpy as np
 import shapely
 
-from fairdask.report.map_projection import DEPTH, STEPS, Projection
+from fairdask.core.z_order import DEPTH, STEPS
+from fairdask.report.map_projection import Projection
 from fairdask.report.quadtree import QuadCells, coarsen, merge, prune
-from fairdask.report.roads import RoadLines
 from fairdask.report.row_statistics import max_leaf_rows
 from fairdask.report.small_tables import Columns
 from fairdask.report.wording import Summary
@@ -61,6 +61,11 @@ class Box(NamedTuple):
     def grown(self, margin: float) -> Box:
         return Box(self.left - margin, self.top - margin, self.right + margin, self.bottom + margin)
 
+    def square(self, reach: float) -> Box:
+        """The one that reaches so far from the middle."""
+        across, down = (self.left + self.right) / 2, (self.top + self.bottom) / 2
+        return Box(across, down, across, down).grown(reach)
+
     def holds(self, across: np.ndarray, down: np.ndarray) -> np.ndarray:
         return (across >= self.left) & (across <= self.right) & (down >= self.top) & (down <= self.bottom)
 
@@ -76,7 +81,6 @@ class Scene:
     centers_outside: int
     spacing: float  # A typical gap from a center to the next, which sizes their dots.
     area_colors: np.ndarray  # For each center, an index into AREA_COLORS.
-    roads: RoadLines | None = None
 
     def level_for(self, side: float) -> int:
         """The finest level whose cells are at least this many steps wide."""
@@ -139,7 +143,7 @@ def build_scene(projection: Projection, grids: list[QuadCells], centers: Columns
     base = min(DEPTH, DEPTH - round(math.log2(frame.size / cells_across)))
     frame = frame.grown(max(1.5 * 2.0 ** (DEPTH - base), 0.02 * frame.size))
     whole = Box.around(np.r_[everything[0], frame[::2]], np.r_[everything[1], frame[1::2]])
-    neighbors = _neighbors(sites)
+    neighbors = neighbors_of(sites)
     return Scene(
         projection,
         prune(cells, base, min(DEPTH, base + 7), max_leaf_rows(n_rows)),
@@ -149,7 +153,7 @@ def build_scene(projection: Projection, grids: list[QuadCells], centers: Columns
         rows_outside=int(cells.rows[~frame.holds(across, down)].sum()),
         centers_outside=int((~frame.holds(*sites.T)).sum()),
         spacing=_spacing(sites, neighbors),
-        area_colors=_color_areas(neighbors),
+        area_colors=color_areas(neighbors),
     )
 
 
@@ -173,7 +177,7 @@ def _core(across: np.ndarray, down: np.ndarray, cells: QuadCells) -> Box:
     return Box.around(*limits)
 
 
-def _neighbors(points: np.ndarray) -> list[list[int]]:
+def neighbors_of(points: np.ndarray) -> list[list[int]]:
     """For each center, those whose service areas touch its own: the ends of its Delaunay edges."""
     index = {tuple(point): center for center, point in enumerate(points.tolist())}
     edges = shapely.get_coordinates(shapely.delaunay_triangles(shapely.multipoints(points), only_edges=True))
@@ -189,7 +193,7 @@ def _spacing(points: np.ndarray, neighbors: list[list[int]]) -> float:
     return float(np.quantile(gaps, 0.6)) if gaps else STEPS
 
 
-def _color_areas(neighbors: list[list[int]]) -> np.ndarray:
+def color_areas(neighbors: list[list[int]]) -> np.ndarray:
     """Give neighbors different colors, as far as the palette allows."""
     colors = [-1] * len(neighbors)
     uses = [0] * len(AREA_COLORS)

@@ -2,15 +2,15 @@
 
 from __future__ import annotations
 
-import re
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
+import pyarrow as pa
 
-from fairdask.errors import InputError
+from fairdask.io import result
 from fairdask.io.storage import Location
-from fairdask.io.tables import ESCAPED_FORMULA, read_csv, read_table
+from fairdask.io.tables import read_csv, read_table
 
 Columns = dict[str, np.ndarray]
 
@@ -34,21 +34,10 @@ def method_name(method: str) -> str:
     return _METHOD_NAMES.get(method, method)
 
 
-class SmallTables(NamedTuple):
-    centers: Columns
-    groups: list[dict[str, Any]]
-    comparison: Comparison | None
-
-
 def read_centers(folder: Location) -> Columns:
     """The centers in order, each with a `label` for people."""
-    file = folder / "centers.parquet"
-    if not file.exists():
-        raise InputError(f"{file} is missing, so no report can be drawn. Run the job again to restore it.")
-    centers = _read_parquet(file)
-    order = np.argsort(centers["center"])
-    centers = {name: column[order] for name, column in centers.items()}
-    blank = [None] * len(order)
+    centers = _columns(result.read_centers(folder))
+    blank = [None] * len(centers["center"])
     names = zip(centers["center"], centers.get("name", blank), centers.get("id", blank), strict=True)
     labels = [_text(name) or _text(id_) or f"Site {center}" for center, name, id_ in names]
     return centers | {"label": np.array(labels, dtype=object)}
@@ -56,11 +45,7 @@ def read_centers(folder: Location) -> Columns:
 
 def read_groups(folder: Location) -> list[dict[str, Any]]:
     """The table by group, worst served first. A group of no weight has no figures."""
-    groups = [
-        {"group": re.sub(ESCAPED_FORMULA, r"\1", row.pop("group"))} | {n: _figure(row[n]) for n in row}
-        for row in _read_csv(folder / "groups.csv")
-    ]
-    return sorted(groups, key=lambda group: -(group["worst_ratio"] or 0))
+    return sorted(result.read_groups(folder), key=lambda group: -(group["worst_ratio"] or 0))
 
 
 def read_comparison(folder: Location) -> Comparison | None:
@@ -69,11 +54,10 @@ def read_comparison(folder: Location) -> Comparison | None:
     methods = (folder / "comparison.json").read_json()
     layouts = folder / "layouts.parquet"
     curve = [(float(row["alpha"]), int(row["n_centers"])) for row in _read_csv(folder / "curve.csv")]
-    return Comparison(methods, _read_parquet(layouts) if layouts.exists() else None, sorted(curve))
+    return Comparison(methods, _columns(read_table(layouts)) if layouts.exists() else None, sorted(curve))
 
 
-def _read_parquet(file: Location) -> Columns:
-    table = read_table(file)
+def _columns(table: pa.Table) -> Columns:
     return {name: np.array(table[name].to_pylist()) for name in table.column_names if name != "geometry"}
 
 
@@ -83,7 +67,3 @@ def _read_csv(file: Location) -> list[dict[str, str]]:
 
 def _text(value: Any) -> str:
     return "" if value is None else str(value).strip()
-
-
-def _figure(text: str) -> float | None:
-    return float(text) if text and text.lower() != "nan" else None

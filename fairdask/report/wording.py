@@ -38,6 +38,8 @@ def headline(summary: Summary, *, miles: bool = False) -> list[str]:
         _load(summary),
         _capacities(summary),
         _detours(summary, unit),
+        _districts(summary, unit),
+        outside_districts(summary),
         "The time limit ended the search or the proof early; more time may improve either."
         if summary.get("stopped_early")
         else None,
@@ -352,3 +354,25 @@ def _detours(summary: Summary, unit: Unit) -> str | None:
         f"{length(capacity['mean_detour'], unit)} farther on average, and at most "
         f"{length(capacity['max_detour'], unit)}."
     )
+
+
+def _districts(summary: Summary, unit: Unit) -> str | None:
+    districts = summary.get("districts") or {}
+    if districts.get("shortest_trips") == districts.get("longest_trips"):
+        return None
+    least, most = (
+        f"{length(districts[key]['mean_distance'], unit)} ({districts[key]['name']})"
+        for key in ("shortest_trips", "longest_trips")
+    )
+    return f"By district, the average trip runs from {least} to {most}."
+
+
+def outside_districts(summary: Summary) -> str | None:
+    if not (count := (summary.get("districts") or {}).get("n_rows_outside")):
+        return None
+    rows, share = (
+        counted(count, row_noun(summary)),
+        summary["districts"]["weight_outside"] / summary["total_weight"],
+    )
+    of_what = f" of the {weight_noun(summary)}" * is_weighted(summary)
+    return f"{rows} ({percent(share)}{of_what}) {'lies' if count == 1 else 'lie'} in no district."

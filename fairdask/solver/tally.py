@@ -61,6 +61,16 @@ class Trips(NamedTuple):
     def mean_ratio(self) -> float:
         return math.inf if math.isinf(self.worst_ratio) else float(self.finite_ratio / self.weight)
 
+    def group_figures(self, places: int) -> dict[str, float | None]:
+        """Of a group or a district. One with no weight has no other figure."""
+        return {
+            "weight": float(from_units(np.array(self.weight), places)),
+            "worst_ratio": self.worst_ratio if self.weight else None,
+            "mean_ratio": self.mean_ratio if self.weight else None,
+            "mean_distance": self.mean_distance if self.weight else None,
+            "share_above_1": self.weight_above_1 / self.weight if self.weight else None,
+        }
+
 
 def _members(label: Ints) -> Iterator[Ints]:
     order = np.argsort(label, kind="stable")

@@ -4,12 +4,14 @@ from collections.abc import Iterator
 
 import numpy as np
 import pyarrow as pa
+import shapely
 
-from fairdask.io.result import read_summary
+from fairdask.io.result import SERVICE_AREAS, read_summary
 from fairdask.io.storage import Location
 from fairdask.verify.center_checks import check_centers
 from fairdask.verify.figure_checks import Figures
 from fairdask.verify.folder import Check, Folder, expect
+from fairdask.verify.polygon_checks import AreaAudit, DistrictAudit
 from fairdask.verify.proof_checks import check_radii_and_proofs
 from fairdask.verify.row_checks import RadiusSample, RowAudit
 
@@ -17,7 +19,15 @@ __all__ = ["Check", "verify"]
 
 _RECOUNTED_PAIRS = 20_000_000  # Rows in all the sampled neighborhoods, by default.
 # What a missing key or column, or a value of the wrong kind, leads to.
-_DAMAGE = (FileNotFoundError, pa.ArrowException, LookupError, TypeError, ValueError, AttributeError)
+_DAMAGE = (
+    shapely.errors.GEOSException,
+    FileNotFoundError,
+    pa.ArrowException,
+    LookupError,
+    TypeError,
+    ValueError,
+    AttributeError,
+)
 
 
 def verify(folder: Location, *, sample: int | None = None, seed: int | None = None) -> list[Check]:
@@ -49,10 +59,16 @@ def _checks(location: Location, summary: dict, size: int | None, seed: int | Non
         Figures(folder),
         RadiusSample(min(size, summary["n_points"]), seed),
     )
+    polygons: list[AreaAudit | DistrictAudit] = [AreaAudit(folder)] if SERVICE_AREAS in present else []
+    polygons += [DistrictAudit(folder)] if "districts" in summary else []
     for rows in folder.rows():
         audit.add(rows)
         figures.add(rows)
         sample.add(rows)
+        for each in polygons:
+            each.add(rows)
     yield from audit.checks()
     yield from figures.checks()
+    for each in polygons:
+        yield from each.checks()
     yield from check_radii_and_proofs(folder, sample, figures.total_units)

@@ -16,7 +16,7 @@ _MERGE = dict.fromkeys(
 ) | dict.fromkeys(("longest", "worst"), "max")
 
 
-class _Totals:
+class Totals:
     """Weighted sums and maxima by label, over the rows of positive weight."""
 
     def __init__(self) -> None:
@@ -39,11 +39,21 @@ class _Totals:
         frame = frame.groupby(level=0).agg(_MERGE)
         self.frame = pd.concat([self.frame, frame]).groupby(level=0).agg(_MERGE) if len(self.frame) else frame
 
-    def by_center(self, count: int) -> pd.DataFrame:
+    def by_label(self, count: int) -> pd.DataFrame:
         return self.frame.reindex(range(count), fill_value=0)
 
+    @staticmethod
+    def group_figures(totals: pd.DataFrame, unit: float) -> dict[str, Any]:
+        return {
+            "weight": totals["units"] * unit,
+            "worst_ratio": totals["worst"],
+            "mean_ratio": totals["ratio"] / totals["units"],
+            "mean_distance": totals["trip"] / totals["reached"].clip(lower=1),
+            "share_above_1": totals["above_1"] / totals["units"],
+        }
+
     def figures(self, count: int, unit: float) -> dict[str, float]:
-        served = self.by_center(count)  # The means are over those who reach a center.
+        served = self.by_label(count)  # The means are over those who reach a center.
         weight = max(served["units"].sum(), 1)
         return {
             "n_centers": count,
@@ -59,7 +69,7 @@ class _Totals:
 class Figures:
     def __init__(self, folder: Folder) -> None:
         self._folder, self._unit = folder, folder.unit
-        self._by_center, self._by_group, self._before = _Totals(), _Totals(), _Totals()
+        self._by_center, self._by_group, self._before = Totals(), Totals(), Totals()
         existing = folder.center_positions[folder.is_existing]
         self._existing = folder.space.metric.index(existing) if "before" in folder.summary else None
         self._ranges: dict[str, list[float]] = {"radius": [], "x": [], "y": []}
@@ -113,7 +123,7 @@ class Figures:
         return expect(name, not wrong, "; ".join(details))
 
     def _check_loads(self) -> Check:
-        served = self._by_center.by_center(len(self._folder.centers))
+        served = self._by_center.by_label(len(self._folder.centers))
         found = {
             "load": served["units"] * self._unit,
             "mean_distance": served["trip"] / served["units"].clip(lower=1),
@@ -128,11 +138,5 @@ class Figures:
         listed = [line["group"] for line in lines]
         if len(listed) != len(totals) or not all(map(cell_is, listed, totals.index)):
             return Check(name, False, "groups.csv does not list the groups that the rows have")
-        found = {
-            "weight": totals["units"] * self._unit,
-            "worst_ratio": totals["worst"],
-            "mean_ratio": totals["ratio"] / totals["units"],
-            "mean_distance": totals["trip"] / totals["reached"].clip(lower=1),
-            "share_above_1": totals["above_1"] / totals["units"],
-        }
+        found = Totals.group_figures(totals, self._unit)
         return self._compare(name, {key: [float(line[key]) for line in lines] for key in found}, found)

@@ -6,6 +6,8 @@ import shutil
 from dataclasses import fields, is_dataclass
 from pathlib import Path
 
+import geopandas as gpd
+import numpy as np
 import pandas as pd
 import pytest
 
@@ -16,6 +18,8 @@ from fairdask.io.storage import Location
 from fairdask.pipeline.stages.finish import redraw
 from fairdask.sklearn import FairKCenter
 from fairdask.verify import verify
+from tests.area_oracle import share_in_own_area
+from tests.results import assignments
 
 pytestmark = pytest.mark.usefixtures("client")
 RELEASE = Path(__file__).with_name("0.1.0")
@@ -104,3 +108,15 @@ def test_every_flag_is_still_accepted(command):
     options = command_line.commands[command].params
     now = {flag for option in options for flag in (*option.opts, *option.secondary_opts)}
     assert {flag for spellings in INTERFACE["flags"][command] for flag in spellings} <= now
+
+
+@pytest.mark.parametrize("name", RESULTS)
+def test_a_result_loads_and_exports(name):
+    result = fairdask.load(name)
+    assert len(result.assignments) == result.summary["n_points"]
+    result.export("plan.xlsx")
+    assert len(pd.read_excel("plan.xlsx", "centers")) == result.summary["n_centers"]
+    if result.summary["extent"]:
+        result.export("plan.gpkg")
+        areas, rows = gpd.read_file("plan.gpkg", layer="service_areas"), assignments(name)
+        assert share_in_own_area(np.array(areas.geometry), *(rows[each] for each in ("x", "y", "center"))) == 1

@@ -7,9 +7,13 @@ import re
 import shutil
 from dataclasses import asdict
 from types import SimpleNamespace
+from unittest.mock import ANY
 
+import geopandas as gpd
 import numpy as np
+import pypdfium2
 import pytest
+import shapely
 from PIL import Image, ImageColor
 from playwright.sync_api import expect, sync_playwright
 from pyproj import Geod
@@ -18,6 +22,8 @@ import fairdask
 from fairdask.io.storage import Location
 from fairdask.io.tables import write_csv
 from fairdask.report import draw_report
+from fairdask.report.backdrop import LAND, SEA
+from fairdask.report.districts import DISTRICT_COLORS
 from fairdask.report.map_projection import Projection
 from fairdask.report.scene import AREA_COLORS, DENSITY_COLORS, RATIO_BREAKS, RATIO_COLORS
 from tests.report.folders import town, write_comparison, write_result
@@ -109,16 +115,16 @@ def dot(page, center):
     return middle_of(page.locator(f".center-{center}"))
 
 
-def raster_color(page, place):
+def raster_color(page, place, canvas="raster"):
     return tuple(
         page.evaluate(
-            """([x, y]) => {
-                const canvas = document.querySelector("canvas.raster"), box = canvas.getBoundingClientRect();
-                const pixel = new OffscreenCanvas(1, 1).getContext("2d");
-                pixel.drawImage(canvas, -Math.floor(x - box.x), -Math.floor(y - box.y));
+            """([x, y, name]) => {
+                const canvas = document.querySelector(`canvas.${name}`), box = canvas.getBoundingClientRect();
+                const pixel = new OffscreenCanvas(1, 1).getContext("2d"), scale = canvas.width / box.width;
+                pixel.drawImage(canvas, -Math.floor((x - box.x) * scale), -Math.floor((y - box.y) * scale));
                 return [...pixel.getImageData(0, 0, 1, 1).data.slice(0, 3)];
             }""",
-            list(place),
+            [*place, canvas],
         )
     )
 
@@ -170,6 +176,8 @@ def test_a_click_on_a_center_shows_its_true_load_and_its_name_as_text(visit, res
         distance, weight = result.rows["distance"][own] / 1000, result.rows["weight"][own]
         assert page.locator(".card dd").all_inner_texts() == [
             "Existing" if center < 3 else "New",
+            str(center),
+            ANY,  # The town that it is near.
             f"{result.load[center]:,.0f}",
             f"{np.average(distance, weights=weight):.3g} km",
             f"{distance.max():.3g} km",
@@ -290,7 +298,7 @@ def test_roads_are_drawn_and_trips_are_in_minutes(visit, tmp_path):
         write_points(tmp_path / "in.csv", degrees(homes)), 4, out, roads=roads, travel="walk", method="paper"
     )
     page = visit(Location.of(out))
-    painted = "document.querySelector('canvas.raster').toDataURL()"
+    painted = "document.querySelector('canvas.linework').toDataURL()"
     with_roads = page.evaluate(painted)
     page.uncheck("#show-roads")
     assert page.evaluate(painted) != with_roads
@@ -309,3 +317,82 @@ def test_the_table_of_sites_shows_which_are_full(visit, tmp_path):
     page.locator("#centers td button").first.click()
     expect(page.locator(".leaflet-popup-content")).to_contain_text("Full, 100%")
     expect(page.locator(".findings .in-km").last).to_contain_text("must go past the nearest site")
+
+
+@pytest.fixture(scope="module")
+def by_the_lake(tmp_path_factory):
+    """Synthetic homes east of Lake Champlain, thinner in the south, and three districts with one empty."""
+    folder, rng = tmp_path_factory.mktemp("lake"), np.random.default_rng(0)
+    homes = np.vstack([rng.uniform((-73.2, south), (-72.9, south + 0.15), (500, 2)) for south in (44.25, 44.4)])
+    sites = gpd.points_from_xy([-73.05, -73.12, -72.98], [44.3, 44.47, 44.47], crs=4326)
+    shapes = [shapely.box(-73.21, south, -72.95, south + 0.16) for south in (44.24, 44.4, 44.56)]
+    districts = gpd.GeoDataFrame({"name": ["South", MARKUP[2], "Empty"]}, geometry=shapes, crs=4326)
+    file = write_points(folder / "in.csv", homes)
+    return fairdask.evaluate(file, gpd.GeoSeries(sites), folder / "out", districts=districts)
+
+
+def pixel_of(page, x, y):
+    script = "([x, y]) => Object.values(map.latLngToContainerPoint(view.place(x, y)))"
+    box = page.locator("#map").bounding_box()
+    return np.array(page.evaluate(script, [x, y])) + np.array([box["x"], box["y"]])
+
+
+def test_land_water_and_towns_are_where_they_belong_with_the_network_off(visit, by_the_lake):
+    page = visit(Location.of(by_the_lake.out))
+    assert raster_color(page, pixel_of(page, -73.3, 44.45), "ground") == ImageColor.getrgb(SEA)
+    assert raster_color(page, pixel_of(page, -73.0, 44.35), "ground") == ImageColor.getrgb(LAND)
+    name = page.locator("#map .town").get_by_text("Burlington", exact=True)
+    assert math.dist(middle_of(name), pixel_of(page, -73.212, 44.476)) < 60
+    assert all(source in page.inner_text("figcaption") for source in ("GSHHG", "GeoNames"))
+    page.uncheck("#show-towns")
+    assert page.locator("#map .town").count() == 0
+
+
+def test_sites_have_the_same_numbers_on_the_map_and_in_the_table(visit, by_the_lake):
+    page = visit(Location.of(by_the_lake.out))
+    assert page.locator("#centers td:first-child").all_inner_texts() == ["0", "1", "2"]
+    for center in by_the_lake.centers.itertuples():
+        number = page.locator("#map .number").get_by_text(str(center.center))
+        assert middle_of(number) == pytest.approx(pixel_of(page, center.x, center.y), abs=2.5)
+    assert "Burlington" in page.locator("#centers .near").nth(1).inner_text()
+
+
+def test_service_areas_are_filled_in_the_colors_of_their_cells(visit, by_the_lake):
+    page = visit(Location.of(by_the_lake.out))
+    page.check("input[value=areas]")
+    classes = page.evaluate("scene.areas.classes")
+    for center, inside in enumerate(by_the_lake.service_areas.representative_point()):
+        tint = 0.4 * np.array(ImageColor.getrgb(AREA_COLORS[classes[center]])) + 0.6 * 255
+        assert raster_color(page, pixel_of(page, inside.x, inside.y), "ground") == pytest.approx(tint, abs=2)
+
+
+def test_districts_are_ranked_mapped_and_found(visit, by_the_lake):
+    page, districts = visit(Location.of(by_the_lake.out)), by_the_lake.districts
+    ranked = districts.sort_values("worst_ratio", ascending=False)
+    assert page.locator("#district-table td:nth-child(2)").all_inner_texts() == ranked["name"].tolist()
+    assert page.locator("#district-table td:nth-child(3)").all_inner_texts() == [f"{n:.0f}" for n in ranked["weight"]]
+    outside = by_the_lake.summary["districts"]["n_rows_outside"]
+    assert f"{outside} addresses" in page.inner_text("#districts") and outside > 100
+
+    page.check("input[value=districts]")
+    south, north = (pixel_of(page, -73.15, y) for y in (44.35, 44.53))
+    assert districts["mean_distance"][0] > districts["mean_distance"][1]
+    colors = [raster_color(page, place, "ground") for place in (south, north)]
+    assert colors == [ImageColor.getrgb(DISTRICT_COLORS[at]) for at in (-1, 0)]
+    page.mouse.click(*south)
+    expect(page.locator(".card strong")).to_have_text("South")
+    page.select_option("#district-figure", "worst_ratio")
+    expect(page.locator(".for-districts:visible b")).to_have_text("Worst ratio in each district")
+    page.locator("#district-table td button").get_by_text(MARKUP[2]).click()
+    expect(page.locator(".card strong").last).to_have_text(MARKUP[2])
+    assert page.evaluate("window.ran") is None
+
+
+def test_districts_fit_a_phone_and_every_layer_reaches_paper(visit, by_the_lake):
+    page = visit(Location.of(by_the_lake.out))
+    printed = np.array(pypdfium2.PdfDocument(page.pdf(page_ranges="1"))[0].render().to_pil().convert("RGB"))
+    for color in (SEA, RATIO_COLORS[0]):
+        assert (np.abs(printed - np.array(ImageColor.getrgb(color))).max(axis=2) <= 2).sum() > 2000
+    page.set_viewport_size({"width": 360, "height": 740})
+    page.reload()
+    assert page.evaluate("document.documentElement.scrollWidth") <= 360

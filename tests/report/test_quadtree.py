@@ -2,8 +2,8 @@ import numpy as np
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from fairdask.report.map_projection import DEPTH, STEPS
-from fairdask.report.quadtree import coarsen, encode, grid_rows, merge, prune
+from fairdask.core.z_order import DEPTH, STEPS, encode
+from fairdask.report.quadtree import coarsen, grid_rows, merge, prune
 
 
 def rows_of(seed, n):

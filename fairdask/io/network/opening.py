@@ -14,8 +14,9 @@ from fairdask.io.network.raw_table import NO_VALUE, RawTable, filled, is_figure
 from fairdask.io.read.columns import listed, matching
 from fairdask.io.read.formats import read_head
 from fairdask.io.read.formats.base import HEADER_ROWS, HeaderRule, NoTableError, Top, numbered
+from fairdask.io.read.formats.frame import frame_head
 from fairdask.io.read.formats.pages import check_pages
-from fairdask.io.read.frames import FRAME_NAME, frame_head
+from fairdask.io.read.frames import FRAME_NAME
 from fairdask.io.read.listing import list_side_file
 from fairdask.io.read.selection import may_hold_no_table
 from fairdask.io.read.sources import Source, naming_file

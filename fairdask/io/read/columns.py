@@ -33,6 +33,8 @@ _NAME_WORDS = ["name", "nom", "nombre", "nome", "naam", "navn", "namn", "nazwa",
 _NAME_WORDS += ["名稱", "名称", "название"]
 _SITE_KINDS = ["school", "library", "hospital", "clinic", "station", "store", "branch", "pollingplace"]
 _SITE_KINDS += ["venue", "place", "location", "building", "address"]
+_DISTRICT_KINDS = ["district", "ward", "precinct", "tract", "neighborhood", "neighbourhood", "borough"]
+_DISTRICT_KINDS += ["town", "municipality", "county", "region", "zone"]
 _NOT_A_SITE = re.compile(
     "street|^str?name|road|city|town(?!hall)|county|state|country|district|region|ward|muni|commune|owner"
     "|contact|first|last|user|file|layer|unnamed"
@@ -151,6 +153,13 @@ def site_name_column(columns: Sequence[str], asked: str | None) -> str | None:
         if not _NOT_A_SITE.search(plain(name))
     ]
     return first_named(columns, [*_NAME_NAMES, *_NAME_WORDS, *qualified, *_SITE_KINDS], asked)
+
+
+def district_name_column(columns: Sequence[str], texts: Sequence[str]) -> str | None:
+    """`name`, else one like `Ward Name`, else one like `ward` or `geoid`, else the first that holds text."""
+    qualified = [plain(name) for name in texts if "name" in plain(name) or {*words(name)} & {*_NAME_WORDS}]
+    usual = ["namelsad", "name", *_NAME_WORDS, *qualified, *_DISTRICT_KINDS, "geoid", "label", "code"]
+    return first_named(columns, usual) or next(iter(texts), None) or first_named(columns, ID_NAMES)
 
 
 def likely_population(columns: Sequence[str]) -> str | None:

@@ -13,17 +13,13 @@ from fairdask.io.read.geometry import GEOMETRY_TEXT, LINE_TEXT
 
 _PAIR = re.compile(r"(?:^|[(\[])-?\d{1,3}\.\d++[,; ]++-?\d{1,3}\.\d++[)\]]?$")
 _NO_VALUE = re.compile(r"(?i)null|none|n/?a|nan|\\N|(SRID=\d+;)?(MULTI)?LINESTRING\b.*")
-_LAYER_REMEDIES = {
-    "Polygon": "Save the polygons in a file of their own",
-    "LineString": "Choose one with --road-layer",
-}
 
 
 class CoordinateHeader(HeaderRule):
-    def __init__(self, options: InputOptions, shapes: str | None = None) -> None:
+    def __init__(self, options: InputOptions, shapes: str | None = None, remedy: str | None = None) -> None:
         self._asked = [name for name in (options.x, options.y) if name]
         self.geometry = shapes or "Point"
-        self.layer_remedy = _LAYER_REMEDIES.get(self.geometry, self.layer_remedy)
+        self.layer_remedy = remedy or self.layer_remedy
 
     def find(self, rows: list[list[str]], separator: str = "") -> Top:
         tidied, asked = [_tidy_names(row) for row in rows[:HEADER_ROWS]], self._asked

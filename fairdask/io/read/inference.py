@@ -60,7 +60,7 @@ def infer(head: Head, request: Request, source: object, constants: dict[str, str
     else:
         inference.notes.append(f"{head.format} with x in {mapping.x!r} and y in {mapping.y!r}")
     inference.notes += choices + head.notes
-    if name := dict(mapping.labels).get("name"):
+    if (name := dict(mapping.labels).get("name")) and not request.shapes:
         inference.notes.append(f"names are in {name!r}")
     _infer_decimals(inference, sample, request)
     inference.warnings += head.warnings

@@ -20,7 +20,7 @@ from fairdask.errors import FairdaskError, InputError
 from fairdask.io.disk import with_slashes
 from fairdask.io.read.archives import check_expansion
 from fairdask.io.read.columns import listed
-from fairdask.io.read.sources import InputFile, Source, naming_file, split_name
+from fairdask.io.read.sources import FrameSource, GivenFrame, InputFile, Source, naming_file, split_name
 from fairdask.io.storage import Location
 
 KNOWN_FORMATS = (
@@ -80,6 +80,9 @@ def list_sources(patterns: Iterable[str], options: InputOptions) -> Listing:
 
 def list_side_file(pattern: str, options: InputOptions) -> Listing:
     """Sites, polygons or weights may be private though the input is public, so credentials go first."""
+    if isinstance(pattern, GivenFrame):
+        source = FrameSource(Location(name := str(pattern)), 0, frame=pattern.frame)
+        return Listing([source], [InputFile(name, 0, pattern.digest)])
     try:
         return list_sources([pattern], replace(options, anonymous=False))
     except FairdaskError as error:

@@ -21,9 +21,10 @@ from fairdask.io.read.formats import read_head
 from fairdask.io.read.formats.base import WHOLE_FILES, NoTableError, Page, Reader
 from fairdask.io.read.formats.pages import check_pages
 from fairdask.io.read.formats.parquet import RowGroups, count_rows
-from fairdask.io.read.geometry import POLYGONS, shapes_of
+from fairdask.io.read.geometry import shapes_of
 from fairdask.io.read.inference import infer
 from fairdask.io.read.listing import PARQUET_SUFFIXES, list_side_file, list_sources, partition_values
+from fairdask.io.read.polygons import as_areas
 from fairdask.io.read.request import Inference, Request
 from fairdask.io.read.rows import Batch, ColumnMapping, skipped_batch, sort_rows
 from fairdask.io.read.selection import COMPARED_BYTES, identical_files, may_hold_no_table, select_sources
@@ -49,6 +50,7 @@ class PlannedTable:
     inference: Inference
     readers: list[Reader]
     page: Page | None = None
+    feature_id: str | None = None
 
 
 @dataclass
@@ -59,6 +61,7 @@ class InputPlan:
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     tables: list[PlannedTable] = field(default_factory=list)
+    region: Region | None = None
 
 
 def plan_input(
@@ -110,7 +113,9 @@ def plan_request(patterns: Sequence[str], request: Request, piece_rows: int) -> 
     tables = [table for table in tables if table.source not in lists]
     _check_together(tables, request)
 
-    plan = InputPlan([], listing.files, _common_crs(tables, request.planar), tables=tables)
+    plan = InputPlan(
+        [], listing.files, _common_crs(tables, request.planar), tables=tables, region=request.region
+    )
     plan.notes = sentences((table.source.short, table.inference.notes) for table in tables) + notes
     plan.warnings = sentences((table.source.short, table.inference.warnings) for table in tables)
     plan.warnings += check_pages([(table.source, table.page) for table in tables if table.page])
@@ -139,10 +144,16 @@ def _partition_is_wanted(source: Source, options: InputOptions) -> bool:
 def _plan_table(source: Source, request: Request, piece_rows: int) -> PlannedTable | InputError:
     try:
         with naming_file(source):
-            head = read_head(source, request.options, CoordinateHeader(request.options, request.shapes))
+            head = read_head(
+                source,
+                request.options,
+                CoordinateHeader(request.options, request.shapes, request.layer_remedy),
+            )
             inference = infer(head, request, source, partition_values(source))
             readers = head.split(inference.mapping.scan, max(1, piece_rows))
-            return PlannedTable(source, head.format, head.columns, inference, readers, head.page)
+            return PlannedTable(
+                source, head.format, head.columns, inference, readers, head.page, head.feature_id
+            )
     except NoTableError as error:
         if may_hold_no_table(source):
             return error
@@ -261,12 +272,24 @@ def plan_region(options: InputOptions, planar: bool) -> tuple[Region | None, Inp
         check_box(options.bbox, planar)
     if not options.within:
         return Region(options.bbox) if options.bbox else None, None
-    request = Request(as_hints(replace(options, x=None, y=None)), planar, sites=True, shapes="Polygon")
-    plan = plan_request([options.within], request, WHOLE_FILES)
-    shapes = np.concatenate([np.empty(0, object), *(s for piece in plan.pieces for s in _polygons(piece))])
-    if not len(shapes):
+    plan = plan_polygons(options.within, options, planar)
+    areas = [as_areas(s, piece.mapping.crs, planar) for piece in plan.pieces for s, _ in read_shapes(piece)]
+    if (whole := shapely.union_all(np.concatenate([np.empty(0, object), *areas]))).is_empty:
         raise InputError(f"{plan.tables[0].source} (--within) holds no polygons. Give a file of areas.")
-    return Region(options.bbox, shapely.to_wkb(shapely.union_all(shapely.make_valid(shapes)))), plan
+    return Region(options.bbox, shapely.to_wkb(whole)), plan
+
+
+def plan_polygons(
+    pattern: str,
+    options: InputOptions,
+    planar: bool,
+    layer: str | None = None,
+    layer_remedy: str = "Save the polygons in a file of their own",
+) -> InputPlan:
+    """The options are those of the main input."""
+    hints = replace(as_hints(options), x=None, y=None, layer=layer)
+    request = Request(hints, planar, sites=True, shapes="Polygon", layer_remedy=layer_remedy)
+    return plan_request([pattern], request, WHOLE_FILES)
 
 
 def as_hints(options: InputOptions) -> InputOptions:
@@ -289,17 +312,3 @@ def read_shapes(piece: Piece, columns: Iterable[str] = ()) -> Iterator[tuple[np.
         for table in piece.reader.read(mapping.scan):
             assert isinstance(table, pa.Table)  # Nothing is skipped without filters.
             yield shapes_of(mapping.column(table, mapping.x), mapping.encoding), table
-
-
-def _polygons(piece: Piece) -> Iterator[np.ndarray]:
-    mapping = piece.mapping
-    for shapes, _ in read_shapes(piece):
-        shapes = shapely.get_parts(shapes)
-        shapes = shapes[np.isin(shapely.get_type_id(shapes), POLYGONS)]
-        if not mapping.planar and mapping.crs != crs_.WGS84:
-            # A straight edge in a projection is a curve in degrees.
-            shapes = shapely.segmentize(shapes, np.maximum(shapely.length(shapes) / 2000, 1e-9))
-            shapes = shapely.transform(
-                shapes, lambda x, y: crs_.to_degrees(x, y, mapping.crs), interleaved=False
-            )
-        yield shapes

@@ -17,6 +17,7 @@ class Request:
     several: bool = False  # --x and --y may be meant for some of the tables only.
     sites: bool = False  # The options are those of another input: mere hints.
     shapes: str | None = None  # "Polygon" or "LineString", where those are sought rather than points.
+    layer_remedy: str | None = None  # What to do about a file of several layers, if not --layer.
 
 
 @dataclass

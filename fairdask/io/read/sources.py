@@ -11,7 +11,7 @@ import zipfile
 import zlib
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import IO, Any
 
@@ -140,6 +140,28 @@ class Source:
     def _copy(self, target: Path) -> None:
         with self.open() as stream, target.open("wb") as copy:
             shutil.copyfileobj(stream, copy, 8 * _REMOTE_READ_BYTES)
+
+
+class GivenFrame(str):
+    """Stands in a job where the path of a file would. Its text names the frame in messages and summaries."""
+
+    frame: Any
+    digest: str
+
+    @classmethod
+    def of(cls, option: str, frame: Any, digest: str) -> GivenFrame:
+        given = cls(f"<{option} data frame>")
+        given.frame, given.digest = frame, digest
+        return given
+
+    def __deepcopy__(self, memo: object) -> str:
+        """Options are copied only to be recorded."""
+        return str(self)
+
+
+@dataclass(frozen=True)
+class FrameSource(Source):
+    frame: Any = field(default=None, compare=False)
 
 
 def _decompressed(stream: IO[bytes], codec: str) -> IO[bytes]:

@@ -11,7 +11,7 @@ from fairdask.io.read.crs import normalized
 from fairdask.io.read.formats.osm import CREDIT, has_root, osm_format
 from fairdask.io.read.listing import list_side_file
 from fairdask.io.read.plan import sentences
-from fairdask.io.read.sources import InputFile, Source, naming_file
+from fairdask.io.read.sources import FrameSource, InputFile, Source, naming_file
 from fairdask.io.roads.gaps import TOLERANCE, close_gaps
 from fairdask.io.roads.graphml import read_graphml
 from fairdask.io.roads.lines import read_lines
@@ -40,7 +40,7 @@ class _Reading(NamedTuple):
 
 def kind_of(source: Source) -> tuple[Source, str]:
     """The source with its packing known, and "pbf", "osm", "graphml" or else "lines"."""
-    if source.suffix == ".gdb":
+    if source.suffix == ".gdb" or isinstance(source, FrameSource):
         return source, "lines"
     start = (source := source.with_codec()).start(4096)
     return source, osm_format(start) or ("graphml" if has_root(start, b"graphml") else "lines")

@@ -86,7 +86,10 @@ def _read_layer(pieces: list[Piece], columns: list[str], job: Job, travel: str) 
 
 def read_lines(pattern: str, options: InputOptions, job: Job, travel: str) -> list[Layer]:
     hints = replace(options, crs=job.road_crs, layer=job.road_layer)
-    plan = plan_request([pattern], Request(hints, False, sites=True, shapes="LineString"), WHOLE_FILES)
+    request = Request(
+        hints, False, sites=True, shapes="LineString", layer_remedy="Choose one with --road-layer"
+    )
+    plan = plan_request([pattern], request, WHOLE_FILES)
     layers = []
     for table in plan.tables:
         if pieces := [piece for piece in plan.pieces if piece.file == str(table.source)]:

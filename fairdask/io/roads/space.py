@@ -13,10 +13,10 @@ import shapely
 
 from fairdask.core.jit import Floats, Ints
 from fairdask.io.roads.network import ELLIPSOID
-from fairdask.io.roads.stored import load_edges, load_lines
+from fairdask.io.roads.stored import load_edges
 from fairdask.io.space import CoordinateSpace, PointSpace
 from fairdask.io.storage import Location
-from fairdask.io.tables import LON_LAT, column, read_table
+from fairdask.io.tables import LON_LAT, column, read_table, shapes_in
 from fairdask.metrics.road import Road
 
 _JOIN = {"edge": pa.int64(), "along": pa.float64(), "snap_distance": pa.float64()}
@@ -39,7 +39,7 @@ class _Lines:
 
     def __init__(self, file: Location) -> None:
         table = read_table(file, ["u", "v", "joinable", "geometry"])
-        lines, self._joinable = load_lines(table), np.flatnonzero(column(table, "joinable"))
+        lines, self._joinable = shapes_in(table), np.flatnonzero(column(table, "joinable"))
         lon, lat = shapely.get_coordinates(lines[len(lines) // 2])[0]
         self._map = pyproj.Transformer.from_pipeline(f"+proj=stere +lon_0={lon} +lat_0={lat} +ellps=WGS84")
         for at in range(0, len(lines), _BATCH):

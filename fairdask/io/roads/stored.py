@@ -4,11 +4,10 @@ from __future__ import annotations
 
 import numpy as np
 import pyarrow as pa
-import shapely
 
 from fairdask.io.roads.network import RoadNetwork
 from fairdask.io.storage import Location
-from fairdask.io.tables import LON_LAT, as_geoparquet, column, read_table, write_table
+from fairdask.io.tables import LON_LAT, column, read_table, with_shapes, write_table
 from fairdask.metrics.road.edges import Edges
 
 ROADS_FILE = "roads.parquet"
@@ -18,8 +17,7 @@ def store_roads(file: Location, network: RoadNetwork) -> None:
     columns = network.edges._asdict() | {
         name: getattr(network, name) for name in ("joinable", "piece", "speed")
     }
-    lines, extent = pa.array(shapely.to_wkb(network.lines), pa.binary()), shapely.total_bounds(network.lines)
-    write_table(file, as_geoparquet(pa.table(columns), lines, "LineString", extent.tolist(), LON_LAT))
+    write_table(file, with_shapes(pa.table(columns), network.lines, LON_LAT))
 
 
 def load_edges(file: Location) -> Edges:
@@ -31,7 +29,3 @@ def load_edges(file: Location) -> Edges:
     if not (np.minimum(edges.forward, edges.backward) >= 0).all():
         raise ValueError("an edge has a cost that is negative or no number")
     return edges
-
-
-def load_lines(table: pa.Table) -> np.ndarray:
-    return shapely.from_wkb(table["geometry"].to_numpy())

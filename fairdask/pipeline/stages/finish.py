@@ -7,7 +7,14 @@ from contextlib import ExitStack
 from dataclasses import asdict, replace
 from typing import Any
 
-from fairdask.config import CAPACITY_OPTIONS, EXECUTION_OPTIONS, PATH_OPTIONS, ROAD_OPTIONS, Job
+from fairdask.config import (
+    CAPACITY_OPTIONS,
+    DISTRICT_OPTIONS,
+    EXECUTION_OPTIONS,
+    PATH_OPTIONS,
+    ROAD_OPTIONS,
+    Job,
+)
 from fairdask.errors import InfeasibleError, InputError
 from fairdask.io.publish import claim
 from fairdask.io.result import FORMAT_VERSION, read_summary, strict
@@ -25,7 +32,14 @@ from fairdask.version import __version__
 Summary = dict[str, Any]
 
 # Since the first release. Unset, they leave its fingerprints as they were.
-_ADDED_OPTIONS = ("site_name", "max_ratio", "max_off_road", *ROAD_OPTIONS, *CAPACITY_OPTIONS)
+_ADDED_OPTIONS = (
+    "site_name",
+    "max_ratio",
+    "max_off_road",
+    *ROAD_OPTIONS,
+    *CAPACITY_OPTIONS,
+    *DISTRICT_OPTIONS,
+)
 
 
 def result_folder(job: Job) -> Location:
@@ -62,7 +76,7 @@ class Publisher:
         job = variant.job(job or self._job)
         paths = ("inputs", *PATH_OPTIONS)  # The files stand for their paths.
         unset = [name for name in _ADDED_OPTIONS if getattr(job, name) is None]
-        ignored = (*EXECUTION_OPTIONS, *paths, *unset, "k", "roads", "anonymous", "endpoint_url")
+        ignored = (*EXECUTION_OPTIONS, *paths, *unset, "k", "roads", "districts", "anonymous", "endpoint_url")
         options = {name: value for name, value in asdict(job).items() if name not in ignored}
         roles = [getattr(job, name) is not None for name in paths]
         stated_k, *files = self._source.result_identity(

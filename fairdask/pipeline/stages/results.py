@@ -9,7 +9,7 @@ import numpy as np
 import pyarrow as pa
 
 from fairdask.config import Job
-from fairdask.core.weights import from_units, units_needed
+from fairdask.core.weights import units_needed
 from fairdask.errors import InputError
 from fairdask.io.result import is_result, read_summary, strict, write_centers
 from fairdask.io.storage import Location
@@ -39,15 +39,7 @@ def _center_table(instance: Instance, places: pa.Table, tally: Tally) -> pa.Tabl
 
 def _group_records(tally: Tally, weight_places: int) -> list[dict[str, Any]]:
     return [
-        {
-            "group": group,
-            "weight": float(from_units(np.array(trips.weight), weight_places)),
-            "worst_ratio": trips.worst_ratio,
-            "mean_ratio": trips.mean_ratio,
-            "mean_distance": trips.mean_distance,
-            "share_above_1": trips.weight_above_1 / trips.weight,
-        }
-        for group, trips in sorted(tally.trips.items())
+        {"group": name} | trips.group_figures(weight_places) for name, trips in sorted(tally.trips.items())
     ]
 
 
@@ -131,7 +123,7 @@ def write_result(instance: Instance, placement: Placement) -> dict[str, Any]:
         figures["capacity"] = capacity_figures(capacities, standing, by_center, detours)
     if placement.savings:
         figures["tradeoff"] = [
-            {"max_ratio": cap, "estimated_mean_distance": figures["mean_distance"] * (1 - share)}
+            {"max_ratio": cap, "estimated_mean_distance": figures["mean_distance"] * (1 - float(share))}
             for cap, share in placement.savings
         ]
     if job.roads and job.centers and (earlier := _in_straight_lines(job, figures)):

@@ -10,12 +10,12 @@ from typing import Any, NamedTuple
 from fairdask.config import Job
 from fairdask.errors import InputError
 from fairdask.io.publish import Destination, claim
+from fairdask.io.result import SWEEP
 from fairdask.io.storage import Location
 from fairdask.io.tables import read_csv, write_csv
 from fairdask.pipeline.runtime.progress import log
 from fairdask.solver.problem import Problem
 
-_NAME = "sweep.csv"
 _FIGURES = ("n_centers", "alpha", "lower_bound", "mean_distance", "max_distance", "load_std")
 
 
@@ -45,13 +45,13 @@ def folder_names(variants: Sequence[Variant]) -> list[str]:
 
 def _tabled(out: Location) -> list[Variant] | None:
     """The variants in the table; None if a file of someone else's has its name."""
-    if not (out / _NAME).exists():
+    if not (out / SWEEP).exists():
         return []
     headers = [",".join((*keys, *_FIGURES)).encode() for keys in (["k"], Variant._fields)]
-    if ((out / _NAME).read_bytes().splitlines() or [b""])[0] not in headers:
+    if ((out / SWEEP).read_bytes().splitlines() or [b""])[0] not in headers:
         return None
     variants = []
-    for line in read_csv(out / _NAME):
+    for line in read_csv(out / SWEEP):
         with suppress(ValueError):  # A line that someone added.
             variants.append(
                 Variant(int(line["k"]), float(line["max_ratio"]) if "max_ratio" in line else None)
@@ -64,7 +64,7 @@ def check_variants(root: Destination, variants: Sequence[Variant], overwrite: bo
     tabled, several = _tabled(root.out), len(variants) > 1
     if several and tabled is None:
         raise InputError(
-            f"{root.out / _NAME} is in the way, and fairdask did not write it; "
+            f"{root.out / SWEEP} is in the way, and fairdask did not write it; "
             "move it, or choose another folder."
         )
     if not overwrite and (root.current() if several else tabled and not root.current()):
@@ -91,6 +91,6 @@ def record_variants(
     if several:
         root.withdraw()
         columns = (*(Variant._fields if asked[0].max_ratio else ["k"]), *_FIGURES)
-        write_csv(root.out / _NAME, [{name: each[name] for name in columns} for each in summaries.values()])
+        write_csv(root.out / SWEEP, [{name: each[name] for name in columns} for each in summaries.values()])
     elif tabled and overwrite:
-        (root.out / _NAME).remove()
+        (root.out / SWEEP).remove()

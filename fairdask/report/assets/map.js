@@ -5,11 +5,9 @@ const STREET_CREDIT = '© <a href="https://www.openstreetmap.org/copyright">Open
 const DARK = "#17222e";
 
 const scene = data.map;
-const byId = (id) => document.getElementById(id);
 const layerName = () => document.querySelector("input[name=layer]:checked").value;
 let view = equalAreaView(scene.projection);
 let cells = null;
-let roads = null;
 let shownCells = null; // The cells as last painted, joined to suit the zoom.
 
 const map = L.map("map", {
@@ -28,6 +26,11 @@ map.on("focus click", () => map.scrollWheelZoom.enable()).on("blur", () => map.s
 
 function stepsPerPixel() {
   return (view.unitLength(map.getCenter()) * STEPS) / scene.projection.side / 2 ** map.getZoom();
+}
+
+// In doublings, from the opening view.
+function zoomedIn() {
+  return Math.max(0, map.getZoom() - map.getBoundsZoom(boundsOf(scene.frame)));
 }
 
 function boundsOf([left, top, right, bottom]) {
@@ -60,17 +63,25 @@ function pixelOf(color) {
 }
 
 function paint() {
+  if (!cells || !map.getSize().x || !map.getSize().y) return;
+  const [corner, perPixel] = [map.getBounds().getNorthWest(), 2 ** -map.getZoom()];
+  paintBackdrop((across, down) => {
+    const { lng, lat } = view.fromSteps(across, down);
+    return [(lng - corner.lng) / perPixel, (corner.lat - lat) / perPixel];
+  });
+  canvas.hidden = layerName() === "districts";
+  if (!canvas.hidden) paintCells(corner, perPixel);
+  showLabels();
+}
+
+function paintCells({ lng: west, lat: north }, perPixel) {
   const { x: width, y: height } = map.getSize();
-  if (!cells || !width || !height) return;
-  const perPixel = 2 ** -map.getZoom();
   const level = Math.max(0, Math.min(DEPTH, DEPTH - Math.ceil(Math.log2(1.5 * stepsPerPixel()))));
   if (shownCells?.finest !== level) shownCells = { ...coarsen(cells, level), finest: level };
 
   const image = new ImageData(width, height);
   const pixels = new Uint32Array(image.data.buffer);
   const [palette, classOf] = [scene[layerName()].colors.map(pixelOf), classifier()];
-  const bounds = map.getBounds();
-  const [west, north] = [bounds.getWest(), bounds.getNorth()];
   for (let row = 0, last = -1, color = 0; row < height; row++) {
     for (let column = 0; column < width; column++) {
       const steps = view.steps(west + (column + 0.5) * perPixel, north - (row + 0.5) * perPixel);
@@ -83,17 +94,8 @@ function paint() {
   context.putImageData(image, 0, 0);
   // A lone cell is too small to show its color, and a pale margin joins such cells into the shape of the land.
   if (layerName() !== "density") spread(context, 1);
-  if (!byId("show-streets")?.checked) spread(context, 2, scene.buffer);
-  if (roads && byId("show-roads").checked) {
-    const zoomedIn = map.getZoom() - map.getBoundsZoom(boundsOf(scene.frame));
-    const lineWidth = Math.min(1.3, 0.35 + 0.25 * Math.max(0, zoomedIn));
-    Object.assign(context, { globalCompositeOperation: "source-over", strokeStyle: scene.roads.color, lineWidth, globalAlpha: 0.7 });
-    strokeRoads(context, roads, (across, down) => {
-      const { lng, lat } = view.fromSteps(across, down);
-      return [(lng - west) / perPixel, (north - lat) / perPixel];
-    });
-  }
-  raster.setBounds(bounds);
+  if (!isTicked("show-streets") && !scene.lines.sea) spread(context, 2, scene.buffer);
+  raster.setBounds(map.getBounds());
 }
 
 // Grow what is painted by some pixels into empty space, in its own colors or in one.
@@ -112,7 +114,7 @@ function spread(context, reach, color) {
 
 map.createPane("graticule").style.zIndex = 100;
 const graticule = L.polyline(
-  scene.graticule.lines.map((line) => line.map((steps) => view.fromSteps(...steps))),
+  (scene.lines.sea ? [] : scene.graticule.lines).map((line) => line.map((steps) => view.fromSteps(...steps))),
   { pane: "graticule", color: "#e3e8ec", weight: 1, interactive: false },
 );
 
@@ -129,11 +131,29 @@ function centerCard(i) {
   const kind = centers.existing.includes(1) ? { Site: centers.existing[i] ? "Existing" : "New" } : {};
   return card(centers.label[i], {
     ...kind,
+    Number: String(i),
+    ...(centers.town?.[i] ? { Near: centers.town[i] } : {}),
     [`Load (${data.weightNoun})`]: load(centers.load[i]),
     ...(centers.capacity ? { Capacity: capacityOf(i), Use: useOf(i) } : {}),
     "Average trip": length(centers.mean_distance[i]),
     "Longest trip": length(centers.max_distance[i]),
   });
+}
+
+function districtCard(i) {
+  const facts = [...byId("district-table").tHead.rows[0].cells].slice(2);
+  return card(data.districts.name[i], Object.fromEntries(facts.map((cell) => [cell.textContent, districtColumns[cell.dataset.key][1](i)])));
+}
+
+function revealDistrict(i) {
+  const { place, width } = scene.districts.names;
+  document.querySelector("input[value=districts]").checked = true;
+  showLayer();
+  byId("map").scrollIntoView({ block: "center" });
+  if (!width[i]) return;
+  const [across, down] = place[i];
+  fit([across - 1.5 * width[i], down - 1.5 * width[i], across + 1.5 * width[i], down + 1.5 * width[i]]);
+  map.openPopup(districtCard(i), view.fromSteps(across, down));
 }
 
 const centerMarks = scene.x.map((x, i) => {
@@ -161,8 +181,7 @@ function placeMarks() {
 
 // Dots shrink where many share the screen, so that they do not hide the raster.
 function sizeMarks() {
-  const zoomedIn = Math.max(0, map.getZoom() - map.getBoundsZoom(boundsOf(scene.frame)));
-  const least = (centerMarks.length > 300 ? 2 : centerMarks.length > 60 ? 3.4 : 4.4) + 0.4 * zoomedIn;
+  const least = (centerMarks.length > 300 ? 2 : centerMarks.length > 60 ? 3.4 : 4.4) + 0.4 * zoomedIn();
   const radius = Math.min(6.5, Math.max(least, (0.25 * scene.spacing) / stepsPerPixel()));
   const styles = [{ radius, weight: 0.3 * radius }, { radius: 0.85 * radius, weight: 0.4 * radius }];
   centerMarks.forEach((mark, i) => mark.setStyle(styles[centers.existing[i]]));
@@ -173,6 +192,10 @@ function describe({ latlng, containerPoint }) {
   const gaps = centerMarks.map((mark) => map.latLngToContainerPoint(mark.getLatLng()).distanceTo(containerPoint));
   const nearest = gaps.reduce((best, gap, i) => (gap < gaps[best] ? i : best), 0);
   if (byId("show-centers").checked && gaps[nearest] < 12) return centerMarks[nearest].openPopup();
+  if (layerName() === "districts") {
+    const district = shapeAt(backdrop.lines.districts, ...view.steps(latlng.lng, latlng.lat));
+    return district in data.districts.name && map.openPopup(districtCard(district), latlng);
+  }
   const cell = shownCells ? cellAt(shownCells, ...view.steps(latlng.lng, latlng.lat)) : -1;
   if (cell < 0) return;
   const ratio = shownCells.ratio[cell];
@@ -212,10 +235,12 @@ function showScale() {
 
 function showOverlays() {
   for (const id in overlays) byId(id).checked ? overlays[id].addTo(map) : overlays[id].remove();
+  showLabels();
 }
 
 function showLayer() {
   byId("map-figure").dataset.layer = layerName();
+  for (const legend of document.querySelectorAll(".for-districts")) legend.hidden = legend.dataset.figure !== districtFigure();
   paint();
 }
 
@@ -254,8 +279,10 @@ function showStreets({ target: { checked } }) {
   map.closePopup();
   streets.remove();
   graticule.remove();
-  keepingPlace(() => (view = (checked ? streetView : equalAreaView)(scene.projection)));
-  placeMarks();
+  keepingPlace(() => {
+    view = (checked ? streetView : equalAreaView)(scene.projection);
+    placeMarks();
+  });
   raster.setOpacity(checked ? 0.6 : 1);
   byId("map-figure").classList.toggle("with-streets", checked);
   (checked ? streets : graticule).addTo(map);
@@ -274,37 +301,3 @@ function resizeForPrint(printing) {
   else if (showsFrame) fit(scene.frame);
   else map.fitBounds(screen.bounds, { animate: false });
 }
-
-placeMarks();
-fit(scene.frame);
-limitZoom();
-sizeMarks();
-graticule.addTo(map);
-raster.addTo(map);
-showOverlays();
-showScale();
-map.on("moveend", paint).on("zoomend", sizeMarks).on("click", describe);
-
-for (const input of document.querySelectorAll("input[name=layer]")) input.addEventListener("change", showLayer);
-for (const id in overlays) byId(id).addEventListener("change", showOverlays);
-for (const row of byId("worst").tBodies[0].rows) {
-  row.querySelector("button").addEventListener("click", () => reveal(worstMarks[row.dataset.rank], "show-worst"));
-}
-byId("show-roads")?.addEventListener("change", paint);
-byId("show-streets")?.addEventListener("change", showStreets);
-byId("fit-frame").addEventListener("click", () => fit(scene.frame));
-byId("fit-whole")?.addEventListener("click", () => fit(scene.whole));
-document.addEventListener("show-center", ({ detail }) => reveal(centerMarks[detail], "show-centers"));
-document.addEventListener("unit", () => {
-  map.closePopup();
-  showScale();
-  paint();
-});
-addEventListener("beforeprint", () => resizeForPrint(true));
-addEventListener("afterprint", () => resizeForPrint(false));
-
-Promise.all([unpackCells(scene.cells), scene.roads && unpackRoads(scene.roads)]).then((unpacked) => {
-  [cells, roads] = unpacked;
-  showLayer();
-  byId("map").dataset.ready = "true";
-});

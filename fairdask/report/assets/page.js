@@ -2,6 +2,7 @@
 
 const data = JSON.parse(document.getElementById("data").textContent);
 const centers = data.centers;
+const byId = (id) => document.getElementById(id);
 const unit = () => document.body.dataset.unit;
 
 function element(tag, content = [], properties = {}) {
@@ -65,24 +66,45 @@ function sortInPlace(table) {
   });
 }
 
-function centerTable(table, more) {
+function linkToMap(text, kind, i) {
+  return data.map ? element("button", text, { type: "button", onclick: () => announce(`show-${kind}`, i) }) : text;
+}
+
+// A column is a pair of functions of a row's number: its key for sorting, and its content.
+const centerColumns = {
+  center: [(i) => i, String],
+  label: [
+    (i) => centers.label[i],
+    (i) => [linkToMap(centers.label[i], "center", i), centers.town?.[i] ? element("span", ` near ${centers.town[i]}`, { className: "near" }) : ""],
+  ],
+  existing: [(i) => centers.existing[i], (i) => (centers.existing[i] ? "Existing" : "New")],
+  load: [(i) => centers.load[i], (i) => load(centers.load[i])],
+  capacity: [(i) => centers.capacity[i] ?? Infinity, capacityOf],
+  use: [(i) => (centers.use[i] ?? -1) + centers.full[i], useOf],
+  mean_distance: [(i) => centers.mean_distance[i], (i) => length(centers.mean_distance[i])],
+  max_distance: [(i) => centers.max_distance[i], (i) => length(centers.max_distance[i])],
+};
+
+function districtColumn(name, show = (_, i) => data.districts[`${name}_text`][i]) {
+  const value = (i) => data.districts[name][i];
+  return [(i) => value(i) ?? -1, (i) => (value(i) === null ? "–" : show(value(i), i))];
+}
+
+const districtColumns = {
+  rank: [(i) => i, (i) => (data.districts.weight[i] ? String(i + 1) : "–")],
+  name: districtColumn("name", (name, i) => linkToMap(name, "district", i)),
+  weight: districtColumn("weight", load),
+  n_centers: districtColumn("n_centers", number),
+  worst_ratio: districtColumn("worst_ratio"),
+  mean_ratio: districtColumn("mean_ratio"),
+  mean_distance: districtColumn("mean_distance", (value) => length(value)),
+  share_above_1: districtColumn("share_above_1"),
+};
+
+function longTable(table, more, columns, rowCount) {
   const [FIRST_ROWS, MORE_ROWS] = [12, 1000];
-  const name = (i) => {
-    if (!data.map) return centers.label[i];
-    return element("button", centers.label[i], { type: "button", onclick: () => announce("show-center", i) });
-  };
-  const columns = {
-    center: [(i) => i, String],
-    label: [(i) => centers.label[i], name],
-    existing: [(i) => centers.existing[i], (i) => (centers.existing[i] ? "Existing" : "New")],
-    load: [(i) => centers.load[i], (i) => load(centers.load[i])],
-    capacity: [(i) => centers.capacity[i] ?? Infinity, capacityOf],
-    use: [(i) => (centers.use[i] ?? -1) + centers.full[i], useOf],
-    mean_distance: [(i) => centers.mean_distance[i], (i) => length(centers.mean_distance[i])],
-    max_distance: [(i) => centers.max_distance[i], (i) => length(centers.max_distance[i])],
-  };
   const headings = [...table.tHead.rows[0].cells];
-  const order = [...centers.load.keys()];
+  const order = [...Array(rowCount).keys()];
   let shown = FIRST_ROWS;
 
   function fill(count = shown) {
@@ -112,4 +134,5 @@ for (const input of document.querySelectorAll("input[name=unit]")) {
   });
 }
 document.querySelectorAll("table.sortable").forEach(sortInPlace);
-centerTable(document.getElementById("centers"), document.getElementById("more-centers"));
+longTable(byId("centers"), byId("more-centers"), centerColumns, centers.load.length);
+if (data.districts) longTable(byId("district-table"), byId("more-districts"), districtColumns, data.districts.name.length);

@@ -1,4 +1,4 @@
-// The quadtree of quadtree.py, as page.py packs it. Codes have 52 bits, so arithmetic stands in for shifts.
+// The quadtree of quadtree.py, as packing.py packs it. Codes have 52 bits, so arithmetic stands in for shifts.
 
 const SPANS = Array.from({ length: DEPTH + 1 }, (_, level) => 4 ** (DEPTH - level));
 const SPREAD = Array.from({ length: 2 ** 13 }, (_, bits) => parseInt(bits.toString(2), 4));

@@ -10,6 +10,7 @@ from fairdask.errors import InputError
 from fairdask.io.read.formats.base import Head, HeaderRule, NoTableError
 from fairdask.io.read.formats.delimited import text_head
 from fairdask.io.read.formats.encodings import MAX_LINE_BYTES, Encoding
+from fairdask.io.read.formats.frame import frame_head
 from fairdask.io.read.formats.gis import gis_head
 from fairdask.io.read.formats.grids import grid_head
 from fairdask.io.read.formats.json_lines import is_json_lines, json_lines_head
@@ -19,7 +20,7 @@ from fairdask.io.read.formats.osm import osm_format, osm_head
 from fairdask.io.read.formats.parquet import parquet_head
 from fairdask.io.read.formats.workbooks import is_workbook, workbook_grids
 from fairdask.io.read.listing import KNOWN_FORMATS, PARQUET_SUFFIXES
-from fairdask.io.read.sources import Source
+from fairdask.io.read.sources import FrameSource, Source
 
 _HEAD_BYTES = 1 << 18
 _GIS = {b"\x00\x00\x27\x0a": "Shapefile", b"SQLite format 3": "GeoPackage", b"fgb\x03": "FlatGeobuf"}
@@ -32,6 +33,8 @@ _ONE_SHAPE = re.compile(r'[^\[]*"(coordinates|geometries|geometry)"\s*:')
 
 def read_head(source: Source, options: InputOptions, rule: HeaderRule) -> Head:
     """Look at a data set. The rule tells its header from titles, and its layer from others."""
+    if isinstance(source, FrameSource):
+        return frame_head(source.frame)
     if source.suffix == ".gdb":
         return gis_head(source, "File Geodatabase", options, rule)
     source = source.with_codec()

@@ -1,0 +1,65 @@
+"""The centers, service areas and districts as layers of a GeoPackage."""
+
+from __future__ import annotations
+
+import json
+import warnings
+from pathlib import Path
+from typing import Any
+
+import pyarrow as pa
+import pyogrio
+import shapely
+
+from fairdask.errors import InputError
+from fairdask.io.result import DISTRICTS, read_centers
+from fairdask.io.storage import Location
+from fairdask.io.tables import LON_LAT, read_table, shapes_in
+from fairdask.service_areas import read_service_areas
+
+
+def write_geopackage(folder: Location, summary: dict[str, Any], file: Path) -> list[str]:
+    if not summary["extent"]:
+        raise InputError(
+            f"{folder} is a result on a {summary['metric']}, which has no coordinates; export it to .xlsx."
+        )
+    layers = {
+        "centers": (read_centers(folder), "Point"),
+        "service_areas": (read_service_areas(folder, summary), "MultiPolygon"),
+    }
+    if "districts" in summary:
+        layers["districts"] = read_table(folder / DISTRICTS), "MultiPolygon"
+    for name, (table, kind) in layers.items():
+        taken = {column.lower() for column in table.column_names}
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "'crs' was not provided")  # A planar result may have none.
+            pyogrio.write_arrow(
+                _flat(table),
+                file,
+                layer=name,
+                driver="GPKG",
+                geometry_name="geometry",
+                geometry_type=kind,
+                crs="EPSG:4326" if summary["crs"] == LON_LAT else summary["crs"],
+                dataset_options={"VERSION": "1.2"},  # Older releases of QGIS and ArcGIS warn of later ones.
+                layer_options={"FID": _free("fid", taken), "GEOMETRY_NAME": _free("geom", taken)},
+                layer_metadata={"CREDIT": summary["credit"]} if summary.get("credit") else None,
+            )
+    return list(layers)
+
+
+def _free(name: str, taken: set[str]) -> str:
+    return _free(f"{name}_", taken) if name in taken else name
+
+
+def _flat(table: pa.Table) -> pa.Table:
+    """A layer has one kind of geometry, and no lists or structs: those become JSON."""
+    columns, shapes = {name: table[name] for name in table.column_names}, shapes_in(table)
+    is_single = shapely.get_type_id(shapes) == shapely.GeometryType.POLYGON
+    shapes[is_single] = shapely.multipolygons(shapes[is_single, None])
+    columns["geometry"] = pa.array(shapely.to_wkb(shapes), pa.binary())
+    for name, cells in columns.items():
+        if pa.types.is_nested(cells.type) or pa.types.is_null(cells.type) or pa.types.is_duration(cells.type):
+            texts = [None if cell is None else json.dumps(cell, default=str) for cell in cells.to_pylist()]
+            columns[name] = pa.array(texts, pa.string())
+    return pa.table(columns)

@@ -1,0 +1,183 @@
+"""The districts stage: a spatial join of the assignments to polygons, by filter and refine.
+
+A geometry for every row would cost more than all else here. So dask-geopandas joins the boxes of blocks of
+neighbouring rows to the boxes of the districts, and only blocks that cross a border are tested row by row.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import lru_cache, partial
+from operator import itemgetter
+from typing import Any, NamedTuple
+
+import dask
+import dask.dataframe as dd
+import dask_geopandas
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import shapely
+from dask.optimization import cull
+
+from fairdask.core.jit import Floats, Ints
+from fairdask.core.weights import to_units
+from fairdask.io.read.districts import Districts
+from fairdask.io.result import (
+    DISTRICT_FIGURES,
+    DISTRICTS,
+    assignment_files,
+    district_names,
+    read_centers,
+    write_shapes,
+)
+from fairdask.io.storage import Location
+from fairdask.io.tables import column, read_arrays, read_bounds, read_table, write_scratch
+from fairdask.pipeline.instance import Instance
+from fairdask.solver.tally import Tally, Trips
+
+_BLOCK = 1024
+_CORNERS = ["west", "south", "east", "north"]
+
+
+class Joined(NamedTuple):
+    """What the rows of one file add to the districts."""
+
+    by_district: Tally
+    n_inside: int
+    weight_inside: int
+    n_repeated: int  # Rows in more than one district.
+
+
+@dataclass(frozen=True)
+class _Rows:
+    x: Floats
+    y: Floats
+    weight: Floats
+    distance: Floats
+    ratio: Floats
+
+
+def _boxes(x: Floats, y: Floats) -> np.ndarray:
+    """Of each block. That of rows on one spot or line is a point or a line, as no polygon would be valid."""
+    starts = np.arange(0, len(x), _BLOCK)
+    corners = [extreme.reduceat(axis, starts) for extreme in (np.minimum, np.maximum) for axis in (x, y)]
+    return shapely.convex_hull(shapely.box(*corners))
+
+
+def _read_blocks(file: Location) -> gpd.GeoDataFrame:
+    rows = _Rows(*read_arrays(file, ["x", "y", "weight", "distance", "ratio"]))
+    boxes = _boxes(rows.x, rows.y)
+    return gpd.GeoDataFrame({"rows": np.full(len(boxes), rows)}, geometry=boxes)
+
+
+@lru_cache(1)
+def _stored(file: Location) -> pa.Table:
+    """Once in each process, for a file in a work folder: its path tells its content."""
+    return read_table(file)
+
+
+def _read_envelopes(file: Location) -> gpd.GeoDataFrame:
+    return gpd.GeoDataFrame(geometry=shapely.box(*(column(_stored(file), name) for name in _CORNERS)))
+
+
+def _members(x: Floats, y: Floats, block: Ints, district: Ints, shapes: pa.Array) -> tuple[Ints, Ints]:
+    """Pairs of a row and its district, from those of a block and a district whose boxes meet.
+
+    A row counts in each district that it lies inside. One that only lies on borders counts in the first.
+    """
+    boxes, found, areas = _boxes(x, y), [np.zeros((2, 0), np.int64)], {}
+    for number, blocks in sorted(pd.Series(block).groupby(district)):
+        area = areas[number] = shapely.from_wkb(shapes[number].as_py())
+        shapely.prepare(area)
+        near = blocks.to_numpy()[shapely.intersects(area, boxes[blocks])]
+        row = (near[:, None] * _BLOCK + np.arange(_BLOCK)).ravel()
+        is_in = shapely.contains_properly(area, boxes[near]).repeat(_BLOCK)[row < len(x)]
+        row = row[row < len(x)]
+        is_in[~is_in] = shapely.intersects_xy(area, x[row[~is_in]], y[row[~is_in]])
+        found.append(np.stack([row[is_in], np.full(is_in.sum(), number)]))
+    row, district = np.hstack(found)
+    shared = np.flatnonzero(np.bincount(row, minlength=len(x))[row] > 1)
+    is_inside = shapely.contains_xy([areas[n] for n in district[shared]], x[row[shared]], y[row[shared]])
+    is_first = np.isin(np.arange(len(shared)), np.unique(row[shared], return_index=True)[1])
+    stays = is_inside | (is_first & ~np.isin(row[shared], row[shared[is_inside]]))
+    return np.delete(row, shared[~stays]), np.delete(district, shared[~stays])
+
+
+def _tally(file: Location, weight_places: int, task: tuple[dict[Any, Any], Any]) -> Joined:
+    """`task` is the graph of one partition of the join, and its key."""
+    if not len(pairs := dask.get(*task)):
+        return Joined(Tally(), 0, 0, 0)
+    rows, shapes = pairs["rows"].iloc[0], _stored(file)["shape"]
+    row, district = _members(rows.x, rows.y, pairs.index.to_numpy(), pairs["index_right"].to_numpy(), shapes)
+    units, count = to_units(rows.weight, weight_places), np.bincount(row, minlength=len(rows.x))
+    tally = Tally.of(district, units[row], rows.distance[row], rows.ratio[row])
+    return Joined(tally, int((count > 0).sum()), int(units[count > 0].sum()), int((count > 1).sum()))
+
+
+def _join(parts: list[Location], file: Location, bounds: Floats) -> Iterator[tuple[dict[Any, Any], Any]]:
+    """The join's partitions, one for each file near the districts.
+
+    Each runs as a task like those of other stages, so it is retried, and the scheduler need import nothing.
+    """
+    with dask.config.set({"dataframe.convert-string": False}):
+        meta = gpd.GeoDataFrame({"rows": np.empty(0, object)}, geometry=[])
+        blocks = dd.from_map(_read_blocks, parts, meta=meta, enforce_metadata=False).optimize()
+        envelopes = dd.from_map(_read_envelopes, [file], meta=meta[["geometry"]], enforce_metadata=False)
+        blocks.spatial_partitions = gpd.GeoSeries(shapely.box(*np.transpose(file.map(read_bounds, parts))))
+        envelopes.spatial_partitions = gpd.GeoSeries([shapely.box(*bounds)])
+        if not blocks.spatial_partitions.intersects(shapely.box(*bounds)).any():
+            return
+        pairs = dask_geopandas.sjoin(blocks, envelopes).optimize(fuse=False)
+        graph = dict(pairs.dask)
+    yield from ((cull(graph, [key])[0], key) for key in pairs.__dask_keys__())
+
+
+def _count_centers(centers: pa.Table, districts: Districts, file: Location) -> tuple[Ints, int]:
+    """In each district, and in none."""
+    x, y = column(centers, "x"), column(centers, "y")
+    pairs = shapely.STRtree(districts.shapes).query(_boxes(x, y))
+    center, district = _members(x, y, pairs[0], pairs[1], _stored(file)["shape"])
+    return np.bincount(district, minlength=len(districts.shapes)), len(x) - len(np.unique(center))
+
+
+def write_districts(instance: Instance, districts: Districts) -> tuple[dict[str, Any], list[str]]:
+    """Returns the summary's `districts`, and warnings."""
+    dataset, shapes, file = instance.dataset, districts.shapes, instance.workspace.root / DISTRICTS
+    corners = dict(zip(_CORNERS, shapely.bounds(shapes).T, strict=True))
+    write_scratch(file, pa.table(corners | {"shape": pa.array(shapely.to_wkb(shapes), pa.large_binary())}))
+    tasks = list(_join(assignment_files(instance.staged), file, shapely.total_bounds(shapes)))
+    parts = list(instance.context.cluster.map(partial(_tally, file, dataset.weight_places), tasks))
+
+    trips = Tally.total(part.by_district for part in parts).trips
+    records = [trips.get(n, Trips()).group_figures(dataset.weight_places) for n in range(len(shapes))]
+    n_centers, n_centers_outside = _count_centers(read_centers(instance.staged), districts, file)
+    figures = {name: pa.array([each[name] for each in records], pa.float64()) for name in records[0]}
+    figures["n_centers"] = pa.array(n_centers)
+    own = {name: districts.attributes[name] for name in districts.attributes.column_names}
+    table = pa.table(own | {name: figures[name] for name in DISTRICT_FIGURES})
+    write_shapes(instance.staged / DISTRICTS, table, shapes, dataset.space.describe()["crs"])
+
+    names = district_names(table, districts.name_column)
+    served = [{"name": names[n], "mean_distance": trips[n].mean_distance} for n in sorted(trips)]
+    n_rows, n_repeated = dataset.figures["n_points"], sum(part.n_repeated for part in parts)
+    n_outside = n_rows - sum(part.n_inside for part in parts)
+    units_outside = dataset.total_units - sum(part.weight_inside for part in parts)
+    warnings = ["No row lies in any district; check that --districts is of this place."] * (
+        n_outside == n_rows
+    )
+    warnings += [f"Districts overlap, and {n_repeated:,} row(s) count in each that holds them."] * (
+        n_repeated > 0
+    )
+    return {
+        "count": len(shapes),
+        "name_column": districts.name_column,
+        "n_rows_outside": n_outside,
+        "weight_outside": units_outside / 10.0**dataset.weight_places,
+        "n_centers_outside": n_centers_outside,
+        "n_rows_repeated": n_repeated,
+        "shortest_trips": min(served, key=itemgetter("mean_distance"), default=None),
+        "longest_trips": max(served, key=itemgetter("mean_distance"), default=None),
+    }, warnings

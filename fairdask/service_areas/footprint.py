@@ -1,0 +1,90 @@
+"""The land where people are: the cells of a grid that hold rows, with the gaps between them closed."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from functools import partial, reduce
+from typing import NamedTuple
+
+import numpy as np
+import shapely
+
+from fairdask.core import z_order
+from fairdask.core.jit import Floats, Ints
+from fairdask.io.result import MapParts
+from fairdask.io.storage import Location
+from fairdask.io.tables import read_arrays
+
+WORLD = shapely.box(-180, -90, 180, 90)
+
+_MOST_CELLS = 3000
+_PLACES_PER_CELL = 4  # At least, on average: with fewer, the cells would not touch.
+_MARGIN = 0.3  # Around the outermost rows, in cells.
+_SMALLEST_HOLE = 12  # In cells.
+
+
+class _Grid(NamedTuple):
+    corner: Floats
+    side: float
+
+    def codes(self, x: Floats, y: Floats) -> Ints:
+        steps = (z_order.STEPS - 1) / self.side
+        return z_order.encode((x - self.corner[0]) * steps, (y - self.corner[1]) * steps)
+
+
+class _Cells(NamedTuple):
+    level: int
+    code: Ints
+    bounds: Sequence[Floats]  # West, south, east and north of each cell's rows.
+
+    def coarsened(self, most: int) -> _Cells:
+        order = np.argsort(self.code)
+        code = self.code[order]
+        starts = z_order.cell_starts(code, level := z_order.finest_level(code, most, self.level))
+        extremes = zip((np.minimum, np.minimum, np.maximum, np.maximum), self.bounds, strict=True)
+        return _Cells(level, code[starts], [extreme.reduceat(at[order], starts) for extreme, at in extremes])
+
+    def merge(self, other: _Cells) -> _Cells:
+        code, bounds = np.r_[self.code, other.code], np.hstack([self.bounds, other.bounds])
+        return _Cells(min(self.level, other.level), code, list(bounds)).coarsened(_MOST_CELLS)
+
+
+def _cells_of(grid: _Grid, file: Location) -> _Cells | None:
+    x, y = read_arrays(file, ["x", "y"])
+    return _Cells(z_order.DEPTH, grid.codes(x, y), (x, y, x, y)).coarsened(_MOST_CELLS) if len(x) else None
+
+
+def footprint(
+    files: Sequence[Location], summary: dict, centers: Floats, map_parts: MapParts
+) -> shapely.Geometry:
+    """It holds every row and every center, and does not depend on how the rows are split into files."""
+    is_planar, (low, high) = summary["metric"] == "planar", np.reshape(summary["extent"], (2, 2))
+    grid = _Grid(low, float((high - low).max()) or (1.0 if is_planar else 0.001))
+    parts: Iterable[_Cells] = filter(None, map_parts(partial(_cells_of, grid), files))
+    cells = reduce(_Cells.merge, parts)
+    n_places = len(cells.code) if cells.level == z_order.DEPTH else summary["n_points"]
+    cells = cells.coarsened(max(1, n_places // _PLACES_PER_CELL))
+
+    bounds = np.vstack([np.transpose(cells.bounds), np.tile(centers, 2)])
+    side = grid.side / 2**cells.level if n_places > 1 else grid.side
+    cell = np.array(
+        [side if is_planar else side / max(np.cos(np.radians(np.median(bounds[:, 1]))), 0.1), side]
+    )
+    shape = shapely.transform(
+        _closed((bounds - np.tile(low, 2)) / np.tile(cell, 2)), lambda at: at * cell + low
+    )
+    shape = shapely.make_valid(shape, method="structure", keep_collapsed=False)
+    return shape if is_planar else shape.intersection(WORLD)
+
+
+def _closed(bounds: Floats) -> shapely.Geometry:
+    """The morphological closing of boxes by a cell, with a rounded margin."""
+    grown = shapely.union_all(shapely.box(*(bounds + np.array([-1, -1, 1, 1])).T))
+    filled = shapely.union_all([_without_small_holes(part) for part in shapely.get_parts(grown)])
+    # A lone row's box must not shrink to nothing.
+    return filled.buffer(-0.9, quad_segs=3).buffer(_MARGIN - 0.1, quad_segs=3).simplify(_MARGIN / 10)
+
+
+def _without_small_holes(polygon: shapely.Polygon) -> shapely.Polygon:
+    holes = [ring for ring in polygon.interiors if shapely.Polygon(ring).area > _SMALLEST_HOLE]
+    return shapely.Polygon(polygon.exterior, holes)

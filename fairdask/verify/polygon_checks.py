@@ -1,0 +1,80 @@
+"""The districts' figures by a plain join of the rows, and the service areas against the rows."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+import pyarrow as pa
+import shapely
+
+from fairdask.core.jit import Ints
+from fairdask.io.result import DISTRICTS, SERVICE_AREAS
+from fairdask.io.tables import column, read_table, shapes_in
+from fairdask.verify.figure_checks import Totals
+from fairdask.verify.folder import Check, Folder, RowGroup, close, expect
+
+_SAMPLE = 2000  # Of each row group.
+_SLACK = 1e-3  # How far a row may lie outside its area, as a share of that area's width.
+
+
+class DistrictAudit:
+    def __init__(self, folder: Folder) -> None:
+        self._folder, self._table = folder, read_table(folder.location / DISTRICTS)
+        self._shapes, self._totals, self._n_outside = shapes_in(self._table), Totals(), 0
+
+    def _pairs(self, places: pa.Table) -> tuple[Ints, Ints]:
+        """Each place with the districts that it is inside, or else with the first whose border it is on."""
+        tree = shapely.STRtree(shapely.points(column(places, "x"), column(places, "y")))
+        inside, met = (tree.query(self._shapes, predicate) for predicate in ("contains", "intersects"))
+        bordering = met[:, ~np.isin(met[1], inside[1])]
+        district, place = np.hstack([inside, bordering[:, np.unique(bordering[1], return_index=True)[1]]])
+        return place, district
+
+    def add(self, rows: RowGroup) -> None:
+        row, district = self._pairs(rows.table)
+        self._totals.add(district, rows.units[row], rows["distance"][row], rows["ratio"][row])
+        self._n_outside += len(rows.table) - len(np.unique(row))
+
+    def checks(self) -> Iterator[Check]:
+        totals, stated = self._totals.by_label(len(self._shapes)), self._folder.summary["districts"]
+        found = Totals.group_figures(totals, self._folder.unit)
+        found["n_centers"] = np.bincount(self._pairs(self._folder.centers)[1], minlength=len(totals))
+        has_figures = (totals["units"] > 0).to_numpy()
+        wrong = [
+            name
+            for name, values in found.items()
+            if not (
+                close(column(self._table, name), values) | ~has_figures & np.isnan(column(self._table, name))
+            ).all()
+        ]
+        wrong += ["n_rows_outside"] * (stated["n_rows_outside"] != self._n_outside)
+        yield expect("the districts' figures hold", not wrong, f"the rows give another {', '.join(wrong)}")
+
+
+class AreaAudit:
+    def __init__(self, folder: Folder) -> None:
+        self._folder, self._shapes = folder, shapes_in(read_table(folder.location / SERVICE_AREAS))
+        self._n_astray = self._n_sampled = 0
+        shapely.prepare(self._shapes)
+
+    def add(self, rows: RowGroup) -> None:
+        sample = np.flatnonzero(rows["center"] >= 0)[:: 1 + len(rows.table) // _SAMPLE]
+        own, points = (
+            self._shapes[rows["center"][sample]],
+            shapely.points(rows["x"][sample], rows["y"][sample]),
+        )
+        self._n_astray += int((~shapely.dwithin(own, points, _SLACK * np.sqrt(shapely.area(own)))).sum())
+        self._n_sampled += len(sample)
+
+    def checks(self) -> Iterator[Check]:
+        summary, shapes = self._folder.summary, self._shapes
+        are_valid = len(shapes) == len(self._folder.centers) and shapely.is_valid(shapes).all()
+        yield expect("each center has a valid service area", are_valid, f"{SERVICE_AREAS} is wrong")
+        # What the summary admits, with room for the chance of the sample.
+        admitted = summary.get("n_outside_own_area", 0) / summary["n_points"] * self._n_sampled
+        yield expect(
+            "sampled rows lie in their own service areas",
+            self._n_astray <= 2 * admitted + 0.01 * self._n_sampled,
+            f"{self._n_astray:,} of {self._n_sampled:,} do not",
+        )

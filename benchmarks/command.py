@@ -1,54 +1,48 @@
-"""The whole command on real addresses, cluster start and report included, beside SciPy's radii alone."""
+"""The whole command, cluster start and report included, beside SciPy's radii alone."""
 
 from __future__ import annotations
 
 import statistics
-import tempfile
-from pathlib import Path
 
-from benchmarks.measure import SHARED, Targets, earth_positions, passes_checker, run_fairdask, scipy_radii
+from benchmarks.bench import Bench, benchmark, parts
+from benchmarks.measure import earth_positions, scipy_radii
 
 REPEATS = 3
 VARIANTS = {"paper": ("--method", "paper"), "quick": ("--effort", "quick"), "normal": ()}
 
 
-def vermont(scratch: Path, targets: Targets) -> None:
-    source = SHARED / "data" / "vermont_addresses.parquet"
-    run_fairdask("run", source, "-k", 100, "-o", scratch / "warm-up")  # Fills the compile cache.
-    scipy = scipy_radii(earth_positions(source), 100, 10_000)[0]
-    print(f"Vermont, k = 100: SciPy's radii alone take {scipy:.1f} s")
-    seconds = {}
+def vermont(bench: Bench) -> None:
+    source, seconds = bench.data.points("vermont"), {}
+    scipy = scipy_radii(earth_positions(source.path), 100, 10_000)[0]
+    print(f"       {source.name}, k = 100: SciPy's radii alone take {scipy:.1f} s")
     for name, flags in VARIANTS.items():
-        outs = [scratch / f"{name}-{repeat}" for repeat in range(REPEATS)]
-        runs = [run_fairdask("run", source, "-k", 100, *flags, "-o", out) for out in outs]
+        runs = [bench.run(name, source, "-k", 100, *flags, verified=not repeat) for repeat in range(REPEATS)]
         seconds[name] = statistics.median(run.seconds for run in runs)
-        print(
-            f"{name}: {seconds[name]:.1f} s, alpha {runs[0].summary['alpha']:.4f}", runs[0].summary["seconds"]
-        )
         if name == "quick":
-            targets.at_most("quick's alpha", runs[0].summary["alpha"], 1.15)
-    targets.at_most("paper over SciPy", seconds["paper"] / scipy, 0.2)
-    targets.at_most("quick over paper", seconds["quick"] / seconds["paper"], 2)
-    targets.at_most("normal over SciPy", seconds["normal"] / scipy, 1)
+            bench.data_targets.at_most("quick's alpha", runs[0].summary["alpha"], 1.15)
+    bench.data_targets.at_most("paper over SciPy", seconds["paper"] / scipy, 0.2)
+    bench.targets.at_most("quick over paper", seconds["quick"] / seconds["paper"], 2)
+    bench.data_targets.at_most("normal over SciPy", seconds["normal"] / scipy, 1)
 
 
-def taiwan(scratch: Path, targets: Targets) -> None:
-    source = SHARED / "data" / "taiwan_addresses.parquet"
+def taiwan(bench: Bench) -> None:
     for k in (44, 1000):
-        run = run_fairdask("run", source, "-k", k, "-o", out := scratch / f"taiwan-{k}")
-        print({key: run.summary[key] for key in ("alpha", "lower_bound", "seconds")})
-        targets.at_most("alpha", run.summary["alpha"], 1.07)
-        targets.at_least("bound", run.summary["lower_bound"], 0.97)
-        targets.holds(f"Taiwan, k = {k}, in {run.seconds:.1f} s", passes_checker(out, source))
+        run = bench.run(f"taiwan-{k}", bench.data.points("taiwan"), "-k", k)
+        bench.data_targets.at_most("alpha", run.summary["alpha"], 1.07)
+        bench.data_targets.at_least("bound", run.summary["lower_bound"], 0.97)
+        estimating = run.summary["seconds"]["tradeoff"]
+        bench.targets.at_most("time added by the estimates", estimating / (run.seconds - estimating), 0.3)
 
 
-def main() -> bool:
-    targets = Targets()
-    with tempfile.TemporaryDirectory() as scratch:
-        vermont(Path(scratch), targets)
-        taiwan(Path(scratch), targets)
-    return targets.missed
+PARTS = {"vermont": vermont, "taiwan": taiwan}
+
+
+@benchmark
+@parts(list(PARTS))
+def main(bench: Bench, parts: list[str]) -> None:
+    for name in parts:
+        PARTS[name](bench)
 
 
 if __name__ == "__main__":
-    raise SystemExit(main())
+    main()

@@ -1,16 +1,7 @@
-"""Print the tables of docs/comparison.md: `fairdask compare` at k = 100 on two real data sets."""
+"""Print the tables of docs/comparison.md: `fairdask compare` at k = 100, on two data sets."""
 
-import argparse
-import sys
-import tempfile
-from pathlib import Path
+from benchmarks.bench import Bench, benchmark
 
-import fairdask
-
-DATA = {
-    "Allegheny County's census blocks": ("allegheny_blocks_2020.parquet", "population"),
-    "Vermont's addresses": ("vermont_addresses.parquet", None),
-}
 COLUMNS = {
     "alpha": ("Alpha", "{:.3f}"),
     "mean_squared_distance": ("Mean squared (m²)", "{:,.0f}"),
@@ -30,20 +21,16 @@ def print_table(records: list[dict]) -> None:
         print(f"| {record['method']} | " + " | ".join(cells) + " |")
 
 
-def main() -> int:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--data", type=Path, default=Path("../shared/data"))
-    data, fairest = parser.parse_args().data, []
-    for title, (file, weight) in DATA.items():
-        with tempfile.TemporaryDirectory() as out:
-            result = fairdask.compare(data / file, 100, out, weight=weight, report=False)
-        records = result.summary["comparison"]
-        print(f"### {title}\n")
-        print_table(records)
-        print(f"\nNo 100 of these points reach an alpha below {int(result.lower_bound * 1000) / 1000:.3f}.\n")
-        fairest.append(min(records, key=lambda record: float(record["alpha"]))["method"])
-    return 0 if set(fairest) == {"refined"} else 1
+@benchmark
+def main(bench: Bench) -> None:
+    for name in ("allegheny", "vermont"):
+        run = bench.run(
+            f"{name}-compared", bench.data.points(name), "-k", 100, "--no-report", command="compare"
+        )
+        print_table(records := run.summary["comparison"])
+        fairest = min(records, key=lambda record: float(record["alpha"]))["method"]
+        bench.targets.holds(f"the fairest method is {fairest}", fairest == "refined")
 
 
 if __name__ == "__main__":
-    sys.exit(main())
+    main()

@@ -4,12 +4,11 @@ Needs `pip install spopt`. Both sides start from the same points, and are timed 
 solver is a child process.
 """
 
-import argparse
-import sys
 import tempfile
 import time
 from pathlib import Path
 
+import click
 import numpy as np
 import pandas as pd
 import pulp
@@ -17,6 +16,7 @@ from scipy.spatial.distance import cdist
 from spopt.locate import PCenter
 
 import fairdask
+from benchmarks.bench import Bench, benchmark
 from fairdask.core.points import Points
 from fairdask.io.space import CoordinateSpace
 from fairdask.metrics.euclidean import Euclidean
@@ -67,19 +67,21 @@ def race(position: np.ndarray, k: int, solver: str, patience: float) -> bool:
     return found.optimal and agreed and (count < 200 or theirs >= TARGET * ours)
 
 
-def main() -> int:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--data", type=Path, default=Path("../shared/data"))
-    parser.add_argument("--solver", choices=SOLVERS, default="highs")
-    parser.add_argument("--patience", type=float, default=600, help="Seconds that spopt may take on a case.")
-    arguments = parser.parse_args()
-    groups = pd.read_parquet(arguments.data / "fairfax_block_groups_2020.parquet").sample(200, random_state=0)
-    position = CoordinateSpace("earth").embed(groups["lon"].to_numpy(), groups["lat"].to_numpy())
-    met = [check_graphs(arguments.data)]
-    met += [race(position[:count], k, arguments.solver, arguments.patience) for count, k in CASES]
-    print("All targets met." if all(met) else f"Missed: the same optima, and {TARGET}x at 200 points.")
-    return 0 if all(met) else 1
+@benchmark
+@click.option("--solver", type=click.Choice(list(SOLVERS)), default="highs")
+@click.option("--patience", default=600.0, help="Seconds that spopt may take on a case.")
+def main(bench: Bench, solver: str, patience: float) -> None:
+    if bench.data.folder:
+        bench.targets.holds("OR-Library's optima", check_graphs(bench.data.folder))
+    else:
+        print("OR-Library's graphs are left out, as they need --data.")
+    source = bench.data.points("fairfax")
+    rows = pd.read_parquet(source.path).sample(200, random_state=0)
+    position = CoordinateSpace("earth").embed(rows["lon"].to_numpy(), rows["lat"].to_numpy())
+    for count, k in CASES:
+        claim = f"{source.name}: the same optimum" + f", {TARGET} times as fast" * (count == 200)
+        bench.targets.holds(claim, race(position[:count], k, solver, patience))
 
 
 if __name__ == "__main__":
-    sys.exit(main())
+    main()

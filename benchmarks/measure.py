@@ -23,7 +23,6 @@ from fairdask.core.jit import Floats, Ints
 from fairdask.io.space import CoordinateSpace
 from fairdask.io.storage import Location
 
-SHARED = Path(__file__).resolve().parents[2] / "shared"
 GIB = 2**30
 _BUSY = 0.5  # Cores. Idle workers use a little too.
 
@@ -113,20 +112,16 @@ def scipy_radii(position: Floats, k: int, sample: int) -> tuple[float, Ints, Flo
     return (time.thread_time() - started) / sample * len(position) / CPU_COUNT, rows, radius
 
 
-def passes_checker(out: Path, source: Path) -> bool:
-    command = [sys.executable, SHARED / "tools" / "check_run.py", out, "--input", source]
-    return subprocess.run(command, check=False).returncode == 0
-
-
 class Targets:
     """Prints each figure beside its target, and remembers a miss for the exit code."""
 
-    def __init__(self) -> None:
-        self.missed = False
+    def __init__(self, are_judged: bool = True) -> None:
+        self.missed, self._are_judged = False, are_judged
 
     def holds(self, claim: str, holds: bool) -> None:
-        self.missed |= not holds
-        print(f"{'ok    ' if holds else 'MISSED'} {claim}", flush=True)
+        self.missed |= self._are_judged and not holds
+        verdict = "ok" if holds else "MISSED"
+        print(f"{verdict if self._are_judged else 'n/a':<6} {claim}", flush=True)
 
     def at_most(self, name: str, value: float, limit: float) -> None:
         self.holds(f"{name}: {value:,.3f} (at most {limit:,g})", value <= limit)

@@ -1,11 +1,8 @@
-"""The radius kernel beside SciPy's cKDTree.query(k=[m]), per core, on real addresses.
-
-    python -m benchmarks.radii [DATA_FOLDER] [--only vermont] [--beside CHECKOUT]
+"""The radius kernel beside SciPy's cKDTree.query(k=[m]), per core.
 
 Our time covers every point and includes all tree building. SciPy's is of queries alone, on a sample.
 """
 
-import argparse
 import subprocess
 import sys
 import tempfile
@@ -18,11 +15,13 @@ import pyarrow.parquet as pq
 import pyproj
 from scipy.spatial import cKDTree
 
+from benchmarks.bench import Bench, benchmark, beside, parts
+from benchmarks.measure import Targets
 from fairdask.core.jit import Floats
 from fairdask.metrics.euclidean.radii import ball_radii
 
-# For each register: its UTM zone, k, and the least speedup allowed.
-REGISTERS = {"vermont": (32618, 100, 200), "taiwan": (32651, 44, 2000)}
+# For each data set: k, and the least speedup allowed.
+REGISTERS = {"vermont": (100, 200), "taiwan": (44, 2000)}
 SMALL_SIZES = (2, 5, 20, 100)
 SCIPY_NEIGHBORS = 4_000_000  # The sample is as large as lets SciPy visit about this many.
 BESIDE = 1.5  # The least speedup over version 0.1.0, under the earth metric.
@@ -42,7 +41,7 @@ print(time.process_time() - started)
 """
 
 
-def load(path: Path, zone: int) -> dict[str, Floats]:
+def load(path: Path) -> dict[str, Floats]:
     table = pq.read_table(path, columns=["lon", "lat"])
     lon, lat = table["lon"].to_numpy(), table["lat"].to_numpy()
     valid = (abs(lon) <= 180) & (abs(lat) <= 90)
@@ -50,6 +49,7 @@ def load(path: Path, zone: int) -> dict[str, Floats]:
     earth = np.column_stack(
         pyproj.Transformer.from_crs(4979, 4978, always_xy=True).transform(lon, lat, 0 * lon)
     )
+    zone = 32601 + int((np.median(lon) + 180) // 6)
     flat = np.column_stack(pyproj.Transformer.from_crs(4326, zone, always_xy=True).transform(lon, lat))
     # Junk rows a quarter of the globe from the zone have no UTM coordinates.
     return {"2-D": flat[np.isfinite(flat).all(axis=1)], "earth": earth}
@@ -64,24 +64,20 @@ def timed(work: Callable[[], Floats], repeats: int) -> tuple[float, Floats]:
     return min(seconds), result
 
 
-def compare(label: str, points: Floats, tree: cKDTree, size: int, floor: float) -> bool:
+def compare(bench: Bench, label: str, points: Floats, tree: cKDTree, size: int, floor: float) -> None:
     ones, repeats = np.ones(len(points), np.int64), 3 if len(points) < 1_000_000 else 1
     ball_radii(points[:1], points[:1], ones[:1], 1)  # Compile, or load from the cache.
     ours, radius = timed(lambda: ball_radii(points, points, ones, size), repeats)
     sample = slice(None, None, -(-len(points) * size // SCIPY_NEIGHBORS))
     theirs, expected = timed(lambda: tree.query(points[sample], k=[size])[0][:, 0], repeats)
     ours, theirs = ours / len(points) * 1e6, theirs / len(expected) * 1e6
-    equal = np.array_equal(radius[sample], expected)
-    verdict = "WRONG" if not equal else "ok" if theirs >= floor * ours else "MISSED"
-    print(
-        f"{label:<14} m={size:<7} fairdask {ours:5.2f} us  SciPy {theirs:8.2f} us  "
-        f"{theirs / ours:7.1f}x  target {floor}x  {verdict}",
-        flush=True,
+    bench.targets.holds(
+        f"{label}, m = {size}: the radii equal SciPy's", np.array_equal(radius[sample], expected)
     )
-    return verdict == "ok"
+    bench.data_targets.at_least(f"SciPy's {theirs:.2f} us over our {ours:.2f} us", theirs / ours, floor)
 
 
-def beside(checkout: Path, points: Floats, size: int, label: str) -> bool:
+def race(targets: Targets, checkout: Path, points: Floats, size: int) -> None:
     """Each version in a process of its own, in turn."""
     with tempfile.TemporaryDirectory() as scratch:
         np.save(file := Path(scratch, "points.npy"), points)
@@ -91,29 +87,23 @@ def beside(checkout: Path, points: Floats, size: int, label: str) -> bool:
             for _ in range(5 if len(points) < 1_000_000 else 1)
         ]
     ratio = float(np.median([theirs / ours for theirs, ours in rounds]))
-    verdict = "ok" if ratio >= BESIDE else "MISSED"
-    print(f"{label:<14} {ratio:.2f}x the other version  target {BESIDE}x  {verdict}", flush=True)
-    return ratio >= BESIDE
+    targets.at_least("the other version's time over ours", ratio, BESIDE)
 
 
-def main() -> int:
-    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("data", nargs="?", type=Path, default=Path("../shared/data"))
-    parser.add_argument("--only", choices=REGISTERS)
-    parser.add_argument("--beside", type=Path, help="A checkout of another version, to be faster than.")
-    options = parser.parse_args()
-    met = []
-    for name in [options.only] if options.only else REGISTERS:
-        zone, k, floor = REGISTERS[name]
-        for metric, points in load(options.data / f"{name}_addresses.parquet", zone).items():
-            tree, label = cKDTree(points), f"{name} {metric}"
-            met.append(compare(label, points, tree, -(-len(points) // k), floor))
-            if options.beside and metric == "earth":
-                met.append(beside(options.beside, points, -(-len(points) // k), label))
-            if name == "vermont":
-                met += [compare(label, points, tree, size, 1) for size in SMALL_SIZES]
-    return 0 if all(met) else 1
+@benchmark
+@parts(list(REGISTERS))
+@beside
+def main(bench: Bench, parts: list[str], beside: Path | None) -> None:
+    for name in parts:
+        (k, floor), source = REGISTERS[name], bench.data.points(name)
+        for metric, points in load(source.path).items():
+            tree, label, size = cKDTree(points), f"{source.name} {metric}", -(-len(points) // k)
+            compare(bench, label, points, tree, size, floor)
+            if beside and metric == "earth":
+                race(bench.data_targets, beside, points, size)
+            for small in SMALL_SIZES if name == "vermont" else ():
+                compare(bench, label, points, tree, small, 1)
 
 
 if __name__ == "__main__":
-    sys.exit(main())
+    main()

@@ -9,8 +9,9 @@ from pathlib import Path
 
 import click
 
-from benchmarks.measure import SHARED, Run, Targets, run_fairdask
-from benchmarks.national import ROWS_PER_CENTER, synthetic
+from benchmarks.bench import Bench, benchmark
+from benchmarks.measure import Run, run_fairdask
+from benchmarks.national import ROWS_PER_CENTER
 from tests.processes import dask_scheduler, dask_workers
 from tests.s3_server import S3Server, outage, s3_server
 
@@ -44,8 +45,9 @@ def run_job(s3: S3Server, source: str, k: int, *flags: object) -> tuple[Run, Cou
     return run, requests, (out / "centers.csv").read_bytes()
 
 
-def taiwan(s3: S3Server, scratch: Path, targets: Targets) -> None:
-    job = s3, upload(s3, SHARED / "data" / "taiwan_addresses.parquet"), 500, "--method", "paper"
+def taiwan(s3: S3Server, bench: Bench) -> None:
+    scratch, targets = Path(tempfile.mkdtemp(dir=bench.scratch)), bench.targets
+    job = s3, upload(s3, bench.data.points("taiwan").path), 500, "--method", "paper"
     _, requests, centers = run_job(*job)
     targets.at_most("requests", requests.total(), 1500)
 
@@ -63,10 +65,10 @@ def taiwan(s3: S3Server, scratch: Path, targets: Targets) -> None:
     s3.latency = 0
 
 
-def by_stage(s3: S3Server, scratch: Path, n_rows: int) -> None:
+def by_stage(s3: S3Server, bench: Bench, n_rows: int) -> None:
     """On a scheduler, whose tiles are those of a large cluster."""
-    source = upload(s3, synthetic(scratch, n_rows))
-    (folder := scratch / "cluster").mkdir()
+    source = upload(s3, bench.data.synthetic(n_rows).path)
+    folder = Path(tempfile.mkdtemp(dir=bench.scratch))
     with dask_scheduler(folder) as (address, _), dask_workers(folder, address, 2):
         run, requests, _ = run_job(
             s3, source, n_rows // ROWS_PER_CENTER, "--scheduler", address, "--workers", 2
@@ -85,18 +87,16 @@ def print_model(run: Run, requests: Counter[str]) -> None:
         print(f"model, {cores} cores: {waits:.0f} s of waiting at {LATENCY * 1000:.0f} ms a request")
 
 
-@click.command(help=__doc__)
+@benchmark
 @click.option("--rows", default=12_500_000, show_default=True, help="Of the synthetic case; 0 skips it.")
-def main(rows: int) -> None:
+def main(bench: Bench, rows: int) -> None:
     os.environ.update(
         AWS_ACCESS_KEY_ID="dummy", AWS_SECRET_ACCESS_KEY="dummy", AWS_EC2_METADATA_DISABLED="true"
     )
-    targets = Targets()
-    with tempfile.TemporaryDirectory() as scratch, s3_server() as s3:
-        taiwan(s3, Path(scratch), targets)
+    with s3_server() as s3:
+        taiwan(s3, bench)
         if rows:
-            by_stage(s3, Path(scratch), rows)
-    raise SystemExit(targets.missed)
+            by_stage(s3, bench, rows)
 
 
 if __name__ == "__main__":

@@ -17,7 +17,8 @@ from unittest import mock
 import numpy as np
 from distributed import Client, LocalCluster
 
-from benchmarks.measure import SHARED, Targets, run_fairdask
+from benchmarks.bench import Bench, benchmark
+from benchmarks.measure import Targets, run_fairdask
 from fairdask.config import Job
 from fairdask.pipeline.runtime.cluster import open_cluster
 from fairdask.pipeline.runtime.executor import Caller
@@ -40,15 +41,18 @@ def in_turn(repeats: int, *works: Callable[[int], object]) -> list[float]:
     return [statistics.median(seconds) for seconds in zip(*rounds, strict=True)]
 
 
-def first_run(scratch: Path, targets: Targets) -> None:
-    job = "run", SHARED / "data" / "allegheny_blocks_2020.parquet", "--weight", "population", "-k", 100
+def first_run(bench: Bench) -> None:
+    source, scratch = bench.data.points("allegheny"), Path(tempfile.mkdtemp(dir=bench.scratch))
+    job = "run", source.path, *source.flags, "-k", 100
 
     def run(name: str, repeat: int) -> None:
         with mock.patch.dict(os.environ, NUMBA_CACHE_DIR=str(scratch / f"cache-{repeat}")):
             run_fairdask(*job, "-o", scratch / f"{name}-{repeat}")
 
     cold, warm = in_turn(3, partial(run, "cold"), partial(run, "warm"))
-    targets.at_most(f"Allegheny, empty cache ({cold:.1f} s) over warm ({warm:.1f} s)", cold / warm, 1.8)
+    bench.targets.at_most(
+        f"{source.name}, empty cache ({cold:.1f} s) over warm ({warm:.1f} s)", cold / warm, 1.8
+    )
 
 
 def forty_rows(scratch: Path, targets: Targets) -> None:
@@ -80,14 +84,12 @@ def sleeping_tasks(targets: Targets) -> None:
     targets.at_most(f"sleeping tasks ({ours:.2f} s) over client.map ({plain:.2f} s)", ours / plain, 1.3)
 
 
-def main() -> bool:
-    targets = Targets()
-    with tempfile.TemporaryDirectory() as scratch:
-        first_run(Path(scratch), targets)
-        forty_rows(Path(scratch), targets)
-    sleeping_tasks(targets)
-    return targets.missed
+@benchmark
+def main(bench: Bench) -> None:
+    first_run(bench)
+    forty_rows(Path(tempfile.mkdtemp(dir=bench.scratch)), bench.targets)
+    sleeping_tasks(bench.targets)
 
 
 if __name__ == "__main__":
-    raise SystemExit(main())
+    main()

@@ -3,16 +3,16 @@
 A layout within `max_distance` of every point is a p-center solution of that radius.
 """
 
-import argparse
 import time
 from pathlib import Path
 
+import click
 import numpy as np
 import pandas as pd
 from scipy.spatial.distance import cdist
 
 import fairdask
-from benchmarks.measure import SHARED, Targets
+from benchmarks.bench import Bench, benchmark
 
 CASES = {"u1060": (50, 100), "rl1323": (50,), "u1817": (50, 100), "pcb3038": (50, 100, 500)}
 ROUNDING = 0.011  # The records have two decimals.
@@ -31,27 +31,28 @@ def reaches(points: np.ndarray, p: int, radius: float, seed: int) -> bool:
     return len(centers) <= p and cdist(points, points[centers]).min(axis=1).max() <= radius
 
 
-def main() -> bool:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--data", type=Path, default=SHARED / "data")
-    parser.add_argument("--seed", type=int, default=0)
-    options, equalled = parser.parse_args(), 0
-    records = pd.read_csv(options.data / "tsplib" / "best_known.csv").set_index(["instance", "p"])["radius"]
+@benchmark
+@click.option("--seed", default=0)
+def main(bench: Bench, seed: int) -> None:
+    if not (data := bench.data.folder):
+        raise SystemExit(
+            "The records are those of TSPLIB's own point sets, so they have no stand-in; give --data."
+        )
+    equalled = 0
+    records = pd.read_csv(data / "tsplib" / "best_known.csv").set_index(["instance", "p"])["radius"]
     for name, sizes in CASES.items():
-        points = read_points(options.data / "tsplib" / f"{name}.tsp")
+        points = read_points(data / "tsplib" / f"{name}.tsp")
         for p in sizes:
             started, record = time.perf_counter(), records[name, p]
-            equalled += (equals := reaches(points, p, record + ROUNDING, options.seed))
+            equalled += (equals := reaches(points, p, record + ROUNDING, seed))
             verdict = "equalled" if equals else "missed"
             seconds = time.perf_counter() - started
             if not equals:
-                is_near = reaches(points, p, record * 1.005, options.seed)
+                is_near = reaches(points, p, record * 1.005, seed)
                 verdict += f", {'but' if is_near else 'and not'} within 0.5%"
             print(f"{name}, p = {p}: the record of {record} is {verdict} ({seconds:.0f} s)", flush=True)
-    targets = Targets()
-    targets.at_least("Records equalled", equalled, LEAST_EQUALLED)
-    return targets.missed
+    bench.targets.at_least("Records equalled", equalled, LEAST_EQUALLED)
 
 
 if __name__ == "__main__":
-    raise SystemExit(main())
+    main()

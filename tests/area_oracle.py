@@ -29,7 +29,10 @@ def share_in_own_area_of(out):
 
 def assert_agrees_with_plain_join(result, districts):
     """Returns the result's districts."""
-    found, rows = gpd.read_parquet(f"{result.out}/districts.parquet"), gpd.read_parquet(f"{result.out}/assignments")
+    found, rows = (
+        gpd.read_parquet(f"{result.out}/districts.parquet"),
+        gpd.read_parquet(f"{result.out}/assignments"),
+    )
     shapes = districts[["geometry"]].reset_index(drop=True).to_crs(rows.crs)
     joined = rows.reset_index(drop=True).sjoin(shapes)
     for number, row in found.iterrows():

@@ -62,10 +62,14 @@ def test_the_workbook_keeps_text_as_text(result, tmp_path):
     result.export(file := tmp_path / "plan.XLSX")
     book = openpyxl.load_workbook(file.rename(file := tmp_path / "plan.xlsx"))
     assert book.sheetnames == ["summary", "centers", "districts", "groups"]
-    centers, districts, groups = ({cells[0].value: cells[1:] for cells in book[name].columns} for name in book.sheetnames[1:])
+    centers, districts, groups = (
+        {cells[0].value: cells[1:] for cells in book[name].columns} for name in book.sheetnames[1:]
+    )
     shown = [text.replace("\x07", "_x0007_") for text in TEXTS]  # As the format escapes it.
     for cells, texts in ((centers["name"], shown), (centers["id"], shown), (groups["group"], sorted(shown))):
-        assert [(cell.value, cell.data_type, cell.number_format) for cell in cells] == [(t, "s", "@") for t in texts]
+        assert [(cell.value, cell.data_type, cell.number_format) for cell in cells] == [
+            (t, "s", "@") for t in texts
+        ]
     assert [cell.value for cell in centers["load"]] == result.centers["load"].tolist()
     assert [[cell.value for cell in districts[name]] for name in ("geoid", "geom", "since")] == [
         ["12345678901234567", 5],
@@ -90,7 +94,9 @@ def test_no_file_is_replaced_unasked_and_no_other_format_guessed(result, tmp_pat
 def test_a_planar_result_keeps_its_crs_or_its_lack_of_one(tmp_path):
     homes = pd.DataFrame(np.array(town(50)).T * 1e4, columns=["x", "y"])
     for number, crs in enumerate([None, "EPSG:26918"]):
-        fairdask.run(homes, 2, tmp_path / str(number), metric="planar", crs=crs, **QUICK).export(file := tmp_path / f"{number}.gpkg")
+        fairdask.run(homes, 2, tmp_path / str(number), metric="planar", crs=crs, **QUICK).export(
+            file := tmp_path / f"{number}.gpkg"
+        )
         assert pyogrio.read_info(file, layer="service_areas")["crs"] == crs
 
 
@@ -107,7 +113,10 @@ def test_a_network_has_tables_alone(tmp_path):
 def test_from_s3_to_s3(tmp_path, s3_endpoint):
     bucket = Location.of("s3://exports", s3_endpoint)
     bucket.fs.mkdir(bucket.path)
-    homes, everywhere = pd.DataFrame(np.array(town(50)).T, columns=["lon", "lat"]), shapely.box(-80, 40, -70, 50)
+    homes, everywhere = (
+        pd.DataFrame(np.array(town(50)).T, columns=["lon", "lat"]),
+        shapely.box(-80, 40, -70, 50),
+    )
     fairdask.run(homes, 2, "s3://exports/out", endpoint_url=s3_endpoint, districts=everywhere, **QUICK)
     result = fairdask.load("s3://exports/out", endpoint_url=s3_endpoint)
     assert result.assignments["weight"].sum().compute() == 50

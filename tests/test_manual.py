@@ -4,6 +4,7 @@
 need a container engine, so they are only checked to name things that exist.
 """
 
+import importlib
 import os
 import re
 import subprocess
@@ -15,6 +16,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import shapely
+from click.testing import CliRunner
 
 from fairdask.cli.commands import fairdask as cli
 from fairdask.io.storage import Location
@@ -23,7 +25,23 @@ from tests.processes import ROOT, dask_scheduler, dask_workers, environment
 from tests.results import write_points
 from tests.shapes import shape
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+TUTORIAL = ROOT / "docs" / "tutorial.md"
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md"))]
+# Those that read data, but for the one whose peer is not installed.
+BENCHMARKS = [
+    "capacity",
+    "command",
+    "comparison",
+    "national",
+    "polygons",
+    "quality",
+    "radii",
+    "roads",
+    "s3",
+    "start",
+    "travel",
+    "tsplib",
+]
 
 
 def blocks(page, *languages):
@@ -45,6 +63,8 @@ def write_examples(folder):
     grid = np.stack(np.meshgrid(np.linspace(west, east, 60), np.linspace(south, north, 60)), axis=-1)
     lines = shapely.linestrings(np.concatenate([grid, grid.transpose(1, 0, 2)]))
     gpd.GeoSeries(lines, crs=4326).to_file(folder / "county_roads.gpkg")
+    wards = shapely.box([west, -72.6], south, [-72.6, east], north)
+    gpd.GeoDataFrame({"name": ["West", "East"]}, geometry=wards, crs=4326).to_file(folder / "wards.gpkg")
     nodes, minutes = np.arange(30), oracles.distances(addresses[:30], addresses[:30]) * 60
     trips = {"origin": nodes.repeat(30), "destination": np.tile(nodes, 30), "cost": minutes.ravel()}
     pd.DataFrame(trips).to_csv(folder / "times.csv", index=False)
@@ -69,7 +89,9 @@ def scheduler(tmp_path_factory, s3_endpoint):
 
 @pytest.mark.slow
 @pytest.mark.parametrize(
-    "page", [page for page in PAGES if blocks(page, "sh", "python")], ids=lambda page: page.name
+    "page",
+    [page for page in PAGES if blocks(page, "sh", "python") and page != TUTORIAL],
+    ids=lambda page: page.name,
 )
 def test_the_examples_run(page, tmp_path, scheduler, s3_endpoint):
     write_examples(tmp_path)
@@ -84,6 +106,23 @@ def test_the_examples_run(page, tmp_path, scheduler, s3_endpoint):
             assert ran.returncode == 0, f"{code}\n{ran.stderr}"
 
 
+@pytest.mark.slow
+def test_the_tutorial_prints_what_it_shows(tmp_path):
+    (script := tmp_path / "tutorial.py").write_text("\n".join(code for _, code in blocks(TUTORIAL, "python")))
+    ran = subprocess.run(
+        [sys.executable, script], cwd=tmp_path, env=environment(), capture_output=True, text=True
+    )
+    assert ran.returncode == 0, ran.stderr
+    assert ran.stdout == "".join(text for _, text in blocks(TUTORIAL, "text"))
+    assert len(gpd.read_file(tmp_path / "plan.gpkg", layer="service_areas")) == 15
+
+
+@pytest.mark.parametrize("name", BENCHMARKS)
+def test_a_benchmark_loads_and_takes_a_data_folder(name):
+    command = importlib.import_module(f"benchmarks.{name}").main
+    assert "--data" in CliRunner().invoke(command, ["--help"]).output
+
+
 def test_the_manual_names_only_what_exists():
     text = "\n".join(page.read_text() for page in PAGES)
     params = [param for command in cli.commands.values() for param in command.params]
@@ -95,7 +134,7 @@ def test_the_manual_names_only_what_exists():
         "--rm",
         "--from-env-file",
         "--scratch",
-        "--efforts",
+        "--data",
         "--beside",
         "--bind",
         "--directory",
@@ -114,4 +153,7 @@ def test_the_manual_names_only_what_exists():
 def test_links_lead_somewhere_and_the_readme_lists_every_page(page):
     targets = re.findall(r"\]\((?!https?:|#)([^)#]+)", page.read_text())
     assert [target for target in targets if not (page.parent / target).exists()] == []
-    assert page.name == "README.md" or f"(docs/{page.name})" in PAGES[0].read_text()
+    for target, heading in re.findall(r"\]\((?!https?:)([^)#]*)#([^)]+)", page.read_text()):
+        headings = re.findall(r"^#+ (.*)", (page.parent / (target or page.name)).read_text(), re.M)
+        assert heading in [re.sub(r"[^\w -]", "", each).lower().replace(" ", "-") for each in headings]
+    assert page.name == "README.md" or f"({page.relative_to(ROOT).as_posix()})" in PAGES[0].read_text()

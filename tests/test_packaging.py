@@ -22,6 +22,14 @@ from tests.results import center_points, write_points
 
 PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
 EXTRAS = PROJECT["optional-dependencies"]
+NOTEBOOK = """
+import fairdask, geopandas
+result = fairdask.load("result")
+result.plot(), result.export("plan.gpkg"), result.export("plan.xlsx")
+layer = geopandas.read_file("plan.gpkg", layer="districts")
+for frame in (result.assignments.compute(), result.districts, layer):
+    print(frame["weight"].sum())
+"""
 UV = sys.executable, "-m", "uv", "--quiet", "--no-python-downloads"
 
 
@@ -111,7 +119,8 @@ def check_install(venv, s3_endpoint):
     points, out = towns(1500, (-72.6, 44.0)), folder / "result"
     write_points(folder / "addresses.parquet", points)
     job = fairdask, "run", "addresses.parquet", "-k", 8, "--workers", 1, "--json"
-    summary = json.loads(call(*job, "-o", "result", cwd=folder))
+    (folder / "all.csv").write_text('name,wkt\nAll,"POLYGON ((-80 40, -60 40, -60 50, -80 50, -80 40))"\n')
+    summary = json.loads(call(*job, "--districts", "all.csv", "-o", "result", cwd=folder))
     check_centers(points, center_points(out), summary, 8)
     assert summary["method"] == "refined"
     assert 0 < summary["lower_bound"] <= summary["alpha"]
@@ -119,6 +128,7 @@ def check_install(venv, s3_endpoint):
     assert "Leaflet" in (out / "report.html").read_text(encoding="utf-8")
     assert (out / "map.png").read_bytes().startswith(b"\x89PNG")
     call(fairdask, "verify", "result", cwd=folder)
+    assert call(venv / "bin" / "python", "-c", NOTEBOOK, cwd=folder).split() == ["1500.0"] * 3
 
     s3 = boto3.client("s3", endpoint_url=s3_endpoint)
     s3.create_bucket(Bucket="installed")

@@ -5,7 +5,7 @@ FROM python:3.12-slim
 
 COPY pyproject.toml constraints.txt README.md LICENSE /src/
 COPY fairdask /src/fairdask
-RUN pip install --no-cache-dir -c /src/constraints.txt /src \
+RUN pip install --no-cache-dir -c /src/constraints.txt "/src[map]" \
     && useradd --create-home --uid 1000 fairdask
 COPY jobs /opt/fairdask/jobs
 

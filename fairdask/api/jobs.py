@@ -54,7 +54,9 @@ def _as_file(name: str, value: Any) -> Any:
     if isinstance(value, list | tuple):
         return [_as_file(f"{name}[{at}]" if len(value) > 1 else name, item) for at, item in enumerate(value)]
     if isinstance(value, shapely.Geometry):
-        value = pd.DataFrame({"geometry": [value.wkb]})
+        import geopandas as gpd
+
+        value = gpd.GeoSeries([value])
     value = value.compute() if hasattr(value, "to_delayed") else value
     value = value.to_frame(value.name or "geometry") if isinstance(value, pd.Series) else value
     return GivenFrame.of(name, value, frame_digest(value)) if isinstance(value, pd.DataFrame) else value

@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from copy import copy
 from dataclasses import dataclass
 from functools import partial
+from itertools import chain
 from typing import Protocol, TypeVar
 
 from fairdask.core.metric import GreedyPass, Metric
@@ -13,6 +14,8 @@ from fairdask.core.points import Points
 
 T = TypeVar("T")
 Reader = Callable[[], Points]
+
+_BACKLOG = 500_000  # Entries that may wait to be combined.
 
 
 class Demand(Protocol):
@@ -64,3 +67,43 @@ class InMemoryDemand(Demand):
 
     def by_row(self) -> Demand:
         return InMemoryDemand(self.rows or self.chunks)
+
+
+def _transformed(transform: Callable[[Points], Points], read: Reader) -> Points:
+    return transform(read())
+
+
+def _on_chunk(task: Callable[[Points], T], read: Reader) -> list[T]:
+    chunk = read()
+    return [task(chunk)] if len(chunk.key) else []
+
+
+@dataclass(frozen=True)
+class DerivedDemand(Demand):
+    """Another's chunks, each changed by a function whenever it is read."""
+
+    source: Demand
+    transform: Callable[[Points], Points]
+    estimated_size: int
+
+    @property
+    def size(self) -> int:
+        return self.estimated_size
+
+    def readers(self) -> list[Reader]:
+        return [partial(_transformed, self.transform, read) for read in self.source.readers()]
+
+    def map(self, task: Callable[[Points], T]) -> Iterator[T]:
+        return chain.from_iterable(
+            self.source.submit([partial(_on_chunk, task, read) for read in self.readers()])
+        )
+
+
+def reduce_parts(parts: Iterable[T], combine: Callable[[list[T]], T], size: Callable[[T], int]) -> T:
+    """Combine the answers of a pass, holding few at once. Combining in any steps must give the same."""
+    held: list[T] = []
+    for part in parts:
+        held.append(part)
+        if sum(map(size, held[1:])) > max(_BACKLOG, size(held[0])):
+            held = [combine(held)]
+    return combine(held)

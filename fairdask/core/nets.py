@@ -10,14 +10,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fairdask.core.demand import Demand
+from fairdask.core.demand import Demand, reduce_parts
 from fairdask.core.jit import Floats, Ints, contiguous, kernel
 from fairdask.core.metric import Metric
 from fairdask.core.points import Points
 from fairdask.core.stacks import merge_stacks
 
 _BATCH = 1 << 16  # Points thinned at once, so that the scratch arrays stay in cache.
-_BACKLOG = 1 << 19  # Points that may wait to be merged into a net.
 
 
 @kernel
@@ -63,12 +62,8 @@ class Net(NamedTuple):
 
     def of_parts(self, nets: Iterable[Points]) -> Points:
         """The net of a whole, in radius order, from the nets of its parts; few of them are held at once."""
-        held: list[Points] = []
-        for part in nets:
-            held.append(part)
-            if sum(len(waiting.key) for waiting in held[1:]) > max(_BACKLOG, len(held[0].key)):
-                held = [self.of_points(Points.join(held))]
-        return self.of_points(Points.join(held)).in_radius_order()
+        net = reduce_parts(nets, lambda held: self.of_points(Points.join(held)), lambda part: len(part.key))
+        return net.in_radius_order()
 
     def of_demand(self, demand: Demand) -> Points:
         """In one pass, with the same answer for any chunking."""

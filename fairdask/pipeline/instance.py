@@ -21,8 +21,8 @@ from fairdask.pipeline.runtime.context import Context
 from fairdask.pipeline.runtime.workspace import Workspace
 from fairdask.pipeline.stages.tile_demand import TileDemand, split_key
 from fairdask.solver.local_search.trip_limit import TooFarError
-from fairdask.solver.methods import CapError, Placement, RunStep, keep_existing, place_centers
-from fairdask.solver.problem import Problem, Settings
+from fairdask.solver.methods import Placement, RunStep, keep_existing, place_centers
+from fairdask.solver.problem import Problem, RowsAtFaultError, Settings
 
 
 def first_rows(rows: pa.Table, points: Ints, schema: pa.Schema) -> pa.Table:
@@ -76,10 +76,8 @@ def _naming_rows(instance: Instance) -> Iterator[None]:
     """Add to a refusal the rows that it blames."""
     try:
         yield
-    except CapError:
-        raise
-    except InfeasibleError as error:
-        rows = describe_places(instance.places(np.asarray(getattr(error, "keys", ()), np.int64)))
+    except RowsAtFaultError as error:
+        rows = describe_places(instance.places(error.keys))
         in_metres = instance.dataset.space.describe()["distance_unit"] == "m"
         unit = " Distances are in metres." * (in_metres and isinstance(error, TooFarError))
         raise InfeasibleError(f"{error}{unit}" + f" For example: {rows}." * bool(rows)) from None

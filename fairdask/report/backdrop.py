@@ -38,7 +38,8 @@ STROKES = {
 }
 _REACH = 1.4  # From the frame's middle to the basemap's edge, in frames: a window is wider than a tall frame.
 _TOWNS_IN_FRAME, _TOWNS_AROUND = 4000, 1000
-_RIVAL_TOWNS, _SMALLEST_TOWN = 40, 500
+_RIVAL_TOWNS, _SMALLEST_TOWN = 200, 500
+_MOST_SITES_WITH_TOWNS = 20_000
 
 
 class Names(NamedTuple):
@@ -97,6 +98,8 @@ def _add_towns(backdrop: Backdrop, basemap: Basemap, scene: Scene) -> None:
     shown = np.r_[np.flatnonzero(is_framed)[:_TOWNS_IN_FRAME], np.flatnonzero(~is_framed)[:_TOWNS_AROUND]]
     shown = np.sort(shown)
     backdrop.towns = Names(towns["name"].take(shown).to_pylist(), place[shown], np.zeros(len(shown)))
+    if len(scene.sites) > _MOST_SITES_WITH_TOWNS:
+        return
     # A site within a city goes by that, and not by the nearest of its quarters.
     gap, near = cKDTree(place).query(scene.sites, range(1, min(len(towns), _RIVAL_TOWNS) + 1))
     gap /= np.maximum(column(towns, "population")[near], _SMALLEST_TOWN) ** (1 / 3)

@@ -23,6 +23,7 @@ TOWN_CREDIT = "Towns: GeoNames (CC BY 4.0)."
 
 # GSHHG's resolutions, each with the widest view in degrees that it is read for.
 _RESOLUTIONS = {"f": 1.5, "h": 15, "i": 60, "l": np.inf}
+_SMALLEST_LAKE = 1 / 400  # Its width, as a share of the view's. Smaller ones only speckle the land.
 _INDEX = ["level", "area", "count", "south", "north", "offset", "bytes", "id"]
 _INDEX_USED = ["level", "count", "south", "north", "offset"]
 _TOWNS = pa.schema({"name": pa.string(), "x": pa.float64(), "y": pa.float64(), "population": pa.int64()})
@@ -51,7 +52,9 @@ def read_basemap(boxes: Sequence[Bounds]) -> Basemap | None:
     fitting = (letter for letter, widest in _RESOLUTIONS.items() if size <= widest)
     letter, towns = next((each for each in fitting if _outline_file(f"gshhs_{each}")), None), _read_towns()
     if not letter and not towns:
-        logging.getLogger("fairdask").info("For coasts and towns on the map, install fairdask with its extra [map]")
+        logging.getLogger("fairdask").info(
+            "For coasts and towns on the map, install fairdask with its extra [map]"
+        )
         return None
     x, y = column(towns, "x"), column(towns, "y")
     towns = towns.filter(np.any([(x >= w) & (x <= e) & (y >= s) & (y <= n) for w, s, e, n in boxes], axis=0))
@@ -59,6 +62,8 @@ def read_basemap(boxes: Sequence[Bounds]) -> Basemap | None:
         none = np.empty(0, object)
         return Basemap(none, none, np.zeros(0, bool), none, none, towns)
     land, level = _read_outlines("gshhs", letter, boxes)
+    is_kept = (level % 2 == 1) | (shapely.area(land) > (_SMALLEST_LAKE * size) ** 2)
+    land, level = land[is_kept], level[is_kept]
     order = np.argsort((level - 1) % 4, kind="stable")  # Level 5 is Antarctica.
     countries, states = (_read_outlines(kind, letter, boxes)[0] for kind in ("countries", "states"))
     sea = shapely.box(*np.transpose(boxes))

@@ -39,12 +39,14 @@ class LabelRoom:
         if (np.hypot(*(self._named - at).T) < 4 * height).any():
             return None
         self._named = np.vstack([self._named, at])  # Even with no room: a suburb must not stand for its city.
-        return self.claim(at, width, height)
+        return self.claim(at, width, height, gaps=(0.28, 0.88))
 
-    def claim(self, at: np.ndarray, width: float, height: float) -> np.ndarray | None:
-        """The top left corner of a name beside a place, or None if there is no room."""
-        size, gap = np.array([width, height]), 0.4 * height
-        for offset in np.vstack([_WAYS * (size / 2 + reach * gap) for reach in (0.7, 2.2)]):
+    def claim(
+        self, at: np.ndarray, width: float, height: float, gaps: tuple[float, ...] = (0.45,)
+    ) -> np.ndarray | None:
+        """The top left corner of a name beside a place, or None if there is no room. Gaps are in heights."""
+        size = np.array([width, height])
+        for offset in np.vstack([_WAYS * (size / 2 + gap * height) for gap in gaps]):
             low, high = at + offset - size / 2, at + offset + size / 2
             is_hidden = ((self._taken[:, :2] < high) & (self._taken[:, 2:] > low)).all(axis=1).any()
             if not is_hidden and (low > 0).all() and (high < self._size).all():

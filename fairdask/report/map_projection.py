@@ -71,7 +71,7 @@ class Projection:
         left, right = turn.min(), turn.max()
         if right - left > 270:  # It holds a pole. Shapes around the antipode would be turned inside out.
             bottom, top = (bottom, 90) if self.y > 0 else (-90, top)
-            right = 150 if bottom - 10 < -self.y < top + 10 else 180
+            right = 175 if bottom - 10 < -self.y < top + 10 else 180
             left = -right
         spans = [(self.x + left + shift, self.x + right + shift) for shift in (-360, 0, 360)]
         return [(max(w, -180), bottom, min(e, 180), top) for w, e in spans if w < 180 and e > -180]

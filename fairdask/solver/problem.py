@@ -12,15 +12,27 @@ import numpy as np
 
 from fairdask.config import Job
 from fairdask.core.demand import Demand
-from fairdask.core.jit import Floats
+from fairdask.core.jit import Floats, Ints
 from fairdask.core.metric import Metric
 from fairdask.core.points import Points, ratios
+from fairdask.errors import InfeasibleError
 from fairdask.solver.assignment import Assign, Assignment, NearestCenter
 
 T = TypeVar("T")
 ShowShare = Callable[[float], None]
 
 _WORTH_SENDING = 2e7  # A search with less work is over before a worker could start it.
+
+
+EXAMPLES = 5  # Of the rows that a refusal names.
+
+
+class RowsAtFaultError(InfeasibleError):
+    """`keys` holds `Points.key` of a few of the rows that no layout can serve."""
+
+    def __init__(self, message: str, keys: Ints | None = None) -> None:
+        super().__init__(message)
+        self.keys = np.zeros(0, np.int64) if keys is None else keys[:EXAMPLES]
 
 
 @dataclass(frozen=True)

@@ -59,7 +59,9 @@ class AreaAudit:
         shapely.prepare(self._shapes)
 
     def add(self, rows: RowGroup) -> None:
-        sample = np.flatnonzero(rows["center"] >= 0)[:: 1 + len(rows.table) // _SAMPLE]
+        # A pole is a whole edge of the map, and several centers may stand on it.
+        is_mapped = (np.abs(rows["y"]) != 90) & (rows["center"] >= 0) & (rows["center"] < len(self._shapes))
+        sample = np.flatnonzero(is_mapped)[:: 1 + len(rows.table) // _SAMPLE]
         own, points = (
             self._shapes[rows["center"][sample]],
             shapely.points(rows["x"][sample], rows["y"][sample]),

@@ -50,14 +50,18 @@ def test_frames_give_what_their_files_give(homes, tmp_path):
     frames = {
         "existing": sites([0, 1], name=["A", "B"], seats=[30, np.nan]).to_crs(32632),
         "candidates": sites(slice(40), id=[f"{n:03}" for n in range(40)]),
-        "within": gpd.GeoDataFrame(geometry=[shapely.box(*degrees([(0, 0), (1000, 1200)]).ravel())], crs=4326),
+        "within": gpd.GeoDataFrame(
+            geometry=[shapely.box(*degrees([(0, 0), (1000, 1200)]).ravel())], crs=4326
+        ),
         "roads": line_frame(streets(7), highway=["residential"] * 14).to_crs(3857),
     }
     files = {name: tmp_path / f"{name}.gpkg" for name in frames}
     for name, frame in frames.items():
         frame.to_file(files[name])
     options = QUICK | {"capacity_column": "seats"}
-    given, read = (fairdask.run(homes, 4, tmp_path / str(n), **each, **options) for n, each in enumerate((frames, files)))
+    given, read = (
+        fairdask.run(homes, 4, tmp_path / str(n), **each, **options) for n, each in enumerate((frames, files))
+    )
     pd.testing.assert_frame_equal(given.centers.drop(columns="id"), read.centers.drop(columns="id"))
     assert given.alpha == read.alpha and given.centers["name"][1] == "B" and len(given.centers["id"][3]) == 3
     assert given.summary["options"]["existing"] == "<existing data frame>"
@@ -66,12 +70,16 @@ def test_frames_give_what_their_files_give(homes, tmp_path):
 
 def test_workers_cut_a_lazy_frame_by_a_frame_of_polygons(tmp_path, client):
     rows, half = dask_geopandas.from_geopandas(sites(slice(None)), 3), shapely.box(9, -1, 10.005, 1)
-    result = fairdask.run(rows, 3, tmp_path, within=gpd.GeoSeries([half], crs=4326), method="paper", report=False)
+    result = fairdask.run(
+        rows, 3, tmp_path, within=gpd.GeoSeries([half], crs=4326), method="paper", report=False
+    )
     assert result.summary["n_points"] == (HOMES[:, 0] <= 10.005).sum()
 
 
 def test_a_result_and_its_centers_can_be_given_again(homes, result, tmp_path):
-    for number, centers in enumerate([result, result.centers, result.centers.geometry, result.centers[["x", "y"]]]):
+    for number, centers in enumerate(
+        [result, result.centers, result.centers.geometry, result.centers[["x", "y"]]]
+    ):
         assert fairdask.evaluate(homes, centers, tmp_path / str(number), report=False).alpha == result.alpha
 
 
@@ -135,7 +143,9 @@ def test_the_plot_is_in_the_coordinates_of_the_centers(result):
 def test_a_network_has_frames_without_geometry(tmp_path):
     links = pd.DataFrame({"from": ["a", "b"], "to": ["b", "c"], "cost": [1, 2]})
     people = pd.DataFrame({"node": ["a", "c"], "weight": [5, 1]})
-    result = fairdask.evaluate(links, pd.DataFrame({"node": ["c"]}), tmp_path, metric="graph", node_weights=people)
+    result = fairdask.evaluate(
+        links, pd.DataFrame({"node": ["c"]}), tmp_path, metric="graph", node_weights=people
+    )
     assert isinstance(result.assignments, dd.DataFrame) and result.service_areas is None
     assert result.assignments.compute().set_index("id")["distance"].to_dict() == {"a": 3, "b": 2, "c": 0}
     assert result.summary["total_weight"] == 6 and "<table" in result._repr_html_()
@@ -149,17 +159,26 @@ def test_each_flag_is_a_typed_and_documented_keyword(name):
     flags = {param.name for param in cli.commands[name].params} & {field.name for field in fields(Job)}
     assert parameters.keys() - {"source", "client", "options"} == flags - {"inputs"}
     assert all(parameter.annotation is not inspect.Parameter.empty for parameter in parameters.values())
-    in_docstring = set(re.findall(r"\w+", " ".join(re.findall(r"^\w.*", inspect.getdoc(fairdask.run).split("-----")[-1], re.M))))
-    in_manual = set(re.findall(r"`(\w+)`", " ".join(re.findall(r"^\|[^|]*", (ROOT / "docs/api.md").read_text(), re.M))))
+    headings = re.findall(r"^\w.*", inspect.getdoc(fairdask.run).partition("----------\n")[2], re.M)
+    in_docstring = set(", ".join(headings).split(", "))
+    in_manual = set(
+        re.findall(r"`(\w+)`", " ".join(re.findall(r"^\|[^|]*", (ROOT / "docs/api.md").read_text(), re.M)))
+    )
     assert parameters.keys() - {"options", "centers"} <= in_docstring & in_manual
 
 
 def test_ipython_completes_the_keywords(tmp_path):
-    shell = InteractiveShell(config=Config({"HistoryManager": {"enabled": False}}), ipython_dir=str(tmp_path), user_ns={"fairdask": fairdask})
+    shell = InteractiveShell(
+        config=Config({"HistoryManager": {"enabled": False}}),
+        ipython_dir=str(tmp_path),
+        user_ns={"fairdask": fairdask},
+    )
     try:
         with provisionalcompleter():
             line = "fairdask.run('a.csv', 5, 'out', capacity_c"
-            assert "capacity_column=" in [found.text for found in shell.Completer.completions(line, len(line))]
+            assert "capacity_column=" in [
+                found.text for found in shell.Completer.completions(line, len(line))
+            ]
     finally:
         shell.restore_sys_module_state()
 
@@ -170,14 +189,20 @@ def test_ipython_completes_the_keywords(tmp_path):
         ("-k is 9; use -k 5 or less.", "k is 9; use k=5 or less."),
         ("add --overwrite to replace it", "add overwrite=True to replace it"),
         ("--overwrite is 'x', but", "overwrite is 'x', but"),
-        ("Give --x lat --y lon, or --crs or --metric planar.", "Give x='lat', y='lon', or crs or metric='planar'."),
+        (
+            "Give --x lat --y lon, or --crs or --metric planar.",
+            "Give x='lat', y='lon', or crs or metric='planar'.",
+        ),
         ("Give both --x and --y.", "Give both x and y."),
         ("(for example --crs EPSG:26918), or", "(for example crs='EPSG:26918'), or"),
         ("Give --decimal ',' or --max-off-road 100%.", "Give decimal=',' or max_off_road='100%'."),
         ("add --max-ratio 1.15.", "add max_ratio=1.15."),
         ("--bbox -73,44,-72,43 is empty", "bbox='-73,44,-72,43' is empty"),
         ("a.csv (--within) is bad; add --roads FILE, or", "a.csv (within) is bad; add roads=..., or"),
-        ("the cell 'a --crs b' of my--crs/-k.csv and --other", "the cell 'a --crs b' of my--crs/-k.csv and --other"),
+        (
+            "the cell 'a --crs b' of my--crs/-k.csv and --other",
+            "the cell 'a --crs b' of my--crs/-k.csv and --other",
+        ),
     ],
 )
 def test_flags_become_arguments(message, expected):

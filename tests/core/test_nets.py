@@ -36,7 +36,7 @@ def test_chunking_and_order_do_not_matter(monkeypatch):
     points = lattice_cloud(20000, 2)
     whole = thin(points, 0.15)
     monkeypatch.setattr(nets, "_BATCH", 700)
-    monkeypatch.setattr(nets, "_BACKLOG", 100)
+    monkeypatch.setattr("fairdask.core.demand._BACKLOG", 100)
     rows = np.random.default_rng(1).permutation(len(points.key))
     net = nets.Net(Euclidean(), 0.15).of_demand(
         InMemoryDemand([points.take(part) for part in np.array_split(rows, 9)])

@@ -108,7 +108,7 @@ def test_a_row_too_heavy_is_named_and_compare_refuses(tmp_path):
     file = write_points(tmp_path / "in.csv", shape("uniform", 30), people=[1] * 7 + [40] + [1] * 22)
     with pytest.raises(InfeasibleError, match=r"heaviest weighs 40.* For example: row 7 at"):
         fairdask.run(file, 3, tmp_path / "out", weight="people", capacity=30, **QUICK)
-    with pytest.raises(InputError, match="cannot honour --capacity"):
+    with pytest.raises(InputError, match="cannot honour capacity"):
         fairdask.compare(file, 3, tmp_path / "out", capacity=30)
 
 

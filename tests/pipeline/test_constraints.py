@@ -68,7 +68,7 @@ def test_an_impossible_limit_names_who_is_out_of_reach(tmp_path, files):
 
 
 def test_k_counts_the_existing_facilities(tmp_path, files):
-    with pytest.raises(fairdask.InputError, match="use -k 3 or more"):
+    with pytest.raises(fairdask.InputError, match="use k=3 or more"):
         fairdask.run(**files, k=2, out=tmp_path / "out")
     result = fairdask.run(**files, k=3, out=tmp_path / "out", **QUICK)
     assert result.alpha == result.summary["before"]["alpha"]
@@ -76,7 +76,7 @@ def test_k_counts_the_existing_facilities(tmp_path, files):
 
 def test_a_changed_list_of_sites_is_noticed(files, constrained):
     write_points(files["candidates"], SITES[:50])
-    with pytest.raises(fairdask.InputError, match="--overwrite"):
+    with pytest.raises(fairdask.InputError, match="overwrite=True"):
         fairdask.run(**files, k=10, out=constrained.out, max_distance="32km", **QUICK)
 
 

@@ -56,7 +56,9 @@ def test_the_figures_are_those_of_a_plain_join_on_any_tiles(homes, client, monke
     assert result.summary["districts"]["name_column"] == "Ward Name"
     assert result.summary["districts"]["n_rows_outside"] > 50 and failures(result) == []
     monkeypatch.undo()
-    pd.testing.assert_frame_equal(run(homes, districts=wards(), weight="people").districts, found, check_like=True)
+    pd.testing.assert_frame_equal(
+        run(homes, districts=wards(), weight="people").districts, found, check_like=True
+    )
 
 
 @pytest.mark.parametrize("form", ["gpkg", "geojson", "parquet", "zip", "csv"])
@@ -170,6 +172,8 @@ def test_areas_fill_the_polygons_of_within(homes):
 @pytest.mark.slow
 def test_vermonts_counties(shared, tmp_path):
     folder = shared / "data" / "roads" / "vermont"
-    result = fairdask.run(folder / "addresses.parquet", 50, tmp_path, districts=folder / "counties.json", **QUICK)
+    result = fairdask.run(
+        folder / "addresses.parquet", 50, tmp_path, districts=folder / "counties.json", **QUICK
+    )
     found = assert_agrees_with_plain_join(result, gpd.read_file(folder / "counties.json"))
     assert (found["weight"] > 1000).sum() == 9 and share_in_own_area_of(tmp_path) >= 0.999

@@ -56,9 +56,9 @@ def test_a_cap_that_fails_costs_no_other_result(file, tmp_path):
 
 
 def test_other_methods_and_commands_refuse_it(file, tmp_path):
-    with pytest.raises(InputError, match="paper cannot honour --max-ratio"):
+    with pytest.raises(InputError, match="'paper' cannot honour max_ratio"):
         fairdask.run(file, 8, tmp_path, max_ratio=1.5, method="paper")
-    with pytest.raises(InputError, match="compare` cannot honour --max-ratio"):
+    with pytest.raises(InputError, match="compare cannot honour max_ratio"):
         fairdask.compare(file, 8, tmp_path, max_ratio=1.5)
 
 

@@ -80,7 +80,7 @@ def test_row_order_does_not_matter_and_a_changed_file_is_noticed(files):
     first = run(files, report=False)
     assert run(files, report=False).summary == first.summary
     write_edges(files / "graph.csv", EDGES[::-1, [1, 0, 2]])
-    with pytest.raises(InputError, match="--overwrite"):
+    with pytest.raises(InputError, match="overwrite=True"):
         run(files, report=False)
     assert run(files, report=False, overwrite=True).centers.equals(first.centers)
 
@@ -96,10 +96,10 @@ def test_an_island_is_reported_in_strict_json(files):
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({"bbox": "0,0,1,1"}, "--bbox means nothing"),
-        ({"weight": "people"}, "--node-weights"),
+        ({"bbox": "0,0,1,1"}, "^bbox means nothing"),
+        ({"weight": "people"}, "Add node_weights"),
         ({"workers": 1, "existing": "nowhere.csv"}, "nowhere.csv"),
-        ({"k": None}, "add -k"),
+        ({"k": None}, "such as k=100"),
         ({"k": 82}, "only 81 node"),
     ],
 )

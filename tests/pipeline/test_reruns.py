@@ -35,10 +35,10 @@ def out(tmp_path, file):
         ({"weight": "missing"}, "missing"),
         ({"weight": "people"}, "negative"),
         ({"weight": "none"}, "weight 0"),
-        ({"k": 0}, "-k is 0"),
+        ({"k": 0}, "^k is 0"),
         ({"k": 401}, "only 400 usable"),
         ({"bbox": (50, 50, 51, 51)}, "no usable rows"),
-        ({"existing": "x.csv"}, "cannot honour --existing"),
+        ({"existing": "x.csv"}, "cannot honour existing"),
         ({"wieght": "people"}, "did you mean 'weight'"),
     ],
 )
@@ -58,7 +58,7 @@ def test_a_result_cannot_become_its_own_input(tmp_path, file):
 
 
 def test_utm_refuses_wide_data(tmp_path):
-    with pytest.raises(fairdask.InputError, match="--metric earth"):
+    with pytest.raises(fairdask.InputError, match="metric='earth'"):
         fairdask.run(write_points(tmp_path / "in.csv", shape("strays", 400)), 3, tmp_path / "o", metric="utm")
 
 
@@ -82,7 +82,7 @@ def test_changes_are_noticed_and_need_overwrite(file, out, change):
     if change == "input":
         write_points(file, shape("uniform", 400, seed=1))
     before = outcome(out)
-    with pytest.raises(fairdask.InputError, match="--overwrite"):
+    with pytest.raises(fairdask.InputError, match="overwrite=True"):
         fairdask.run(file, out=out, partition_rows=100, **options, **PAPER)
     fairdask.run(file, out=out, partition_rows=100, overwrite=True, **options, **PAPER)
     assert outcome(out) != before
@@ -149,7 +149,7 @@ def results_in(out):
 def test_one_k_and_several_replace_each_other(file, out):
     (out / "notes.txt").write_text("mine")
     for k, results in (([2, 3], ["k=2", "k=3"]), (4, ["."])):
-        with pytest.raises(fairdask.InputError, match="other values of k; add --overwrite"):
+        with pytest.raises(fairdask.InputError, match="other values of k; add overwrite=True"):
             fairdask.run(file, k, out, **PAPER)
         fairdask.run(file, k, out, overwrite=True, **PAPER)
         assert results_in(out) == results

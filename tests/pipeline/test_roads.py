@@ -127,14 +127,14 @@ def test_a_changed_road_file_is_a_changed_input(town, tmp_path):
     first = run(town, tmp_path / "out", roads=roads, method="paper").summary
     assert run(town, tmp_path / "out", roads=roads, method="paper").summary == first
     write_lines(roads, streets(7) + streets(3, east=5000))
-    with pytest.raises(InputError, match="--overwrite"):
+    with pytest.raises(InputError, match="overwrite=True"):
         run(town, tmp_path / "out", roads=roads, method="paper")
 
 
 def test_what_cannot_be_done_names_the_pieces_and_loses_nothing(town, tmp_path):
     run(town, out := tmp_path / "out", method="paper")
     before = contents(out)
-    with pytest.raises(InfeasibleError, match=r"2 separate pieces.*piece 1 with 5 row.*-k 2 or more"):
+    with pytest.raises(InfeasibleError, match=r"2 separate pieces.*piece 1 with 5 row.*k=2 or more"):
         run(town, out, k=1, overwrite=True)
     with pytest.raises(InfeasibleError, match=r"No candidate site lies on 1 .*piece 1"):
         run(town, out, candidates=town / "existing.csv", overwrite=True)

@@ -119,4 +119,6 @@ def test_a_result_loads_and_exports(name):
     if result.summary["extent"]:
         result.export("plan.gpkg")
         areas, rows = gpd.read_file("plan.gpkg", layer="service_areas"), assignments(name)
-        assert share_in_own_area(np.array(areas.geometry), *(rows[each] for each in ("x", "y", "center"))) == 1
+        assert (
+            share_in_own_area(np.array(areas.geometry), *(rows[each] for each in ("x", "y", "center"))) == 1
+        )

@@ -182,7 +182,7 @@ def test_a_click_on_a_center_shows_its_true_load_and_its_name_as_text(visit, res
             f"{np.average(distance, weights=weight):.3g} km",
             f"{distance.max():.3g} km",
         ]
-        page.click(".leaflet-popup-close-button")
+        page.evaluate("map.closePopup(), null")
     page.locator("#worst button").first.click()
     expect(page.locator(".card strong")).to_have_text(f"{MARKUP[1]}{result.rows['ratio'].argmax()}")
     assert page.locator("#data-notes .alert").all_inner_texts() == MARKUP
@@ -323,7 +323,9 @@ def test_the_table_of_sites_shows_which_are_full(visit, tmp_path):
 def by_the_lake(tmp_path_factory):
     """Synthetic homes east of Lake Champlain, thinner in the south, and three districts with one empty."""
     folder, rng = tmp_path_factory.mktemp("lake"), np.random.default_rng(0)
-    homes = np.vstack([rng.uniform((-73.2, south), (-72.9, south + 0.15), (500, 2)) for south in (44.25, 44.4)])
+    homes = np.vstack(
+        [rng.uniform((-73.2, south), (-72.9, south + 0.15), (500, 2)) for south in (44.25, 44.4)]
+    )
     sites = gpd.points_from_xy([-73.05, -73.12, -72.98], [44.3, 44.47, 44.47], crs=4326)
     shapes = [shapely.box(-73.21, south, -72.95, south + 0.16) for south in (44.24, 44.4, 44.56)]
     districts = gpd.GeoDataFrame({"name": ["South", MARKUP[2], "Empty"]}, geometry=shapes, crs=4326)
@@ -354,7 +356,7 @@ def test_sites_have_the_same_numbers_on_the_map_and_in_the_table(visit, by_the_l
     for center in by_the_lake.centers.itertuples():
         number = page.locator("#map .number").get_by_text(str(center.center))
         assert middle_of(number) == pytest.approx(pixel_of(page, center.x, center.y), abs=2.5)
-    assert "Burlington" in page.locator("#centers .near").nth(1).inner_text()
+    assert page.locator("#centers .near").nth(1).inner_text() == " near Essex Junction"
 
 
 def test_service_areas_are_filled_in_the_colors_of_their_cells(visit, by_the_lake):
@@ -370,7 +372,9 @@ def test_districts_are_ranked_mapped_and_found(visit, by_the_lake):
     page, districts = visit(Location.of(by_the_lake.out)), by_the_lake.districts
     ranked = districts.sort_values("worst_ratio", ascending=False)
     assert page.locator("#district-table td:nth-child(2)").all_inner_texts() == ranked["name"].tolist()
-    assert page.locator("#district-table td:nth-child(3)").all_inner_texts() == [f"{n:.0f}" for n in ranked["weight"]]
+    assert page.locator("#district-table td:nth-child(3)").all_inner_texts() == [
+        f"{n:.0f}" for n in ranked["weight"]
+    ]
     outside = by_the_lake.summary["districts"]["n_rows_outside"]
     assert f"{outside} addresses" in page.inner_text("#districts") and outside > 100
 

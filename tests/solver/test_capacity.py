@@ -269,7 +269,7 @@ LINE = np.arange(10.0)[:, None]
         ),
         ({"capacity": -1}, InputError, "-1, but must be a weight of at least 0"),
         ({"capacity": "5,000"}, InputError, "'5,000'"),
-        ({"capacity": 5, "method": "exact"}, InputError, "cannot honour --capacity"),
+        ({"capacity": 5, "method": "exact"}, InputError, "cannot honour capacity"),
         (
             {"existing": LINE[:2], "existing_capacities": [5, -5]},
             InputError,

@@ -84,8 +84,10 @@ def _detected(head: Head, request: Request, source: object) -> tuple[ColumnMappi
         raise NoTableError(
             f"{source} (--roads) holds no lines among {listed(head.columns)}. Give road centerlines."
         )
+    if request.shapes:
+        raise NoTableError(f"{source} holds no polygons among {listed(head.columns)}. Give a file of areas.")
     advice = _network_advice(head, sample)
-    if not advice and not request.shapes and (pair := names.compass_pair(head.columns)):
+    if not advice and (pair := names.compass_pair(head.columns)):
         x, y = _places(head, [ColumnMapping(*pair)])[0]
         # E and N stand for many things, so they count only with numbers as large as a grid's.
         if np.any(np.minimum(np.abs(x), np.abs(y)) > (1000 if len(pair[0]) == 1 else 0)):

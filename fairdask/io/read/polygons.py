@@ -32,7 +32,8 @@ def as_areas(shapes: np.ndarray, crs: str | None, planar: bool) -> np.ndarray:
 
 
 def _mended(shapes: np.ndarray) -> np.ndarray:
-    return shapely.make_valid(shapes, method="structure", keep_collapsed=False)
+    with np.errstate(all="ignore"):  # A coordinate may be NaN.
+        return shapely.make_valid(shapes, method="structure", keep_collapsed=False)
 
 
 def _cut_at_antimeridian(area: shapely.Geometry) -> shapely.Geometry:

@@ -17,7 +17,6 @@ import dask.dataframe as dd
 import dask_geopandas
 import geopandas as gpd
 import numpy as np
-import pandas as pd
 import pyarrow as pa
 import shapely
 from dask.optimization import cull
@@ -39,6 +38,7 @@ from fairdask.pipeline.instance import Instance
 from fairdask.solver.tally import Tally, Trips
 
 _BLOCK = 1024
+_PAIRS_AT_ONCE = 512
 _CORNERS = ["west", "south", "east", "north"]
 
 
@@ -60,16 +60,16 @@ class _Rows:
     ratio: Floats
 
 
-def _boxes(x: Floats, y: Floats) -> np.ndarray:
+def _boxes(x: Floats, y: Floats, size: int) -> np.ndarray:
     """Of each block. That of rows on one spot or line is a point or a line, as no polygon would be valid."""
-    starts = np.arange(0, len(x), _BLOCK)
+    starts = np.arange(0, len(x), size)
     corners = [extreme.reduceat(axis, starts) for extreme in (np.minimum, np.maximum) for axis in (x, y)]
     return shapely.convex_hull(shapely.box(*corners))
 
 
 def _read_blocks(file: Location) -> gpd.GeoDataFrame:
     rows = _Rows(*read_arrays(file, ["x", "y", "weight", "distance", "ratio"]))
-    boxes = _boxes(rows.x, rows.y)
+    boxes = _boxes(rows.x, rows.y, _BLOCK)
     return gpd.GeoDataFrame({"rows": np.full(len(boxes), rows)}, geometry=boxes)
 
 
@@ -83,27 +83,35 @@ def _read_envelopes(file: Location) -> gpd.GeoDataFrame:
     return gpd.GeoDataFrame(geometry=shapely.box(*(column(_stored(file), name) for name in _CORNERS)))
 
 
-def _members(x: Floats, y: Floats, block: Ints, district: Ints, shapes: pa.Array) -> tuple[Ints, Ints]:
-    """Pairs of a row and its district, from those of a block and a district whose boxes meet.
+def _members(x: Floats, y: Floats, size: int, pairs: Ints, shapes: pa.Array) -> tuple[Ints, Ints]:
+    """Pairs of a row and its district, from those of a block of `size` rows and a district whose boxes meet.
 
     A row counts in each district that it lies inside. One that only lies on borders counts in the first.
     """
-    boxes, found, areas = _boxes(x, y), [np.zeros((2, 0), np.int64)], {}
-    for number, blocks in sorted(pd.Series(block).groupby(district)):
-        area = areas[number] = shapely.from_wkb(shapes[number].as_py())
-        shapely.prepare(area)
-        near = blocks.to_numpy()[shapely.intersects(area, boxes[blocks])]
-        row = (near[:, None] * _BLOCK + np.arange(_BLOCK)).ravel()
-        is_in = shapely.contains_properly(area, boxes[near]).repeat(_BLOCK)[row < len(x)]
-        row = row[row < len(x)]
-        is_in[~is_in] = shapely.intersects_xy(area, x[row[~is_in]], y[row[~is_in]])
-        found.append(np.stack([row[is_in], np.full(is_in.sum(), number)]))
-    row, district = np.hstack(found)
+    block, district = pairs[:, np.argsort(pairs[1], kind="stable")]
+    numbers, area_of_pair = np.unique(district, return_inverse=True)
+    areas = shapely.from_wkb(shapes.take(numbers).to_numpy())
+    shapely.prepare(areas)
+    is_whole = shapely.contains_properly(areas[area_of_pair], _boxes(x, y, size)[block])
+    bounds, found = shapely.bounds(areas), [np.zeros((2, 0), np.int64)]
+    for first in range(0, len(block), _PAIRS_AT_ONCE):
+        some = slice(first, first + _PAIRS_AT_ONCE)
+        row, area = block[some, None] * size + np.arange(size), area_of_pair[some]
+        across, down = (axis.take(row, mode="clip") for axis in (x, y))
+        west, south, east, north = bounds[area].T[:, :, None]
+        pair, at = np.nonzero(
+            (row < len(x)) & (across >= west) & (across <= east) & (down >= south) & (down <= north)
+        )
+        row, area, is_in = row[pair, at], area[pair], is_whole[some][pair]
+        is_in[~is_in] = shapely.intersects_xy(areas[area[~is_in]], x[row[~is_in]], y[row[~is_in]])
+        found.append(np.stack([row[is_in], area[is_in]]))
+
+    row, area = np.hstack(found)
     shared = np.flatnonzero(np.bincount(row, minlength=len(x))[row] > 1)
-    is_inside = shapely.contains_xy([areas[n] for n in district[shared]], x[row[shared]], y[row[shared]])
+    is_inside = shapely.contains_xy(areas[area[shared]], x[row[shared]], y[row[shared]])
     is_first = np.isin(np.arange(len(shared)), np.unique(row[shared], return_index=True)[1])
     stays = is_inside | (is_first & ~np.isin(row[shared], row[shared[is_inside]]))
-    return np.delete(row, shared[~stays]), np.delete(district, shared[~stays])
+    return np.delete(row, shared[~stays]), numbers[np.delete(area, shared[~stays])]
 
 
 def _tally(file: Location, weight_places: int, task: tuple[dict[Any, Any], Any]) -> Joined:
@@ -111,7 +119,7 @@ def _tally(file: Location, weight_places: int, task: tuple[dict[Any, Any], Any])
     if not len(pairs := dask.get(*task)):
         return Joined(Tally(), 0, 0, 0)
     rows, shapes = pairs["rows"].iloc[0], _stored(file)["shape"]
-    row, district = _members(rows.x, rows.y, pairs.index.to_numpy(), pairs["index_right"].to_numpy(), shapes)
+    row, district = _members(rows.x, rows.y, _BLOCK, np.stack([pairs.index, pairs["index_right"]]), shapes)
     units, count = to_units(rows.weight, weight_places), np.bincount(row, minlength=len(rows.x))
     tally = Tally.of(district, units[row], rows.distance[row], rows.ratio[row])
     return Joined(tally, int((count > 0).sum()), int(units[count > 0].sum()), int((count > 1).sum()))
@@ -138,8 +146,8 @@ def _join(parts: list[Location], file: Location, bounds: Floats) -> Iterator[tup
 def _count_centers(centers: pa.Table, districts: Districts, file: Location) -> tuple[Ints, int]:
     """In each district, and in none."""
     x, y = column(centers, "x"), column(centers, "y")
-    pairs = shapely.STRtree(districts.shapes).query(_boxes(x, y))
-    center, district = _members(x, y, pairs[0], pairs[1], _stored(file)["shape"])
+    pairs = shapely.STRtree(districts.shapes).query(shapely.points(x, y))
+    center, district = _members(x, y, 1, pairs, _stored(file)["shape"])
     return np.bincount(district, minlength=len(districts.shapes)), len(x) - len(np.unique(center))
 
 

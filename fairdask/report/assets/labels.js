@@ -48,11 +48,11 @@ function showLabels() {
     taken.push([at.x - reach, at.y - reach, at.x + reach, at.y + reach]);
   }
 
-  const beside = (across, down) =>
-    [0.28, 0.88].flatMap((gap) => WAYS.map(([x, y]) => [x * (across + gap * TEXT_HEIGHT), y * (down + gap * TEXT_HEIGHT)]));
+  const beside = (gaps) => (across, down) =>
+    gaps.flatMap((gap) => WAYS.map(([x, y]) => [x * (across + gap * TEXT_HEIGHT), y * (down + gap * TEXT_HEIGHT)]));
   for (const [i, at] of sites.length <= MOST_NUMBERED ? sites : []) {
     const isAmongFew = sites.filter(([, place]) => place.distanceTo(at) < badge).length <= 2;
-    if (!numbered.has(i) && isAmongFew) name(String(i), "number-beside", at, beside);
+    if (!numbered.has(i) && isAmongFew) name(String(i), "number-beside", at, beside([0.3]));
   }
 
   const pixelOfSteps = (steps) => map.latLngToContainerPoint(view.fromSteps(...steps));
@@ -69,7 +69,7 @@ function showLabels() {
     const at = pixelOfSteps(scene.towns.place[i]);
     if (!isInView(at) || named.some((other) => other.distanceTo(at) < 4 * TEXT_HEIGHT)) return;
     named.push(at); // Even with no room: a suburb must not stand for its city.
-    if (name(text, "town", at, beside)) add("", "town-dot", at);
+    if (name(text, "town", at, beside([0.28, 0.88])) && sites.every(([, site]) => site.distanceTo(at) > 8)) add("", "town-dot", at);
   });
   labelPane.replaceChildren(...labels);
 }

@@ -7,17 +7,15 @@ few come to the driver.
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterator
 from copy import copy
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from fractions import Fraction
 from functools import partial, reduce
-from itertools import chain
-from typing import NamedTuple, TypeVar
+from typing import NamedTuple
 
 import numpy as np
 
-from fairdask.core.demand import Demand, InMemoryDemand, Reader
+from fairdask.core.demand import Demand, DerivedDemand, InMemoryDemand
 from fairdask.core.jit import Ints
 from fairdask.core.points import LARGEST, Points, ratios
 from fairdask.core.weights import exact_sum
@@ -26,8 +24,6 @@ from fairdask.solver.capacity.balancing import TOLERANCE, add_near_ties, raise_a
 from fairdask.solver.capacity.pricing import Allocation, Centers, Moves
 from fairdask.solver.capacity.whole_rows import make_whole, take_shortcuts
 from fairdask.solver.capacity.working_set import WorkingSet
-
-T = TypeVar("T")
 
 _THINNING = 8  # From one sample to the next.
 _LEAST_SAMPLE = 150  # Rows for each center.
@@ -94,34 +90,6 @@ def _thin(step: int, rows: Points) -> Points:
     return rows.take(turn % step == 0)
 
 
-def _read_thinned(step: int, read: Reader) -> Points:
-    return _thin(step, read())
-
-
-def _on_chunk(task: Callable[[Points], T], read: Reader) -> list[T]:
-    chunk = read()
-    return [task(chunk)] if len(chunk.key) else []
-
-
-@dataclass(frozen=True)
-class _Thinned(Demand):
-    rows: Demand
-    step: int
-
-    @property
-    def size(self) -> int:
-        """About."""
-        return self.rows.size // self.step
-
-    def readers(self) -> list[Reader]:
-        return [partial(_read_thinned, self.step, read) for read in self.rows.readers()]
-
-    def map(self, task: Callable[[Points], T]) -> Iterator[T]:
-        return chain.from_iterable(
-            self.rows.submit([partial(_on_chunk, task, read) for read in self.readers()])
-        )
-
-
 class _Allocator:
     def __init__(self, centers: Centers, rows: Demand, cap: float) -> None:
         self._centers, self._rows = centers, rows
@@ -135,7 +103,7 @@ class _Allocator:
         load = _survey(centers, self._rows, base).load if base.price.any() else self._first.load
         spare, rows = centers.capacity // divisor - load // divisor, self._rows
         if step > 1:
-            rows = _Thinned(rows, step)
+            rows = DerivedDemand(rows, partial(_thin, step), rows.size // step)
             rows = InMemoryDemand(list(rows.map(copy))) if rows.size <= _MOST_GATHERED else rows
         held = WorkingSet(centers, rows, base, -(-spare // step) * divisor)
         if self._rows.size * len(spare) <= _ALL_PAIRS:

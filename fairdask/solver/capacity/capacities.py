@@ -18,9 +18,7 @@ from fairdask.errors import InfeasibleError
 from fairdask.solver.assignment import Assign
 from fairdask.solver.capacity.allocation import Allocated, allocate
 from fairdask.solver.capacity.pricing import Allocation, Centers
-from fairdask.solver.problem import Problem
-
-_EXAMPLES = 5
+from fairdask.solver.problem import EXAMPLES, Problem, RowsAtFaultError
 
 
 class OwnCapacities(NamedTuple):
@@ -28,14 +26,6 @@ class OwnCapacities(NamedTuple):
 
     position: Floats
     capacity: Floats
-
-
-class TooHeavyError(InfeasibleError):
-    """`keys` holds `Points.key` of a few of the rows that no center could hold."""
-
-    def __init__(self, message: str, keys: Ints | None = None) -> None:
-        super().__init__(message)
-        self.keys = np.zeros(0, np.int64) if keys is None else keys[:_EXAMPLES]
 
 
 @dataclass(frozen=True)
@@ -142,7 +132,7 @@ class Capacities:
             return
         heaviest = _heavier_than(largest, Points.join(examples))[1]
         points = Points.join(list(demand.map(partial(_at, heaviest.position)))).in_radius_order()
-        raise TooHeavyError(
+        raise RowsAtFaultError(
             f"{sum(counts):,} row(s) weigh more than the largest capacity, {self.show(largest)}, and the "
             f"heaviest weighs {self.show(int(heaviest.weight[0]))}. A row goes whole to one center: raise "
             "the capacity, or split such rows into several on the same spot.",
@@ -157,7 +147,7 @@ def _exact(amount: float) -> Fraction | float:
 
 def _heavier_than(weight: int, rows: Points) -> tuple[int, Points]:
     heavy = rows.take(rows.weight > weight)
-    return len(heavy.key), heavy.take(np.lexsort((*heavy.position.T[::-1], -heavy.weight))[:_EXAMPLES])
+    return len(heavy.key), heavy.take(np.lexsort((*heavy.position.T[::-1], -heavy.weight))[:EXAMPLES])
 
 
 def _at(position: Floats, points: Points) -> Points:

@@ -6,14 +6,14 @@ capacities hold, and nobody is served worse than their region says.
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
-from typing import NamedTuple, TypeVar
+from typing import NamedTuple
 
 import numpy as np
 
-from fairdask.core.demand import Demand, Reader
+from fairdask.core.demand import Demand, DerivedDemand, Reader
 from fairdask.core.jit import Floats, Ints
 from fairdask.core.points import Points
 from fairdask.core.stacks import merge_stacks
@@ -25,29 +25,10 @@ from fairdask.solver.capacity.stages import Stages, load_coreset
 from fairdask.solver.local_search.regions import RegionDemand, group_centers
 from fairdask.solver.problem import Budget, Problem
 
-T = TypeVar("T")
 
-
-def _as_points(read: Reader) -> Points:
-    rows = read()
+def _as_points(rows: Points) -> Points:
     stacks = merge_stacks(rows.position, rows.weight)
     return rows.take(stacks.first_row)._replace(weight=stacks.weight)
-
-
-@dataclass(frozen=True)
-class _PointsOf(Demand):
-    rows: Demand
-
-    @property
-    def size(self) -> int:
-        """At most."""
-        return self.rows.size
-
-    def readers(self) -> list[Reader]:
-        return [partial(_as_points, read) for read in self.rows.readers()]
-
-    def map(self, task: Callable[[Points], T]) -> Iterator[T]:
-        return (task(read()) for read in self.readers())
 
 
 class _Region(NamedTuple):
@@ -69,7 +50,7 @@ class RegionPass(NamedTuple):
         problem, rows, start = region
         if not rows.size or not problem.n_new or self.budget.overdue:
             return start._replace(alpha=0.0)
-        demand, params = _PointsOf(rows), replace(self.params, searches=1)
+        demand, params = DerivedDemand(rows, _as_points, rows.size), replace(self.params, searches=1)
         coreset = load_coreset(problem, self.capacities, demand, start.layout)
         if len(np.unique(coreset.snap(start.layout))) < problem.n_new:
             return start
@@ -92,11 +73,8 @@ class RegionPass(NamedTuple):
         parts = rows.submit([partial(self.improve, *numbered) for numbered in enumerate(regions)])
         centers, fine, level = problem.with_existing(start.layout), start.fine.copy(), np.zeros(len(urgency))
         for group, region, found in zip(groups, regions, parts, strict=True):
-            centers[group], fine[group], level[group] = (
-                region.problem.with_existing(found.layout),
-                found.fine,
-                found.alpha,
-            )
+            centers[group] = region.problem.with_existing(found.layout)
+            fine[group], level[group] = found.fine, found.alpha
         return start._replace(layout=centers[len(problem.existing) :], fine=fine), level
 
 

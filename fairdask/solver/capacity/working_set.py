@@ -9,7 +9,7 @@ from functools import partial
 
 import numpy as np
 
-from fairdask.core.demand import Demand
+from fairdask.core.demand import Demand, reduce_parts
 from fairdask.core.jit import Floats, Ints
 from fairdask.core.metric import Service
 from fairdask.core.points import Points, ratios
@@ -17,8 +17,6 @@ from fairdask.solver.capacity.flows import Arcs
 from fairdask.solver.capacity.pricing import Allocation, Centers, Moves
 
 FindMoves = Callable[[Points, Service], Moves]
-
-_BACKLOG = 500_000  # Moves that may wait to be picked from again.
 
 
 def _best_moves(centers: Centers, allocation: Allocation, find: FindMoves, count: int, rows: Points) -> Moves:
@@ -57,12 +55,10 @@ class WorkingSet:
 
     def look(self, find: FindMoves) -> Moves:
         """One pass: between each two centers, the best `batch` of the moves."""
-        task, found = partial(_best_moves, self.centers, self.allocation, find, self.batch), list[Moves]()
-        for part in self.demand.map(task):
-            found.append(part)
-            if sum(len(waiting.label) for waiting in found[1:]) > max(_BACKLOG, len(found[0].label)):
-                found = [Moves.join(found).best(self.batch)]
-        return Moves.join(found).best(self.batch)
+        parts = self.demand.map(partial(_best_moves, self.centers, self.allocation, find, self.batch))
+        return reduce_parts(
+            parts, lambda held: Moves.join(held).best(self.batch), lambda part: len(part.label)
+        )
 
     def add(self, moves: Moves) -> int:
         """Returns how many arcs are new. Rows are numbered by their values, so no chunking shows."""

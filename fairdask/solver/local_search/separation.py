@@ -6,7 +6,7 @@ from functools import partial
 
 import numpy as np
 
-from fairdask.core.demand import Demand
+from fairdask.core.demand import Demand, reduce_parts
 from fairdask.core.jit import Floats, contiguous
 from fairdask.core.nets import Net, least_of_groups
 from fairdask.core.points import Points, ratios
@@ -14,7 +14,6 @@ from fairdask.solver.local_search.coreset import Coreset
 from fairdask.solver.local_search.parameters import CoresetParams
 from fairdask.solver.problem import Problem
 
-_BACKLOG = 500_000  # Points that may wait to be picked from again.
 _CELLS = 6.0  # At most, in a neighborhood on a surface, at a spacing of one.
 
 
@@ -47,12 +46,8 @@ def near_violations(
     demand: Demand, problem: Problem, layout: Floats, alpha: float, depth: float, net: Net
 ) -> Points:
     """In one pass, the points that matter to moves of up to about a share `depth` of the radius."""
-    pick, found = _NearViolations(problem, layout, alpha, depth, net), list[Points]()
-    for part in demand.map(pick):
-        found.append(part)
-        if sum(len(waiting.key) for waiting in found[1:]) > max(_BACKLOG, len(found[0].key)):
-            found = [pick(Points.join(found))]
-    return pick(Points.join(found))
+    pick = _NearViolations(problem, layout, alpha, depth, net)
+    return reduce_parts(demand.map(pick), lambda held: pick(Points.join(held)), lambda part: len(part.key))
 
 
 def _weightless(points: Points) -> Points:

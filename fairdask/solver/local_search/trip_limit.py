@@ -10,22 +10,19 @@ from fairdask.core.demand import Demand
 from fairdask.core.jit import Floats, Ints
 from fairdask.core.nets import Net
 from fairdask.core.points import SLACK, Points
-from fairdask.errors import InfeasibleError
 from fairdask.solver.local_search.coreset import Coreset
 from fairdask.solver.local_search.parameters import CoresetParams, ThresholdParams
 from fairdask.solver.local_search.threshold import Goal, ThresholdSearch
-from fairdask.solver.problem import Budget, Problem
+from fairdask.solver.problem import EXAMPLES, Budget, Problem, RowsAtFaultError
 
-_EXAMPLES = 5
 _MOST_TRIMMED = 20_000  # A cover with more centers than this is only counted.
 
 
-class TooFarError(InfeasibleError):
-    """No layout keeps the longest trip. `keys` holds `Points.key` of a few of the points to blame."""
+class TooFarError(RowsAtFaultError):
+    """No layout keeps the longest trip."""
 
     def __init__(self, message: str, keys: Ints | None = None, proven: bool = False) -> None:
-        super().__init__(message)
-        self.keys = np.zeros(0, np.int64) if keys is None else keys[:_EXAMPLES]
+        super().__init__(message, keys)
         self.proven = proven
 
 
@@ -106,7 +103,7 @@ class TripLimit:
                 proven=True,
             )
         distance = coreset.distance(coreset.sites.position[centers])
-        worst = np.argsort(-distance, kind="stable")[:_EXAMPLES]
+        worst = np.argsort(-distance, kind="stable")[:EXAMPLES]
         raise TooFarError(
             f"No layout with k = {problem.k:,} and a longest trip of {problem.limit:,.10g} was found, though "
             f"one may exist. {remedy}. More {'time' if self.budget.overdue else 'effort'} may also find one.",

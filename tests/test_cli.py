@@ -61,11 +61,13 @@ def test_bad_input_exits_2_with_one_line(tmp_path, file, arguments, cause):
     assert contents(tmp_path) == before
 
 
+@pytest.mark.slow
 def test_an_impossible_limit_exits_3(tmp_path, file):
     ran = fairdask("run", file, "-k", 2, "--max-distance", "1km", "-o", tmp_path / "out", "--workers", 1)
     assert (ran.returncode, "Traceback" in ran.stderr) == (3, False)
 
 
+@pytest.mark.slow
 def test_flags_win_over_the_job_file_and_json_stands_alone(tmp_path, file):
     (tmp_path / "job.toml").write_text(
         'inputs = ["in.csv"]\nk = 3\nout = "out"\nmethod = "paper"\nworkers = 1'
@@ -128,6 +130,7 @@ def test_the_ready_job_files_read_overtures_layout(tmp_path, client, name, state
     assert assignments(tmp_path / "out")["row"].tolist() == np.flatnonzero(np.isin(state, states)).tolist()
 
 
+@pytest.mark.slow
 def test_synthetic_addresses_are_seeded_stacked_and_follow_the_weights(tmp_path):
     seeds = np.r_[shape("uniform", 20), shape("uniform", 20) + 30]
     file = write_points(tmp_path / "seeds.csv", seeds, population=np.repeat([1, 3], 20))

@@ -33,6 +33,7 @@ if TYPE_CHECKING:
 FORMAT_VERSION = 1
 SUMMARY = "summary.json"
 SWEEP = "sweep.csv"
+ROADS_FILE = "roads.parquet"
 DISTRICTS = "districts.parquet"
 SERVICE_AREAS = "service_areas.parquet"
 DISTRICT_FIGURES = ("weight", "worst_ratio", "mean_ratio", "mean_distance", "share_above_1", "n_centers")

@@ -15,7 +15,6 @@ from fairdask.io.read import resolve_latest
 from fairdask.pipeline.constraints import Constraints
 from fairdask.pipeline.dataset import JobInput
 from fairdask.pipeline.instance import Instance, keep_given, solve
-from fairdask.pipeline.network_input import NetworkInput
 from fairdask.pipeline.point_input import PointInput
 from fairdask.pipeline.runtime.compiling import compile_kernels, groups_for
 from fairdask.pipeline.runtime.context import open_context
@@ -77,11 +76,16 @@ def run_job(command: str, job: Job, caller: Caller) -> list[dict[str, Any]]:
 
 
 def _input_of(job: Job) -> Callable[[Job, Caller], JobInput]:
-    if not job.roads:
-        return NetworkInput if job.is_network else PointInput
-    from fairdask.pipeline.road_input import RoadInput  # Most jobs need not wait for it to load.
+    """Most jobs need not wait for the other two to load."""
+    if job.is_network:
+        from fairdask.pipeline.network_input import NetworkInput
 
-    return RoadInput
+        return NetworkInput
+    if job.roads:
+        from fairdask.pipeline.road_input import RoadInput
+
+        return RoadInput
+    return PointInput
 
 
 def _refuse_unusable(command: str, job: Job) -> None:

@@ -13,9 +13,10 @@ import pyarrow as pa
 from fairdask.config import ROAD_OPTIONS, Job
 from fairdask.core.jit import Floats, Ints
 from fairdask.errors import InfeasibleError, InputError
+from fairdask.io.result import ROADS_FILE
 from fairdask.io.roads import Description, RoadFiles
 from fairdask.io.roads.space import RoadSpace, open_roads
-from fairdask.io.roads.stored import ROADS_FILE, store_roads
+from fairdask.io.roads.stored import store_roads
 from fairdask.io.segments import read_whole
 from fairdask.io.storage import Location
 from fairdask.io.tables import column, read_table

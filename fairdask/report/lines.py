@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import shapely
 
-from fairdask.io.roads.stored import ROADS_FILE
+from fairdask.io.result import ROADS_FILE
 from fairdask.io.storage import Location
 from fairdask.io.tables import column, read_table, shapes_in
 from fairdask.report.map_projection import Projection

@@ -4,16 +4,20 @@ from __future__ import annotations
 
 import base64
 import math
+import os
 import re
+from contextlib import suppress
 from dataclasses import asdict
-from functools import partial
+from functools import cache, partial
 from importlib.resources import files
 from typing import Any, NamedTuple
 
 import numpy as np
-from jinja2 import Environment, PackageLoader, StrictUndefined
+from jinja2 import Environment, FileSystemBytecodeCache, PackageLoader, StrictUndefined
+from jinja2.bccache import Bucket
 from markupsafe import Markup
 
+from fairdask.io.storage import cache_folder
 from fairdask.report import charts, wording
 from fairdask.report.backdrop import BEYOND, LAND, SEA, STROKES, Backdrop, Names
 from fairdask.report.districts import MAPPED_FIGURES, DistrictTable
@@ -25,6 +29,7 @@ from fairdask.report.scene import AREA_COLORS, BUFFER, DENSITY_COLORS, RATIO_BRE
 from fairdask.report.small_tables import Columns, Comparison, method_name
 from fairdask.report.tradeoff import tradeoff_chart
 from fairdask.report.wording import Summary, Unit
+from fairdask.version import __version__
 
 _MOST_GROUPS = 500
 _UNIT_AREAS = {"km": 1e6, "mi": wording.METRES_PER_MILE**2, "min": 1e6, "": 1.0}
@@ -78,9 +83,24 @@ def render_page(
     )
 
 
+class _CompiledTemplates(FileSystemBytecodeCache):
+    """Compiling them takes longer than a small job. Where the cache cannot be used, they do without."""
+
+    def load_bytecode(self, bucket: Bucket) -> None:
+        with suppress(OSError):
+            super().load_bytecode(bucket)
+
+    def dump_bytecode(self, bucket: Bucket) -> None:
+        with suppress(OSError):
+            os.makedirs(self.directory, exist_ok=True)
+            super().dump_bytecode(bucket)
+
+
+@cache
 def _environment() -> Environment:
     environment = Environment(
         loader=PackageLoader("fairdask.report", "assets"),
+        bytecode_cache=_CompiledTemplates((cache_folder() / f"templates-{__version__}").url),
         autoescape=True,
         undefined=StrictUndefined,
         trim_blocks=True,

@@ -15,8 +15,8 @@ from fairdask.config import NETWORK_METRICS
 from fairdask.core.jit import Floats, Ints, Mask
 from fairdask.core.weights import to_units
 from fairdask.io.network.stored import NETWORK_FILE, load_network
+from fairdask.io.result import ROADS_FILE
 from fairdask.io.roads.space import RoadSpace, distances_between
-from fairdask.io.roads.stored import ROADS_FILE
 from fairdask.io.space import CoordinateSpace, NodeSpace, Space
 from fairdask.io.storage import Location
 from fairdask.io.tables import column, open_table, read_table, with_geometry

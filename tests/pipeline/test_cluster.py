@@ -110,6 +110,7 @@ def assert_explains(ran, cause, code=1):
     assert re.search(cause, ran.stderr.splitlines()[-1]), ran.stderr
 
 
+@pytest.mark.slow
 def test_s3_to_s3_equals_the_local_result(job, local):
     ran = job.run("--json")
     assert ran.returncode == 0, ran.stderr

@@ -182,7 +182,9 @@ def test_a_click_on_a_center_shows_its_true_load_and_its_name_as_text(visit, res
             f"{np.average(distance, weights=weight):.3g} km",
             f"{distance.max():.3g} km",
         ]
-        page.evaluate("map.closePopup(), null")
+        page.evaluate(
+            "map.closePopup(), map.stop(), fit(scene.frame), null"
+        )  # A card may have moved the map.
     page.locator("#worst button").first.click()
     expect(page.locator(".card strong")).to_have_text(f"{MARKUP[1]}{result.rows['ratio'].argmax()}")
     assert page.locator("#data-notes .alert").all_inner_texts() == MARKUP

@@ -74,11 +74,8 @@ def _read(plan: InputPlan, planar: bool) -> tuple[np.ndarray, np.ndarray, pa.Tab
             if "bbox" in columns and pa.types.is_struct(columns["bbox"].type):  # GeoParquet's own index.
                 del columns["bbox"]
             tables.append(pa.table(columns | {"": np.arange(len(shapes))}))  # Rows need a column to exist.
-    return (
-        np.concatenate(found),
-        np.concatenate(areas),
-        _joined(tables or [pa.table({"": []})]).drop_columns(""),
-    )
+    attributes = _joined(tables or [pa.table({"": []})]).drop_columns("")
+    return np.concatenate(found), np.concatenate(areas), attributes
 
 
 def _joined(tables: list[pa.Table]) -> pa.Table:

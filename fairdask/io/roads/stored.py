@@ -10,8 +10,6 @@ from fairdask.io.storage import Location
 from fairdask.io.tables import LON_LAT, column, read_table, with_shapes, write_table
 from fairdask.metrics.road.edges import Edges
 
-ROADS_FILE = "roads.parquet"
-
 
 def store_roads(file: Location, network: RoadNetwork) -> None:
     columns = network.edges._asdict() | {

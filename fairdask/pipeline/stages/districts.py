@@ -173,12 +173,11 @@ def write_districts(instance: Instance, districts: Districts) -> tuple[dict[str,
     n_rows, n_repeated = dataset.figures["n_points"], sum(part.n_repeated for part in parts)
     n_outside = n_rows - sum(part.n_inside for part in parts)
     units_outside = dataset.total_units - sum(part.weight_inside for part in parts)
-    warnings = ["No row lies in any district; check that --districts is of this place."] * (
-        n_outside == n_rows
-    )
-    warnings += [f"Districts overlap, and {n_repeated:,} row(s) count in each that holds them."] * (
-        n_repeated > 0
-    )
+    warnings = []
+    if n_outside == n_rows:
+        warnings.append("No row lies in any district; check that --districts is of this place.")
+    if n_repeated:
+        warnings.append(f"Districts overlap, and {n_repeated:,} row(s) count in each that holds them.")
     return {
         "count": len(shapes),
         "name_column": districts.name_column,

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import compileall
 import functools
 import shutil
 import subprocess
@@ -13,6 +14,7 @@ from typing import Any
 
 import click
 
+import fairdask
 from benchmarks.data import Data, Source
 from benchmarks.measure import GIB, Run, Targets, run_fairdask
 
@@ -66,6 +68,8 @@ def benchmark(main: Callable[..., None]) -> click.Command:
     )
     @functools.wraps(main)
     def command(data: Path | None, scratch: Path | None, **options: Any) -> None:
+        # As after an install: the peers have their bytecode too.
+        compileall.compile_dir(Path(fairdask.__file__).parent, quiet=1)
         subprocess.run([sys.executable, "-m", "fairdask", "compile"], check=True, capture_output=True)
         with tempfile.TemporaryDirectory() as temporary:
             (scratch := scratch or Path(temporary)).mkdir(parents=True, exist_ok=True)

@@ -75,10 +75,14 @@ def synthetic(bench: Bench, rows: int) -> None:
     job = bench.data.synthetic(rows), "-k", 100
     plain = bench.run("polygons-plain", *job, verified=False)
     run = bench.run("polygons", *job, "--districts", us_counties(bench), verified=False)
-    without = plain.seconds - plain.summary["seconds"]["areas"]
-    stages = run.summary["seconds"]["areas"] + run.summary["seconds"]["districts"]
-    bench.targets.at_most("the two stages, over a run with neither", stages / without, 0.15)
-    bench.targets.at_most("all that is added, over a run with neither", run.seconds / without - 1, 0.15)
+    # The stages that both runs share differ by chance more than these take, so they are left out.
+    shared = [stage for stage in plain.summary["seconds"] if stage not in ("areas", "report", "total")]
+    before, after = (each.seconds - sum(map(each.summary["seconds"].get, shared)) for each in (plain, run))
+    areas = plain.summary["seconds"]["areas"]
+    added = after - before + areas
+    bench.targets.at_most(
+        f"{added:.1f} s added, over a run with neither", added / (plain.seconds - areas), 0.15
+    )
     bench.targets.at_least(
         "% of the rows in their own area", 100 * share_in_own_area(bench.scratch / "polygons"), 99.9
     )

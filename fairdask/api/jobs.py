@@ -59,7 +59,11 @@ def _as_file(name: str, value: Any) -> Any:
         value = gpd.GeoSeries([value])
     value = value.compute() if hasattr(value, "to_delayed") else value
     value = value.to_frame(value.name or "geometry") if isinstance(value, pd.Series) else value
-    return GivenFrame.of(name, value, frame_digest(value)) if isinstance(value, pd.DataFrame) else value
+    if not isinstance(value, pd.DataFrame):
+        return value
+    if len(repeated := value.columns[value.columns.duplicated()]):
+        raise InputError(f"{name} has several columns named {repeated[0]!r}; drop or rename all but one.")
+    return GivenFrame.of(name, value, frame_digest(value))
 
 
 @naming_arguments()

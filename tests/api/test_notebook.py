@@ -88,6 +88,20 @@ def test_a_bad_frame_is_named(homes, tmp_path):
         fairdask.evaluate(homes, gpd.GeoSeries([shapely.Point(10, 0.001), None], crs=4326), tmp_path)
     with pytest.raises(InputError, match=r"<roads data frame> \(roads\) holds no lines"):
         fairdask.run(homes, 2, tmp_path, roads=sites([0, 1]))
+    with pytest.raises(InputError, match="existing has several columns named 'lon'"):
+        fairdask.run(homes, 2, tmp_path, existing=pd.DataFrame([[10, 0, 10]], columns=["lon", "lat", "lon"]))
+
+
+def test_roads_may_be_edges_as_osmnx_gives_them(homes, tmp_path):
+    edges = line_frame(
+        streets(7),
+        osmid=[1, [2, 3]] * 7,
+        highway=["residential", ["service", "residential"]] * 7,
+        oneway=False,
+    )
+    edges.index = pd.MultiIndex.from_product([range(7), range(2), [0]], names=["u", "v", "key"])
+    result = fairdask.run(homes, 2, tmp_path, roads=edges, travel="drive", method="paper", report=False)
+    assert result.summary["roads"]["length_km"] == pytest.approx(14 * 1.2, rel=0.01)
 
 
 def test_the_assignments_are_lazy_and_know_where_their_partitions_lie(result):

@@ -8,7 +8,7 @@ from typing import NamedTuple
 from fairdask.config import Job
 from fairdask.errors import InputError
 from fairdask.io.read.columns import first_named, listed, resolve
-from fairdask.io.roads.rules import PATHS, SPEEDS, TAGS, parse_speed
+from fairdask.io.roads.rules import PATHS, SPEEDS, TAGS, first_listed, parse_speed
 
 NO_COLUMN = "none"
 _SPEED_NAMES = ("maxspeed", "speedlimit", "postedspeed", "speedmph", "speedkph", "speedkmh", "speed")
@@ -57,7 +57,7 @@ class RoadColumns(NamedTuple):
 
     def translate(self, tag: str, cells: list[str], remarks: list[str], warnings: list[str]) -> list[str]:
         """The tag's value for each distinct cell; empty for none. Clauses are added to the two lists."""
-        name = self.names[tag]
+        name, cells = self.names[tag], list(map(first_listed, cells))
         if tag == "maxspeed":
             return self._speeds(name, cells, remarks, warnings)
         if tag == "oneway":

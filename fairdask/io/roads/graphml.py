@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Iterator
 from xml.etree import ElementTree
 
@@ -13,7 +12,7 @@ from fairdask.errors import InputError
 from fairdask.io.read.crs import normalized
 from fairdask.io.read.sources import Source
 from fairdask.io.roads.lines import in_degrees
-from fairdask.io.roads.rules import use_of
+from fairdask.io.roads.rules import first_listed, use_of
 from fairdask.io.roads.segments import Ways, check_size, place_ids
 
 
@@ -38,10 +37,7 @@ def _elements(source: Source) -> Iterator[tuple[str, dict[str, str], dict[str, s
 
 
 def _tags(data: dict[str, str], is_directed: bool) -> dict[str, str]:
-    """Where OSMnx merged ways, a value is a list, whose first item stands for all."""
-    tags = {
-        key: re.sub(r"^\[\W*([^'\",\]]*).*", r"\1", text) for key, text in data.items() if key != "geometry"
-    }
+    tags = {key: first_listed(text) for key, text in data.items() if key != "geometry"}
     tags = {"highway": "road"} | {key: text for key, text in tags.items() if text.lower() not in ("", "nan")}
     tags["oneway"] = "yes" if is_directed else "no"  # A two-way street is then two edges.
     return tags | ({"maxspeed": tags["speed_kph"]} if "speed_kph" in tags else {})

@@ -58,6 +58,11 @@ class Use(NamedTuple):
     is_posted: bool  # The speed is the file's.
 
 
+def first_listed(text: str) -> str:
+    """Where OSMnx merged ways, a value is a list, whose first item stands for all."""
+    return re.sub(r"^\[\W*([^'\",\]]*).*", r"\1", text)
+
+
 def parse_speed(text: str, unit: str = "") -> float | None:
     """In km/h, of text such as "50", "30 mph" or "DE:urban". `unit` is that of a bare number."""
     text = text.split(";")[0].strip().lower()

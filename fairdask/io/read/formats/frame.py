@@ -61,7 +61,7 @@ def _array(values: pd.Series | pd.Index) -> pa.Array:
         return _geometries(np.asarray(values.array))
     try:
         return pa.array(values, from_pandas=True)
-    except (pa.ArrowInvalid, pa.ArrowTypeError, OverflowError):  # Objects of mixed types, or shapes as WKT.
+    except (pa.ArrowException, OverflowError):  # Objects of mixed types, or shapes as WKT.
         return pa.array(values.astype("string"), from_pandas=True)
 
 

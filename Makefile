@@ -1,6 +1,8 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+# The slow tests that can run side by side. The others start clusters, and need both cores.
+ON_ONE_CORE := tests/solver tests/metrics tests/io tests/report tests/test_windows.py
 
 .PHONY: demo test test-slow lint clean
 
@@ -11,7 +13,8 @@ test: $(VENV)/.test  ## The tests, in a few minutes.
 	$(BIN)/pytest -n 2 --dist loadfile -m "not slow"
 
 test-slow: $(VENV)/.test  ## Killed processes, clean installs, Airflow.
-	$(BIN)/pytest -m slow
+	$(BIN)/pytest -m slow -n 2 $(ON_ONE_CORE)
+	$(BIN)/pytest -m slow $(addprefix --ignore=,$(ON_ONE_CORE))
 
 lint: $(VENV)/.test
 	$(BIN)/ruff check .

@@ -50,6 +50,7 @@ def test_help_imports_nothing_heavy():
         ("--config nowhere.toml", "nowhere.toml"),
     ],
 )
+@pytest.mark.slow
 def test_bad_input_exits_2_with_one_line(tmp_path, file, arguments, cause):
     (tmp_path / "empty.csv").write_text("lon,lat\n")
     before = contents(tmp_path)
@@ -162,6 +163,7 @@ hashlib.pbkdf2_hmac("sha256", b"", b"", 2**31 - 1)
 
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
+@pytest.mark.slow
 def test_a_signal_stops_a_long_call_into_compiled_code(tmp_path, number):
     (tmp_path / "busy.py").write_text(BUSY_IN_COMPILED_CODE)
     process = start_fairdask(module="busy", cwd=tmp_path)

@@ -104,7 +104,10 @@ def test_a_network_has_tables_alone(tmp_path):
     links = pd.DataFrame({"from": ["a", "b"], "to": ["b", "c"], "cost": [1, 2]})
     result = fairdask.run(links, 1, tmp_path / "out", metric="graph", **QUICK)
     result.export(tmp_path / "plan.xlsx")
-    assert pd.read_excel(tmp_path / "plan.xlsx", "centers")["id"].tolist() == result.centers["id"].tolist()
+    assert (
+        pd.read_excel(tmp_path / "plan.xlsx", "centers", engine="openpyxl")["id"].tolist()
+        == result.centers["id"].tolist()
+    )
     with pytest.raises(InputError, match="no coordinates"):
         result.export(tmp_path / "plan.gpkg")
     assert not (tmp_path / "plan.gpkg").exists()

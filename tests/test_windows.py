@@ -83,6 +83,7 @@ def test_a_missing_drive_has_a_root(windows):
 
 
 @pytest.mark.parametrize("source", [r"data\a.csv", "data", r"data\*.csv", HOME + r"\data\a.csv"])
+@pytest.mark.slow
 def test_a_run_sees_its_input_its_lock_and_its_result(windows, source):
     result = fairdask.run(source, 3, r"plans\out", **QUICK)
     assert result.summary["n_points"] == 60

@@ -21,6 +21,7 @@ _FLAG = re.compile(
 # After one of these flags a plain word is a column or a layer, unless it carries the sentence on.
 _TAKE_NAMES = {"x", "y", "weight", "id", "layer", "cost", "road_layer", "district_layer"}
 _SENTENCE_WORDS = {"and", "or", "is", "are", "has", "to", "that", "may", "means", "names", "chooses", "if"}
+_SENTENCE_WORDS |= {"alone", "both"}
 
 
 def _as_argument(match: re.Match[str]) -> str:

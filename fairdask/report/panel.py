@@ -83,13 +83,14 @@ class Panel:
 
     def _fill(self, image: Image.Image, name: str, color_of: Callable[[int], str | tuple[int, ...]]) -> None:
         for shape, rings in groupby(self._in_view(name), key=lambda line: line[0]):
-            exterior, *others = (ring for _, ring in rings)
+            first, *others = (ring for _, ring in rings)
             if not others:
-                ImageDraw.Draw(image).polygon(exterior.ravel().tolist(), color_of(shape))
+                ImageDraw.Draw(image).polygon(first.ravel().tolist(), color_of(shape))
                 continue
             mask = Image.new("1", self.size)
-            for ring in (exterior, *others):  # A hole runs the other way round.
-                is_hole = shapely.LinearRing(ring).is_ccw != shapely.LinearRing(exterior).is_ccw
+            for ring in (first, *others):
+                # Only service areas have holes. They run clockwise, which with y downward is the reverse.
+                is_hole = name == "areas" and shapely.LinearRing(ring).is_ccw
                 ImageDraw.Draw(mask).polygon(ring.ravel().tolist(), int(not is_hole))
             image.paste(color_of(shape), mask)
 

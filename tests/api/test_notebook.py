@@ -207,6 +207,7 @@ def test_ipython_completes_the_keywords(tmp_path):
             "Give --x lat --y lon, or --crs or --metric planar.",
             "Give x='lat', y='lon', or crs or metric='planar'.",
         ),
+        ("--x and --y both name it; give --x alone.", "x and y both name it; give x alone."),
         ("Give both --x and --y.", "Give both x and y."),
         ("(for example --crs EPSG:26918), or", "(for example crs='EPSG:26918'), or"),
         ("Give --decimal ',' or --max-off-road 100%.", "Give decimal=',' or max_off_road='100%'."),

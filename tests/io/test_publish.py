@@ -43,6 +43,7 @@ def visible(out):
 
 @pytest.mark.parametrize("killed", [False, True])
 @pytest.mark.parametrize("step", [0, 3, 4, 6, 7, 9])  # Each edge of: copying in, backing up, moving in.
+@pytest.mark.slow
 def test_a_failure_at_any_step_keeps_the_previous_result(root, monkeypatch, step, killed):
     out, moves, move_to = root / "out", iter(range(99)), Location.move_to
     publish(out, root / "staged", OLD)

@@ -173,6 +173,7 @@ def test_a_failure_to_draw_never_loses_the_result(tmp_path, monkeypatch):
         pytest.param("us_block_groups_2020", 1000, 1.25472, marks=pytest.mark.slow),
     ],
 )
+@pytest.mark.slow
 def test_real_data_gives_the_reference_alpha(shared, tmp_path, name, k, alpha):
     file = shared / "data" / f"{name}.parquet"
     result = fairdask.run(

@@ -62,6 +62,7 @@ def test_other_methods_and_commands_refuse_it(file, tmp_path):
         fairdask.compare(file, 8, tmp_path, max_ratio=1.5)
 
 
+@pytest.mark.slow
 def test_a_default_run_tells_the_trade_and_taking_it_delivers(file, tmp_path):
     summary = fairdask.compare(file, 8, tmp_path / "default").summary
     [sentence] = [line for line in headline(summary) if line.startswith("Allowing")]

@@ -158,6 +158,7 @@ def test_verify_notices_edits(town, tmp_path):
         file.write_bytes(content)
 
 
+@pytest.mark.slow
 def test_from_s3_to_s3_and_again_for_another_k(town, s3, client, caplog):
     folder = s3.at(f"results/{uuid.uuid4().hex}")
     for name in ("homes.csv", "roads.gpkg"):

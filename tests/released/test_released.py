@@ -115,7 +115,7 @@ def test_a_result_loads_and_exports(name):
     result = fairdask.load(name)
     assert len(result.assignments) == result.summary["n_points"]
     result.export("plan.xlsx")
-    assert len(pd.read_excel("plan.xlsx", "centers")) == result.summary["n_centers"]
+    assert len(pd.read_excel("plan.xlsx", "centers", engine="openpyxl")) == result.summary["n_centers"]
     if result.summary["extent"]:
         result.export("plan.gpkg")
         areas, rows = gpd.read_file("plan.gpkg", layer="service_areas"), assignments(name)

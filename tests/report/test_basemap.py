@@ -44,6 +44,7 @@ def test_a_border_runs_between_its_states():
     assert found.towns["name"][0].as_py() == "Montréal"
 
 
+@pytest.mark.slow
 def test_towns_are_found_where_no_cache_can_be_written(tmp_path, monkeypatch):
     (tmp_path / "file").touch()
     monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path / "file"))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import shutil
 from pathlib import Path
 from typing import NamedTuple
 
@@ -65,7 +66,10 @@ class Data(NamedTuple):
         folder = self.scratch / f"synthetic-{n_rows}{'' if self.folder else '-around-towns'}"
         if not folder.exists():
             seeds = read_seeds(str(self.points("us").path), "population") if self.folder else self._towns()
-            write_addresses(seeds, n_rows, Location.of(folder), seed=0)
+            # An interrupted run must not leave a part for the next to take as the whole.
+            shutil.rmtree(unfinished := self.scratch / "unfinished", ignore_errors=True)
+            write_addresses(seeds, n_rows, Location.of(unfinished), seed=0)
+            unfinished.rename(folder)
         return Source(folder.name, folder)
 
     def _towns(self) -> Seeds:

@@ -27,6 +27,7 @@ from fairdask.pipeline.runtime.context import Context
 from fairdask.pipeline.runtime.executor import Caller
 from fairdask.pipeline.runtime.workspace import Workspace
 from fairdask.pipeline.stages.partition import Partition, positions
+from fairdask.report.wording import percent
 from fairdask.solver.problem import Problem
 
 _FAR_METRES = 1000
@@ -164,7 +165,7 @@ class RoadInput(PointInput):
         n_far, farthest, *by_piece = zip(*tiles, strict=True)
         joins = _by_piece(sum(n_far), max(farthest), *map(np.concatenate, by_piece))
         share, allowed = joins.n_far / dataset.figures["n_points"], self._job.max_off_road
-        far = f"{joins.n_far:,} row(s), or {share:.1%}, lie over 1 km from any road"
+        far = f"{joins.n_far:,} row(s), or {percent(share)}, lie over 1 km from any road"
         if share > (_MAX_OFF_ROAD if allowed is None else allowed):
             raise InputError(
                 f"{far}, so {self._roads.name} may be of another place. The input spans "

@@ -8,15 +8,15 @@ from typing import NamedTuple
 
 import numpy as np
 import shapely
-from scipy.spatial import cKDTree
 
 from fairdask.io.result import SERVICE_AREAS
 from fairdask.io.storage import Location
-from fairdask.io.tables import column, read_table, shapes_in
-from fairdask.report.basemap import Basemap, read_basemap
+from fairdask.io.tables import read_table, shapes_in
+from fairdask.report.basemap import read_basemap
 from fairdask.report.districts import DistrictTable
 from fairdask.report.lines import BASEMAP_DETAIL, POLYGON_DETAIL, ROAD_DETAIL, Lines, read_roads, thin
 from fairdask.report.scene import Scene
+from fairdask.report.towns import Towns
 from fairdask.report.wording import Summary
 
 SEA, LAND, BEYOND = "#e2e9ee", "#ffffff", "#f6f6f4"
@@ -37,9 +37,6 @@ STROKES = {
     "districts": Stroke("#6b3f8c", 1.2),
 }
 _REACH = 1.4  # From the frame's middle to the basemap's edge, in frames: a window is wider than a tall frame.
-_TOWNS_IN_FRAME, _TOWNS_AROUND = 4000, 1000
-_RIVAL_TOWNS, _SMALLEST_TOWN = 200, 500
-_MOST_SITES_WITH_TOWNS = 20_000
 
 
 class Names(NamedTuple):
@@ -57,7 +54,7 @@ class Backdrop:
     is_lake: np.ndarray = field(default_factory=lambda: np.zeros(0, bool))  # By owner, of the land's lines.
     towns: Names = _NO_NAMES  # The largest first.
     districts: Names = _NO_NAMES
-    nearest_towns: list[str] | None = None  # To each site.
+    all_towns: Towns | None = None
     has_all_roads: bool = True
     credit: str = ""
 
@@ -86,23 +83,8 @@ def read_backdrop(
         for name in ("sea", "land", "countries", "states") if len(basemap.sea) else ():
             backdrop.lines[name] = thinned(getattr(basemap, name), detail=BASEMAP_DETAIL)
         backdrop.is_lake, backdrop.credit = basemap.is_lake, basemap.credit
-        _add_towns(backdrop, basemap, scene)
+        if len(basemap.towns):
+            backdrop.all_towns = towns = Towns(basemap.towns, scene)
+            names = towns.names.take(shown := towns.shown()).to_pylist()
+            backdrop.towns = Names(names, towns.place[shown], np.zeros(len(shown)))
     return backdrop
-
-
-def _add_towns(backdrop: Backdrop, basemap: Basemap, scene: Scene) -> None:
-    if not len(towns := basemap.towns):
-        return
-    place = np.column_stack(scene.projection.project(column(towns, "x"), column(towns, "y")))
-    is_framed = scene.frame.holds(*place.T)
-    shown = np.r_[np.flatnonzero(is_framed)[:_TOWNS_IN_FRAME], np.flatnonzero(~is_framed)[:_TOWNS_AROUND]]
-    shown = np.sort(shown)
-    backdrop.towns = Names(towns["name"].take(shown).to_pylist(), place[shown], np.zeros(len(shown)))
-    if len(scene.sites) > _MOST_SITES_WITH_TOWNS:
-        return
-    # A site within a city goes by that, and not by the nearest of its quarters.
-    gap, near = cKDTree(place).query(scene.sites, range(1, min(len(towns), _RIVAL_TOWNS) + 1))
-    gap /= np.maximum(column(towns, "population")[near], _SMALLEST_TOWN) ** (1 / 3)
-    names = towns["name"].take(near[np.arange(len(near)), gap.argmin(axis=1)]).to_pylist()
-    # Beyond the frame, the nearest town may not have been read.
-    backdrop.nearest_towns = np.where(scene.frame.holds(*scene.sites.T), names, "").tolist()

@@ -15,7 +15,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from jinja2 import Environment, FileSystemBytecodeCache, PackageLoader, StrictUndefined
 from jinja2.bccache import Bucket
-from markupsafe import Markup
+from markupsafe import Markup, escape
 
 from fairdask.io.storage import cache_folder
 from fairdask.report import charts, wording
@@ -32,6 +32,7 @@ from fairdask.report.wording import Summary, Unit
 from fairdask.version import __version__
 
 _MOST_GROUPS = 500
+_MOST_SITES_WITH_TOWNS = 20_000
 _UNIT_AREAS = {"km": 1e6, "mi": wording.METRES_PER_MILE**2, "min": 1e6, "": 1.0}
 
 
@@ -49,8 +50,14 @@ def render_page(
     centers, groups, districts, comparison, statistics = tables
     units: list[Unit] = ["km", "mi"] if (unit := wording.unit_of(summary)) == "km" else [unit]
     worst = [read_worst(row) for row in statistics.worst]
+    site_towns = None
+    if scene and (towns := backdrop.all_towns):
+        site_towns = towns.near(scene.sites) if len(scene.sites) <= _MOST_SITES_WITH_TOWNS else None
+        places = scene.projection.project(*(np.array([row[axis] for row in worst]) for axis in "xy"))
+        named = zip(worst, towns.near(np.column_stack(places)), strict=True)
+        worst = [row | {"town": town} for row, town in named]
     data = {
-        "centers": _center_columns(centers, summary) | {"town": backdrop.nearest_towns},
+        "centers": _center_columns(centers, summary) | {"town": site_towns},
         "districts": districts and _district_columns(districts),
         "ownSite": wording.own_site(summary).capitalize(),
         "unitAreas": _UNIT_AREAS,
@@ -115,9 +122,15 @@ def _environment() -> Environment:
         count="{:,}".format,
         real=float,
         unbroken=lambda text: re.sub(r"(?<=\d) (?=(k?m|min?|ft)\b)", "\N{NO-BREAK SPACE}", text),
+        whole_flags=_whole_flags,
     )
     environment.tests["infinite"] = lambda value: math.isinf(float(value or 0))
     return environment
+
+
+def _whole_flags(text: str) -> Markup:
+    """A browser would break a line at any of a flag's hyphens."""
+    return Markup(re.sub(r"(?<!\S)--[a-z][a-z-]*", r'<span class="flag">\g<0></span>', str(escape(text))))
 
 
 def _asset(name: str) -> Markup:

@@ -139,7 +139,7 @@ def test_what_cannot_be_done_names_the_pieces_and_loses_nothing(town, tmp_path):
     with pytest.raises(InfeasibleError, match=r"No candidate site lies on 1 .*piece 1"):
         run(town, out, candidates=town / "existing.csv", overwrite=True)
     elsewhere = write_lines(tmp_path / "elsewhere.gpkg", streets(3, east=90_000))
-    with pytest.raises(InputError, match=r"100.0%.*another place.*x 9\.99.*x 10\.8.*max_off_road"):
+    with pytest.raises(InputError, match=r"100%.*another place.*x 9\.99.*x 10\.8.*max_off_road"):
         run(town, out, roads=elsewhere, overwrite=True)
     assert contents(out) == before
     far = run(town, tmp_path / "far", roads=elsewhere, max_off_road="100%", method="paper").summary

@@ -1,5 +1,8 @@
 """The basemap against places whose side of the coast is well known."""
 
+import json
+import re
+
 import numpy as np
 import pytest
 import shapely
@@ -56,3 +59,24 @@ def test_without_the_packages_the_map_is_drawn_and_the_log_says_what_to_install(
     with caplog.at_level("INFO", "fairdask"):
         assert "map.png" in draw_report(folder, write_result(folder, *town(50), range(3))[0])
     assert "GeoNames" not in text_of(folder) and "[map]" in caplog.text
+
+
+# Two sites, and the town that the first is near.
+PLACES = {
+    "the country, 70 km from a metropolis": ([(-73.3, 44.97), (-73.6, 45.5)], "Alburg|Rouses Point"),
+    "a quarter of that metropolis": ([(-73.58, 45.52), (-73.3, 44.97)], "Montréal"),
+    "a valley, 70 km from the capital": ([(-21.58, 64.74), (-21.9, 64.1)], "Borgarnes"),
+    "an ice cap": ([(-16.9, 64.55), (-21.9, 64.1)], None),
+}
+
+
+@pytest.mark.parametrize("case", PLACES)
+def test_a_site_is_said_to_be_near_a_town_only_if_it_is(folder, case):
+    sites, expected = PLACES[case]
+    rows = np.repeat(sites, 20, axis=0) + np.random.default_rng(0).normal(0, 1e-4, (40, 2))
+    draw_report(folder, write_result(folder, *rows.T, [0, 20])[0])
+    page = (folder / "report.html").read_bytes().decode()
+    name = json.loads(re.search(r'id="data">(.*?)</script>', page)[1])["centers"]["town"][0]
+    assert re.fullmatch(expected or "", name)
+    worst = re.findall(r"Input row (\d+)(?: near (\D+))? \d", text_of(folder))
+    assert [town for row, town in worst if int(row) < 20] == [name]

@@ -25,6 +25,12 @@ function cleared(overlay) {
   return Object.assign(context, { lineJoin: "round" });
 }
 
+// The borders of districts that are a few pixels wide would tint the colors beneath them.
+function borderOpacity() {
+  const widths = [...(scene.districts?.names.width ?? [])].sort((a, b) => a - b);
+  return Math.min(1, Math.max(0.1, (widths[widths.length >> 1] || Infinity) / stepsPerPixel() / 25));
+}
+
 function paintBackdrop(toPixel) {
   const { lines, classes } = backdrop;
   const [under, over] = [cleared(ground), cleared(linework)];
@@ -51,9 +57,10 @@ function paintBackdrop(toPixel) {
     districts: isTicked("show-districts") || layerName() === "districts",
   };
   const scale = { roads: Math.min(2.6, 0.7 + 0.5 * zoomedIn()), districts: scene.districts?.count > 200 ? 0.3 + 0.1 * zoomedIn() : 1 };
+  const opacity = layerName() === "districts" ? { roads: 0.25 } : { roads: 0.7, districts: borderOpacity() };
   for (const [name, [strokeStyle, width]] of scene.strokes) {
     if (!lines[name] || !(isShown[name] ?? showsLand)) continue;
-    const style = { strokeStyle, lineWidth: width * (scale[name] ?? 1), globalAlpha: name !== "roads" ? 1 : layerName() === "districts" ? 0.25 : 0.7 };
+    const style = { strokeStyle, lineWidth: width * (scale[name] ?? 1), globalAlpha: opacity[name] ?? 1 };
     strokeLines(over, lines[name], toPixel, style);
   }
 }

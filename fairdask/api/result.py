@@ -14,9 +14,9 @@ import pyarrow as pa
 import shapely
 
 from fairdask.api.messages import naming_arguments, with_arguments
-from fairdask.io.result import DISTRICTS, assignment_files, read_centers, read_groups, read_summary
+from fairdask.io.result import DISTRICTS, assignment_files, gis_crs, read_centers, read_groups, read_summary
 from fairdask.io.storage import Location
-from fairdask.io.tables import LON_LAT, open_table, read_bounds, read_table, shapes_in
+from fairdask.io.tables import open_table, read_bounds, read_table, shapes_in
 from fairdask.pipeline.runtime.failures import explained
 from fairdask.report.wording import headline, title
 from fairdask.service_areas import read_service_areas
@@ -140,9 +140,8 @@ def _as_frame(table: pa.Table, crs: str | None) -> Any:
         return table.to_pandas()
     import geopandas as gpd
 
-    crs = "EPSG:4326" if crs == LON_LAT else crs  # GeoPandas warns if they are mixed.
     frame = table.drop_columns("geometry").to_pandas().reindex(range(len(table)))
-    return gpd.GeoDataFrame(frame, geometry=shapes_in(table), crs=crs)[table.column_names]
+    return gpd.GeoDataFrame(frame, geometry=shapes_in(table), crs=gis_crs(crs))[table.column_names]
 
 
 def open_result(folder: Location, summary: dict[str, Any]) -> Result:

@@ -12,9 +12,9 @@ import pyogrio
 import shapely
 
 from fairdask.errors import InputError
-from fairdask.io.result import DISTRICTS, read_centers
+from fairdask.io.result import DISTRICTS, gis_crs, read_centers
 from fairdask.io.storage import Location
-from fairdask.io.tables import LON_LAT, read_table, shapes_in
+from fairdask.io.tables import read_table, shapes_in
 from fairdask.service_areas import read_service_areas
 
 
@@ -40,7 +40,7 @@ def write_geopackage(folder: Location, summary: dict[str, Any], file: Path) -> l
                 driver="GPKG",
                 geometry_name="geometry",
                 geometry_type=kind,
-                crs="EPSG:4326" if summary["crs"] == LON_LAT else summary["crs"],
+                crs=gis_crs(summary["crs"]),
                 dataset_options={"VERSION": "1.2"},  # Older releases of QGIS and ArcGIS warn of later ones.
                 layer_options={"FID": _free("fid", taken), "GEOMETRY_NAME": _free("geom", taken)},
                 layer_metadata={"CREDIT": summary["credit"]} if summary.get("credit") else None,

@@ -10,14 +10,14 @@ from typing import Any
 from fairdask.errors import FairdaskError, InputError
 from fairdask.io.disk import check_movable
 from fairdask.io.lock import Lease, hold
-from fairdask.io.result import SUMMARY, read_summary, strict
+from fairdask.io.result import SERVICE_AREAS, SERVICE_AREAS_GEOJSON, SUMMARY, read_summary, strict
 from fairdask.io.storage import Location
 
 PRIVATE = ".fairdask"
 DEFAULT_WORK = f"{PRIVATE}/work"
 _PART_FOLDERS = ("assignments", "rejected")
 _USUAL_FILES = ["centers.parquet", "centers.csv", "centers.geojson", "report.html", "map.png"]
-_USUAL_FILES += ["service_areas.parquet", "service_areas.geojson"]
+_USUAL_FILES += [SERVICE_AREAS, SERVICE_AREAS_GEOJSON]
 
 
 def _move_all(source: Location, target: Location, names: Sequence[str]) -> None:

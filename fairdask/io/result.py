@@ -36,6 +36,7 @@ SWEEP = "sweep.csv"
 ROADS_FILE = "roads.parquet"
 DISTRICTS = "districts.parquet"
 SERVICE_AREAS = "service_areas.parquet"
+SERVICE_AREAS_GEOJSON = "service_areas.geojson"
 DISTRICT_FIGURES = ("weight", "worst_ratio", "mean_ratio", "mean_distance", "share_above_1", "n_centers")
 
 # Runs a picklable task on each file of assignments, and yields the answers in order.
@@ -80,6 +81,11 @@ def read_summary(folder: Location) -> dict[str, Any]:
             f"{FORMAT_VERSION}; upgrade fairdask."
         )
     return summary
+
+
+def gis_crs(crs: str | None) -> str | None:
+    """A result's CRS by the name that users' own layers have: GeoPandas warns if the two are mixed."""
+    return "EPSG:4326" if crs == LON_LAT else crs
 
 
 def assignment_files(folder: Location) -> list[Location]:

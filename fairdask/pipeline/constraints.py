@@ -16,10 +16,10 @@ from fairdask.config import Job
 from fairdask.core.points import first_of_each
 from fairdask.errors import InputError
 from fairdask.io.read import fits_degrees
-from fairdask.io.result import read_summary
+from fairdask.io.result import read_centers, read_summary
 from fairdask.io.space import Space
 from fairdask.io.storage import Location
-from fairdask.io.tables import column, read_table
+from fairdask.io.tables import column
 from fairdask.pipeline.dataset import Dataset, JobInput
 from fairdask.pipeline.stages.sweep import Variant
 from fairdask.solver.capacity.capacities import Capacities, OwnCapacities
@@ -76,7 +76,7 @@ class Previous(NamedTuple):
                 f"--previous {folder} was run with --metric {summary['metric']}, so its centers mean nothing "
                 f"under {job.metric}; use the same metric, or drop --previous."
             )
-        centers = read_table(folder / "centers.parquet")
+        centers = read_centers(folder)
         chosen = centers if summary["method"] == "given" else centers.filter(pc.invert(centers["existing"]))
         return Previous(summary, source.match_places(chosen))
 

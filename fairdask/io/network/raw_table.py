@@ -81,7 +81,7 @@ class RawTable:
         self.name = source.short if isinstance(source, Source) else str(source)
         self._n_rows = 0  # Read so far.
         self.notes = list(head.notes)
-        self.warnings = [*head.warnings, *filter(None, [head.text_warning])]
+        self.warnings = [*head.warnings, *head.text_warnings()]
         if not self.top:
             raise InputError(f"{source} has no columns of attributes. Give a table that names the nodes.")
 

@@ -67,9 +67,11 @@ def infer(head: Head, request: Request, source: object, constants: dict[str, str
     inference.mapping = replace(inference.mapping, crs=infer_crs(inference, sample, declared, request))
     if inference.has_areas and not request.shapes:
         inference.notes.append("each polygon counts as one point inside it")
-    if head.text_warning and (mapping.text_columns or request.shapes == "Polygon"):
-        remedy = "save it as UTF-8" if request.sites else "give --encoding"  # That is the main input's alone.
-        inference.warnings.append(head.text_warning.replace("give --encoding", remedy))
+    if mapping.text_columns or request.shapes == "Polygon":
+        # --encoding is the main input's alone.
+        inference.warnings += (
+            head.text_warnings("save it as UTF-8") if request.sites else head.text_warnings()
+        )
     population = names.likely_population(head.columns)
     if population and not options.weight and not request.sites:
         inference.notes.append(f"every row counts once (to count people, add --weight {population})")

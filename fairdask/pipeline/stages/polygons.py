@@ -7,7 +7,7 @@ from typing import Any
 import shapely
 from scipy.spatial import QhullError
 
-from fairdask.io.result import SERVICE_AREAS, write_geojson, write_shapes
+from fairdask.io.result import SERVICE_AREAS, SERVICE_AREAS_GEOJSON, write_geojson, write_shapes
 from fairdask.pipeline.dataset import JobInput
 from fairdask.pipeline.instance import Instance
 from fairdask.service_areas import trace_service_areas
@@ -40,7 +40,7 @@ def _write_service_areas(
     folder = instance.staged
     table, shapes, count = trace_service_areas(folder, figures, within, instance.context.cluster.map)
     write_shapes(folder / SERVICE_AREAS, table, shapes, figures["crs"])
-    write_geojson(folder / "service_areas.geojson", table, shapes, figures["crs"])
+    write_geojson(folder / SERVICE_AREAS_GEOJSON, table, shapes, figures["crs"])
     if count is None:
         return {}, []
     warning = (

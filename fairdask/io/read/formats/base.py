@@ -125,6 +125,9 @@ class Head:
     text_warning: str | None = None  # Applies if any text is used.
     page: Page | None = None
 
+    def text_warnings(self, remedy: str = "give --encoding") -> list[str]:
+        return [f"{self.text_warning}; if it looks wrong, {remedy}"] if self.text_warning else []
+
     def sample_columns(self, columns: Iterable[str], filters: Scan | None = None) -> dict[str, pa.Array]:
         """The same first rows of each column. Those whose text cannot be decoded are left out."""
         if not (names := list(dict.fromkeys(columns))):

@@ -51,9 +51,7 @@ class Encoding:
 
     @property
     def warning(self) -> str | None:
-        if not self.guessed:
-            return None
-        return f"the text is not UTF-8 and was read as {self.name}; if it looks wrong, give --encoding"
+        return f"the text is not UTF-8 and was read as {self.name}" if self.guessed else None
 
 
 def codec_name(asked: str) -> str:

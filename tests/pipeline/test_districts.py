@@ -80,6 +80,26 @@ def test_districts_come_in_any_format_and_projection(homes, tmp_path, form):
     assert found["Ward Name"][0] == "Øst" and found["code"][0] == "01" and int(found["seats"][3]) == 4
 
 
+@pytest.mark.parametrize(("encoding", "is_guessed"), [("cp1252", True), ("utf-8", False)])
+def test_a_shapefile_that_names_no_encoding_keeps_its_text(homes, tmp_path, encoding, is_guessed):
+    given = wards(seat=["Bogotá", "Plain", None, "Cœur"])
+    given.to_file(tmp_path / "wards.shp", encoding=encoding)
+    (tmp_path / "wards.cpg").unlink()
+    result = run(homes, districts=tmp_path / "wards.shp")
+    texts = ["Ward Name", "code", "seat"]
+    pd.testing.assert_frame_equal(result.districts[texts], given[texts])
+    assert ("read as cp1252, such as 'Øst'" in " ".join(result.summary["warnings"])) == is_guessed
+
+
+def test_a_column_name_in_an_unknown_encoding_is_refused_with_a_remedy_that_works(homes, tmp_path):
+    wards(año=[1, 2, 3, 4]).to_file(file := tmp_path / "wards.shp", encoding="cp1252")
+    (tmp_path / "wards.cpg").unlink()
+    with pytest.raises(InputError, match=r"wards\.shp holds text in another encoding.*in its \.cpg file"):
+        run(homes, districts=file)
+    (tmp_path / "wards.cpg").write_text("1252")
+    assert run(homes, districts=file).districts["año"].tolist() == [1, 2, 3, 4]
+
+
 def test_a_row_on_a_border_counts_once_and_one_in_an_overlap_in_both(tmp_path):
     points = pd.DataFrame({"x": [1.0, 2, 2, 3, 3.5, 9], "y": [1.0, 1, 2, 1, 1, 9]})
     shapes = [shapely.box(0, 0, 2, 2), shapely.box(2, 0, 4, 2), shapely.box(3, 0, 5, 2), None]

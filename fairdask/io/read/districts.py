@@ -12,6 +12,7 @@ from fairdask.config import Job
 from fairdask.errors import InputError
 from fairdask.io.read.cells import as_text, bare, is_text
 from fairdask.io.read.columns import district_name_column, resolve
+from fairdask.io.read.formats.encodings import CODE_PAGES
 from fairdask.io.read.plan import InputPlan, check_same_crs, plan_polygons, read_shapes
 from fairdask.io.read.polygons import as_areas
 from fairdask.io.read.sources import InputFile
@@ -37,11 +38,16 @@ def read_districts(job: Job, crs: str | None) -> Districts:
     plan = plan_polygons(job.districts, job, planar, job.district_layer, "Choose one with --district-layer")
     source = plan.tables[0].source.short
     check_same_crs(crs, plan.crs, source)
-    found, shapes, attributes = _read(plan, planar)
+    found, shapes, attributes, guessed = _read(plan, planar)
     if shapely.is_missing(shapes).all():
         raise InputError(f"{source} (--districts) holds no polygons. Give a file of areas.")
 
     notes, warnings = list(plan.notes), list(plan.warnings)
+    if guessed:
+        warnings.append(
+            f"Text in {source} is not UTF-8 and was read as {CODE_PAGES[0]}, such as {guessed[0]!r}. If that "
+            "looks wrong, save the file as UTF-8, or name a shapefile's encoding in its .cpg file."
+        )
     if n_blank := int(shapely.is_missing(shapes).sum()):
         warnings.append(
             f"{n_blank:,} of the {len(shapes):,} districts in {source} have no area, so they hold no rows; "
@@ -59,8 +65,9 @@ def read_districts(job: Job, crs: str | None) -> Districts:
     return Districts(attributes, shapes, name_column and free[name_column], plan.files, notes, warnings)
 
 
-def _read(plan: InputPlan, planar: bool) -> tuple[np.ndarray, np.ndarray, pa.Table]:
-    """The geometries as found and as areas, and the attributes."""
+def _read(plan: InputPlan, planar: bool) -> tuple[np.ndarray, np.ndarray, pa.Table, list[str]]:
+    """The geometries as found and as areas, the attributes, and the texts whose encoding was guessed."""
+    guessed: list[str] = []
     found, areas, tables = [np.empty(0, object)], [np.empty(0, object)], []
     planned = {str(table.source): table for table in plan.tables}
     for piece in plan.pieces:
@@ -70,12 +77,28 @@ def _read(plan: InputPlan, planar: bool) -> tuple[np.ndarray, np.ndarray, pa.Tab
         for shapes, rows in read_shapes(piece, names):
             found.append(shapes)
             areas.append(as_areas(shapes, mapping.crs, planar))
-            columns = {name: mapping.column(rows, name) for name in names}
+            columns = {name: _as_utf8(mapping.column(rows, name), guessed) for name in names}
             if "bbox" in columns and pa.types.is_struct(columns["bbox"].type):  # GeoParquet's own index.
                 del columns["bbox"]
             tables.append(pa.table(columns | {"": np.arange(len(shapes))}))  # Rows need a column to exist.
     attributes = _joined(tables or [pa.table({"": []})]).drop_columns("")
-    return np.concatenate(found), np.concatenate(areas), attributes
+    return np.concatenate(found), np.concatenate(areas), attributes, guessed
+
+
+def _as_utf8(column: pa.Array, guessed: list[str]) -> pa.Array:
+    """GDAL passes on the bytes of a shapefile that names no encoding. Recoded texts join `guessed`."""
+
+    def decoded(cell: bytes) -> str:
+        try:
+            return cell.decode()
+        except UnicodeDecodeError:
+            guessed.append(text := cell.decode(CODE_PAGES[0], "replace"))
+            return text
+
+    if not is_text(column.type):
+        return column
+    cells = column.cast(pa.large_binary()).to_pylist()
+    return pa.array([cell if cell is None else decoded(cell) for cell in cells], column.type)
 
 
 def _joined(tables: list[pa.Table]) -> pa.Table:

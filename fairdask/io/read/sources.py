@@ -184,8 +184,8 @@ def naming_file(source: object) -> Iterator[None]:
         ) from error
     except UnicodeError as error:
         raise InputError(
-            f"{source} holds text in another encoding than expected ({error}). Name it with --encoding, "
-            "for example cp1252."
+            f"{source} holds text in another encoding than expected ({error}). Save it as UTF-8, or name a "
+            "shapefile's encoding in its .cpg file. The main input also takes --encoding, such as cp1252."
         ) from error
     except Exception as error:
         cause = (

@@ -32,7 +32,7 @@ def share_in_own_area(out: Path) -> float:
 
 def agrees_with_plain_join(out: Path, districts: Path) -> bool:
     rows, found = gpd.read_parquet(out / "assignments"), gpd.read_parquet(out / "districts.parquet")
-    shapes = (gpd.read_parquet if districts.suffix == ".parquet" else gpd.read_file)(districts)
+    shapes = gpd.read_file(districts)
     joined = rows.sjoin(shapes[["geometry"]].to_crs(rows.crs), predicate="within")
     expected = (
         joined.assign(above=joined["ratio"] > 1)

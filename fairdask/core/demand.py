@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from copy import copy
 from dataclasses import dataclass
-from functools import partial
+from functools import cache, partial
 from itertools import chain
 from typing import Protocol, TypeVar
 
@@ -26,7 +26,7 @@ class Demand(Protocol):
         """The number of points."""
 
     def map(self, task: Callable[[Points], T]) -> Iterator[T]:
-        """One pass: a picklable task's answer for each chunk, in any order.
+        """One pass: a picklable task's answer for each chunk, in the order of `readers`.
 
         A chunk is never empty, and neighbours in its arrays are mostly near each other.
         """
@@ -41,6 +41,24 @@ class Demand(Protocol):
     def submit(self, tasks: Sequence[Callable[[], T]]) -> list[T]:
         """Run independent picklable tasks wherever there are spare cores; the answers keep their order."""
         return [task() for task in tasks]
+
+    def stored(self, makers: Sequence[Reader]) -> Demand:
+        """Another demand, whose chunks these picklable functions make once, as `submit` would run them."""
+        return InMemoryDemand([chunk for chunk in self.submit(makers) if len(chunk.key)])
+
+    def within(self, name: str) -> Demand:
+        """The same points, for one named line of work that does the same things in every run.
+
+        What that work submits may then be recalled from an earlier run that was cut short.
+        """
+        return self
+
+    def in_background(self, step: Callable[[], T]) -> Callable[[], T]:
+        """A function that returns the answer of a step of this process, which may start at once.
+
+        A step that submits tasks must do so `within` a name of its own.
+        """
+        return cache(step)
 
     def gather(self) -> Points:
         """Every point, in this process."""

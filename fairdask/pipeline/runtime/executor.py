@@ -6,8 +6,8 @@ import sys
 import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
-from functools import partial
+from dataclasses import dataclass, field
+from functools import cache, partial
 from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
 
 import dask.config
@@ -15,6 +15,7 @@ import psutil
 
 from fairdask.config import ExecutionOptions
 from fairdask.io.storage import Location, concurrently
+from fairdask.pipeline.runtime.background import Background
 from fairdask.pipeline.runtime.failures import may_pass
 from fairdask.pipeline.runtime.progress import Progress
 
@@ -65,11 +66,16 @@ class Executor:
     threads: int = 1
     task_memory: int = psutil.virtual_memory().total  # What one task may count on, in bytes.
     is_shared: bool = False  # Others started it: workers may join, and may be on other machines.
+    background: Background = field(default_factory=Background)
 
     def map(self, task: Callable[[Any], T], items: Sequence[Any]) -> Iterator[T]:
         """The task's answer for each item, in order."""
         task = partial(with_retries, task)
         return iter(concurrently(task, items, self.threads)) if self.threads > 1 else map(task, items)
+
+    def in_background(self, step: Callable[[], T]) -> Callable[[], T]:
+        """A function that returns the step's answer. The step starts at once if there is a thread for it."""
+        return self.background.start(step) if self.threads > 1 else cache(step)
 
     def workers_see(self, location: Location) -> bool:
         return True

@@ -85,4 +85,4 @@ def compute_radii(context: Context, dataset: Dataset, k: int) -> TileDemand:
     task = _RadiusTask(context.workspace, files, dataset.find_radii, units_needed(dataset.total_units, k))
     tiles = context.run_stage("radii", task, range(len(files.n_live)), files.workspace)
     rows = RowFiles(files, context.workspace, dataset.weight_places)
-    return TileDemand(files.read_live, files.n_live, context.cluster, rows, tiles)
+    return TileDemand.of(rows, tiles, context.cluster)

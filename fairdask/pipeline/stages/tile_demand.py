@@ -2,16 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import cached_property, partial
-from operator import call
-from typing import NamedTuple, TypeVar
+from functools import cache, partial
+from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
 
-from fairdask.core.demand import Demand, Reader
+from fairdask.core.demand import Demand
 from fairdask.core.jit import Ints
 from fairdask.core.metric import GreedyPass, Metric
 from fairdask.core.points import Points, inverse
@@ -23,10 +22,9 @@ from fairdask.metrics.euclidean.merge import merge_runs
 from fairdask.metrics.euclidean.runs import Runs
 from fairdask.pipeline.runtime.executor import Executor
 from fairdask.pipeline.runtime.workspace import Workspace
+from fairdask.pipeline.stages.chunks import FileDemand, Scratch
 from fairdask.pipeline.stages.partition import positions
 from fairdask.pipeline.stages.spool import SpooledRuns
-
-T = TypeVar("T")
 
 TILE_SHIFT = 32  # A point's key is its tile, then its place in that tile's `points` file.
 
@@ -83,32 +81,6 @@ def point_of_row(points: Points, rows: pa.Table) -> Ints:
     return inverse(split_key(points.key)[1])[column(rows, "point")]
 
 
-def _on_tile(read: Callable[[int], Points], task: Callable[[Points], T], tile: int) -> T:
-    return task(read(tile))
-
-
-@dataclass(frozen=True)
-class _Tiles(Demand):
-    """A tile to a chunk."""
-
-    read: Callable[[int], Points]
-    sizes: Sequence[int]
-    cluster: Executor
-
-    @property
-    def size(self) -> int:
-        return sum(self.sizes)
-
-    def map(self, task: Callable[[Points], T]) -> Iterator[T]:
-        return self.cluster.map(partial(_on_tile, self.read, task), np.flatnonzero(self.sizes).tolist())
-
-    def readers(self) -> list[Reader]:
-        return [partial(self.read, tile) for tile in np.flatnonzero(self.sizes).tolist()]
-
-    def submit(self, tasks: Sequence[Callable[[], T]]) -> list[T]:
-        return list(self.cluster.map(call, tasks))
-
-
 class TileRadii(NamedTuple):
     """Of a tile's points that have weight."""
 
@@ -118,19 +90,34 @@ class TileRadii(NamedTuple):
     n_infinite: int
 
 
-@dataclass(frozen=True)
-class TileDemand(_Tiles):
+@dataclass(frozen=True, kw_only=True)
+class TileDemand(FileDemand):
+    """A tile to a chunk. `count_rows` returns the rows that have weight in each tile."""
+
     files: RowFiles
     tiles: Sequence[TileRadii]
+    count_rows: Callable[[], Sequence[int]]
+
+    @staticmethod
+    def of(files: RowFiles, tiles: Sequence[TileRadii], cluster: Executor) -> TileDemand:
+        @cache  # Counting the rows takes a pass, which is made once.
+        def count_rows() -> list[int]:
+            return list(cluster.map(files.count_live, range(len(tiles))))
+
+        return TileDemand(
+            read=files.radii.read_live,
+            sizes=files.radii.n_live,
+            cluster=cluster,
+            scratch=Scratch(folder=files.radii.workspace.root, is_repeatable=False),
+            files=files,
+            tiles=tiles,
+            count_rows=count_rows,
+        )
 
     def by_row(self) -> Demand:
-        return self._rows
-
-    @cached_property
-    def _rows(self) -> Demand:
-        """Counting the rows takes a pass, which is made once."""
-        sizes = list(self.cluster.map(self.files.count_live, range(len(self.sizes))))
-        return _Tiles(self.files.read_live, sizes, self.cluster)
+        return FileDemand(
+            read=self.files.read_live, sizes=self.count_rows(), cluster=self.cluster, scratch=self.scratch
+        )
 
     def greedy_pass(self, metric: Metric) -> GreedyPass:
         if not isinstance(metric, Euclidean):  # Only in space can a run be passed over unread.

@@ -8,7 +8,7 @@ The search has three phases: it estimates the bound, lowers it until the prices 
 to raise it again.
 """
 
-from fairdask.solver.budget import Budget
+from fairdask.solver.budget import Budget, ShowShare
 from fairdask.solver.lower_bound.parameters import LowerBoundParams
 from fairdask.solver.lower_bound.prices import UNIT, proves
 from fairdask.solver.lower_bound.restricted_lp import DualSolution, Iteration, RestrictedLP
@@ -31,18 +31,29 @@ class BoundSearch:
     """Looks for a proof of a bound above `low`, and up to `high`. Each proof found raises `low`."""
 
     def __init__(
-        self, program: RestrictedLP, params: LowerBoundParams, *, n_new: int, low: float, high: float
+        self,
+        program: RestrictedLP,
+        params: LowerBoundParams,
+        budget: Budget,
+        *,
+        n_new: int,
+        low: float,
+        high: float,
+        show: ShowShare,
     ) -> None:
         self._program = program
         self._params = params
+        self._budget = budget
+        self._show = show
         self._n_new = n_new
         self._low = low
         self._high = high
         self._best_proof: DualSolution | None = None
         self.stopped_early = False
 
-    def run(self, budget: Budget) -> DualSolution:
+    def run(self) -> DualSolution:
         """The best proof over the coreset or, if none was reached, the last prices of the second phase."""
+        budget = self._budget
         estimating = _first_part(budget, self._params.estimating_until)
         proving = _first_part(budget, self._params.proving_until)
         raising = _first_part(budget, self._params.raising_until)
@@ -52,16 +63,18 @@ class BoundSearch:
         self._raise_proof(to_begin=raising, to_finish=budget)
         return last_solution if self._best_proof is None else self._best_proof
 
-    def run_with_surplus(self, budget: Budget, spacing: float) -> DualSolution:
+    def run_with_surplus(self, spacing: float) -> DualSolution:
         """Prices for a bound a little below the estimate, so that they can bear to be scaled down.
 
         The coarser the `spacing` of the net, the further they will be scaled down, and the lower the bound.
         """
         params = self._params
+        budget = self._budget
         estimate = self._estimate_bound(_first_part(budget, params.spread_estimating_until))
         bound = self._clip(estimate * (1 - params.spread_discount * spacing))
         for _ in range(params.spread_iterations):
             solution = self._program.iterate(bound).solution
+            self._show_progress()
             if budget.overdue:
                 self.stopped_early = True
                 break
@@ -133,10 +146,16 @@ class BoundSearch:
     def _iterate(self, bound: float) -> Iteration:
         """One iteration of the program. Its prices are kept if they prove a higher bound than any before."""
         iteration = self._program.iterate(bound)
+        self._show_progress()
         if bound > self._low and proves(iteration.solution.price, self._n_new):
             self._best_proof = iteration.solution
             self._low = bound
         return iteration
+
+    def _show_progress(self) -> None:
+        """Show the share of the budget's work that is done. The last iterations may overdraw the budget."""
+        work = self._program.work
+        self._show(work / max(self._budget.work, work))
 
     def _may_go_on(self, budget: Budget) -> bool:
         """Whether there is more to prove, and work and time for it. Running out of time is recorded."""

@@ -6,7 +6,7 @@ from fairdask.core.demand import Demand, InMemoryDemand
 from fairdask.core.jit import Floats
 from fairdask.core.nets import Net
 from fairdask.core.points import Points
-from fairdask.solver.budget import Budget
+from fairdask.solver.budget import Budget, ShowShare, show_nothing
 from fairdask.solver.lower_bound.bound_search import BoundSearch
 from fairdask.solver.lower_bound.certificate import HIGHEST_BOUND, Certificate, self_evident, worst_served
 from fairdask.solver.lower_bound.parameters import LowerBoundParams
@@ -30,14 +30,22 @@ class Prover:
     """Proves a bound on the alpha of every layout that keeps to the problem's sites and limit.
 
     Any chunking of the demand gives the same certificate, unless the deadline (a `time.time()` value) passes.
+    `show` is called with the share done in every iteration of the linear program. It may raise an exception
+    to stop the prover.
     """
 
     def __init__(
-        self, problem: Problem, demand: Demand, params: LowerBoundParams, deadline: float = math.inf
+        self,
+        problem: Problem,
+        demand: Demand,
+        params: LowerBoundParams,
+        deadline: float = math.inf,
+        show: ShowShare = show_nothing,
     ) -> None:
         self._problem = problem
         self._demand = demand
         self._params = params
+        self._show = show
 
         # The candidates are held in locality order, in which the metric's searches are fastest.
         self._candidates = problem.candidates
@@ -51,10 +59,13 @@ class Prover:
         spacing = math.sqrt(_NET_DENSITY * problem.reference_k / params.coreset_size)
         self._spacing = min(max(spacing, _FINEST_SPACING), _COARSEST_SPACING)
 
-    def run(self, layout: Floats, alpha: float) -> Certificate:
-        """The best proof found. The new centers in `layout` reach `alpha`, so no higher bound is sought."""
+    def run(self, layout: Floats | None = None, alpha: float = math.inf) -> Certificate:
+        """The best proof found. The new centers in `layout` reach `alpha`, so no higher bound is sought.
+
+        The proof needs no layout. One saves work where the problem is constrained, and little otherwise.
+        """
         problem = self._problem
-        centers = problem.with_existing(layout)
+        centers = problem.existing if layout is None else problem.with_existing(layout)
         if problem.n_new == 0:
             return worst_served(problem, self._demand, sites=problem.existing, centers=centers, above=-1.0)
 
@@ -109,11 +120,13 @@ class Prover:
         # The search moves the bound by shares of itself, so it cannot start from 0.
         lowest = known.bound if known.bound > 0 else _LOWEST_SHARE * min(highest, 1)
         program = RestrictedLP(problem, coreset, self._candidates, params)
-        search = BoundSearch(program, params, n_new=problem.n_new, low=lowest, high=highest)
+        search = BoundSearch(
+            program, params, self._budget, n_new=problem.n_new, low=lowest, high=highest, show=self._show
+        )
         if spreads_prices:
-            solution = search.run_with_surplus(self._budget, self._spacing)
+            solution = search.run_with_surplus(self._spacing)
         else:
-            solution = search.run(self._budget)
+            solution = search.run()
 
         proof: DualSolution | None = solution
         if not (has_every_site and proves(solution.price, problem.n_new)):

@@ -182,3 +182,26 @@ def test_an_infinite_alpha_gets_a_finite_bound():
     problem = problem_of(points, 2, sites=np.array([[1.0, 0], [2, 0]]))
     found = prove(points, problem)
     assert found.bound == 1e6 and found.witnesses.position.tolist() == [[0, 0]]
+
+
+@pytest.mark.parametrize("params", [QUICK, NETTED_AND_SPREAD], ids=["whole", "spread"])
+def test_a_proof_needs_no_layout_and_shows_its_progress(crowd, params):
+    problem = problem_of(crowd, 8)
+    shares = []
+
+    found = Prover(problem, InMemoryDemand([crowd]), params, show=shares.append).run()
+
+    with_layout = prove(crowd, problem, params=params)
+    assert found.bound == with_layout.bound
+    assert np.array_equal(found.price, with_layout.price)
+    assert shares == sorted(shares)
+    assert 0 < shares[0] < shares[-1] <= 1
+
+
+def test_an_exception_from_showing_progress_stops_the_prover(crowd):
+    def stop(share):
+        raise InterruptedError
+
+    prover = Prover(problem_of(crowd, 8), InMemoryDemand([crowd]), QUICK, show=stop)
+    with pytest.raises(InterruptedError):
+        prover.run()

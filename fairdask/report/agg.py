@@ -9,6 +9,7 @@ The pictures read none of Matplotlib's settings, and Matplotlib is imported only
 
 from __future__ import annotations
 
+import importlib
 import logging
 import os
 import sys
@@ -69,6 +70,13 @@ class Pen:
 
     def get_sketch_params(self) -> None:
         return None
+
+
+def load_renderer() -> None:
+    """Import all the parts of Matplotlib that this module uses, which would else wait for a picture."""
+    _import_matplotlib()
+    for name in ("backends._backend_agg", "ft2font", "path"):
+        importlib.import_module(f"matplotlib.{name}")
 
 
 def new_renderer(width: int, height: int) -> Any:

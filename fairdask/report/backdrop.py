@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -16,7 +16,7 @@ from fairdask.report.districts import DistrictTable
 from fairdask.report.lines import BASEMAP_DETAIL, POLYGON_DETAIL, ROAD_DETAIL, Lines, read_roads, thin
 from fairdask.report.scene import Scene
 from fairdask.report.towns import Towns
-from fairdask.summary import Summary
+from fairdask.summary import Figures
 
 SEA = "#e2e9ee"
 LAND = "#ffffff"
@@ -65,14 +65,25 @@ def land_colors(is_lake: np.ndarray) -> list[str]:
     return np.where(is_lake, SEA, LAND).tolist()
 
 
-def read_backdrop(
-    folder: Location, summary: Summary, scene: Scene, districts: DistrictTable | None
-) -> Backdrop:
-    """Read a result's roads and service areas, and the land and towns around it, thinned for its frame."""
+def read_surroundings(scene: Scene) -> Backdrop:
+    """Read the land and the towns around a scene, thinned for its frame. A planar scene has none."""
     backdrop = Backdrop()
+    if scene.projection.kind != "planar":
+        around = scene.frame.square(_REACH * scene.frame.size)
+        basemap = read_basemap(scene.projection.boxes_in_degrees(around))
+        if basemap:
+            _add_basemap(backdrop, basemap, scene)
+    return backdrop
+
+
+def read_backdrop(
+    folder: Location, figures: Figures, scene: Scene, surroundings: Backdrop, districts: DistrictTable | None
+) -> Backdrop:
+    """Return the surroundings with a result's roads, service areas and districts, thinned for its frame."""
+    backdrop = replace(surroundings, lines={})
     projection = scene.projection
     frame_size = scene.frame.size
-    if summary.metric == "road":
+    if figures.metric == "road":
         roads, backdrop.has_all_roads = read_roads(folder)
         backdrop.lines["roads"] = thin(roads, projection, frame_size, ROAD_DETAIL)
     if (folder / SERVICE_AREAS).exists():
@@ -81,11 +92,7 @@ def read_backdrop(
     if districts:
         backdrop.lines["districts"] = thin(districts.shapes, projection, frame_size, POLYGON_DETAIL)
         backdrop.districts = _district_names(districts, scene)
-    if projection.kind != "planar":
-        around = scene.frame.square(_REACH * frame_size)
-        basemap = read_basemap(projection.boxes_in_degrees(around))
-        if basemap:
-            _add_basemap(backdrop, basemap, scene)
+    backdrop.lines.update(surroundings.lines)
     return backdrop
 
 

@@ -7,90 +7,79 @@ import math
 import os
 import re
 from contextlib import suppress
-from dataclasses import asdict
-from functools import cache, partial
+from dataclasses import dataclass
+from functools import cache
 from importlib.resources import files
-from typing import Any, NamedTuple
+from typing import Any
 
-import numpy as np
 from jinja2 import Environment, FileSystemBytecodeCache, PackageLoader, StrictUndefined
 from jinja2.bccache import Bucket
 from markupsafe import Markup, escape
 
 from fairdask.io.storage import cache_folder
 from fairdask.report import charts, wording
-from fairdask.report.backdrop import BEYOND, LAND, SEA, STROKES, Backdrop, Names
+from fairdask.report.backdrop import Backdrop
 from fairdask.report.districts import MAPPED_FIGURES, DistrictTable
-from fairdask.report.map_projection import graticule, graticule_step
-from fairdask.report.packing import deflate, pack_cells, pack_lines
+from fairdask.report.page_data import page_units
 from fairdask.report.picture import marked_existing, outside_note, ratio_classes
-from fairdask.report.row_statistics import RATIO_BINS_PER_UNIT, RowStatistics, read_worst
-from fairdask.report.scene import AREA_COLORS, BUFFER, DENSITY_COLORS, RATIO_BREAKS, RATIO_COLORS, Scene
-from fairdask.report.small_tables import Columns, Comparison, method_name
+from fairdask.report.row_statistics import RATIO_BINS_PER_UNIT
+from fairdask.report.scan import ScannedRows
+from fairdask.report.small_tables import Comparison, method_name
 from fairdask.report.tradeoff import tradeoff_chart
-from fairdask.report.wording import Unit
 from fairdask.summary import Summary
 from fairdask.version import __version__
 
 _MOST_GROUPS = 500
-_MOST_SITES_WITH_TOWNS = 20_000
-_UNIT_AREAS = {"km": 1e6, "mi": wording.METRES_PER_MILE**2, "min": 1e6, "": 1.0}
 
 
-class Tables(NamedTuple):
-    centers: Columns
+@dataclass(frozen=True, kw_only=True)
+class DrawnReport:
+    """All that the page shows beside the summary."""
+
+    scanned: ScannedRows
+    backdrop: Backdrop
     groups: list[dict[str, Any]]
     districts: DistrictTable | None
     comparison: Comparison | None
-    statistics: RowStatistics
+    data: dict[str, Any]  # For the page's scripts.
+    pictures: dict[str, bytes]  # By the names of their files.
+    inset: bytes | None  # This picture is only in the page.
 
 
-def render_page(
-    summary: Summary, tables: Tables, scene: Scene | None, backdrop: Backdrop, pictures: dict[str, bytes]
-) -> str:
-    centers, groups, districts, comparison, statistics = tables
-    units = [wording.unit_of(summary)]
-    if units == ["km"]:
-        units.append("mi")
-    worst = [read_worst(row) for row in statistics.worst]
-    site_towns = None
-    if scene and (towns := backdrop.all_towns):
-        site_towns = towns.near(scene.sites) if len(scene.sites) <= _MOST_SITES_WITH_TOWNS else None
-        places = scene.projection.project(*(np.array([row[axis] for row in worst]) for axis in "xy"))
-        named = zip(worst, towns.near(np.column_stack(places)), strict=True)
-        worst = [row | {"town": town} for row, town in named]
-    data = {
-        "centers": _center_columns(centers, summary) | {"town": site_towns},
-        "districts": districts and _district_columns(districts),
-        "ownSite": wording.own_site(summary).capitalize(),
-        "unitAreas": _UNIT_AREAS,
-        "weightNoun": wording.weight_noun(summary),
-        "map": _map_data(scene, centers, worst, units) | _backdrop_data(backdrop, districts)
-        if scene
-        else None,
-    }
+def render_page(summary: Summary, drawn: DrawnReport) -> str:
+    units = page_units(summary)
+    scanned = drawn.scanned
+    ratio_weights = scanned.statistics.ratio_weights
     template = _environment().get_template("report.html")
     return template.render(
         summary=summary,
         units=units,
-        data=data,
-        statistics=statistics,
-        share_within=statistics.ratio_weights[:RATIO_BINS_PER_UNIT].sum() / statistics.ratio_weights.sum(),
-        centers=centers,
-        tells_existing=marked_existing(centers).any(),
-        scene=scene,
-        backdrop=backdrop,
-        districts=districts,
+        data=drawn.data,
+        statistics=scanned.statistics,
+        share_within=ratio_weights[:RATIO_BINS_PER_UNIT].sum() / ratio_weights.sum(),
+        centers=scanned.centers,
+        tells_existing=marked_existing(scanned.centers).any(),
+        scene=scanned.scene,
+        backdrop=drawn.backdrop,
+        districts=drawn.districts,
         district_figures=MAPPED_FIGURES,
-        outside=outside_note(scene, summary) if scene else "",
+        outside=outside_note(scanned.scene, summary) if scanned.scene else "",
         ratio_classes=ratio_classes(summary),
-        worst=worst,
-        groups=groups[:_MOST_GROUPS],
-        n_groups=len(groups),
-        comparison=comparison,
-        tradeoffs={unit: tradeoff_chart(summary, comparison, unit) for unit in units},
-        pictures=pictures,
+        worst=scanned.worst,
+        groups=drawn.groups[:_MOST_GROUPS],
+        n_groups=len(drawn.groups),
+        comparison=drawn.comparison,
+        tradeoffs={unit: tradeoff_chart(summary, drawn.comparison, unit) for unit in units},
+        pictures=drawn.pictures,
+        inset=drawn.inset,
     )
+
+
+def load_templates() -> None:
+    """Compile the templates, or read them from the cache, so that rendering the page need not."""
+    environment = _environment()
+    for name in environment.list_templates(extensions=["html", "svg"]):
+        environment.get_template(name)
 
 
 class _CompiledTemplates(FileSystemBytecodeCache):
@@ -143,79 +132,3 @@ def _leaflet(name: str) -> Markup:
     """A file of Leaflet, with its copyright notice but no link to a source map that is not there."""
     text = (files("xstatic.pkg.leaflet") / "data" / name).read_text(encoding="utf-8")
     return Markup(re.sub(r"//# sourceMappingURL=\S+", "", text))
-
-
-def _center_columns(centers: Columns, summary: Summary) -> dict[str, list[Any]]:
-    columns = {name: centers[name].tolist() for name in ("label", "load")}
-    columns["existing"] = marked_existing(centers).astype(int).tolist()
-    for name in ("mean_distance", "max_distance"):
-        columns[name] = [float(f"{value:.7g}") for value in centers[name]]
-    if summary.capacity:
-        is_full = np.isin(centers["center"], summary.capacity.full)
-        columns |= {
-            "capacity": centers["capacity"].tolist(),
-            "use": summary.capacity.use,
-            "full": is_full.tolist(),
-        }
-    return columns
-
-
-def _district_columns(districts: DistrictTable) -> dict[str, list[Any]]:
-    """Ratios come as text, rounded as everywhere on the page."""
-    listed = {name: values[: len(districts.names)].tolist() for name, values in districts.figures.items()}
-    columns: dict[str, list[Any]] = {"name": districts.names}
-    for name, values in listed.items():
-        shown = wording.percent if name == "share_above_1" else partial(wording.ratio_up, places=3)
-        columns[name] = [None if math.isnan(value) else float(f"{min(value, 1e300):.9g}") for value in values]
-        if "ratio" in name or "share" in name:
-            columns[f"{name}_text"] = [None if math.isnan(value) else shown(value) for value in values]
-    return columns
-
-
-def _backdrop_data(backdrop: Backdrop, districts: DistrictTable | None) -> dict[str, Any]:
-    def listed(names: Names) -> dict[str, list[Any]]:
-        place, width = (np.rint(steps).astype(int).tolist() for steps in (names.place, names.width))
-        return {"text": names.text, "place": place, "width": width}
-
-    return {
-        "lines": {name: pack_lines(lines) for name, lines in backdrop.lines.items()},
-        "strokes": list(STROKES.items()),
-        "colors": {"sea": SEA, "land": LAND, "beyond": BEYOND},
-        "lakes": np.flatnonzero(backdrop.is_lake).tolist(),
-        "towns": listed(backdrop.towns),
-        "districts": districts
-        and {
-            "count": len(districts.shapes),
-            "names": listed(backdrop.districts),
-            "classes": {name: deflate(districts.classes(name)) for name in MAPPED_FIGURES},
-            "colors": {name: districts.colors(name) for name in MAPPED_FIGURES},
-        },
-    }
-
-
-def _map_data(
-    scene: Scene, centers: Columns, worst: list[dict[str, Any]], units: list[Unit]
-) -> dict[str, Any]:
-    step = graticule_step(scene.projection, scene.frame.size)
-    return {
-        "projection": asdict(scene.projection),
-        "frame": scene.frame,
-        "whole": scene.whole,
-        "spacing": scene.spacing,
-        "buffer": BUFFER,
-        "spider_lines": [line.tolist() for line in scene.spider_lines()],
-        "graticule": {
-            "step": step,
-            "lines": [line.astype(int).tolist() for line in graticule(scene.projection, step)],
-        },
-        "x": centers["x"].tolist(),
-        "y": centers["y"].tolist(),
-        "worst": [[row["x"], row["y"]] for row in worst],
-        "cells": pack_cells(scene.cells),
-        "ratio": {"breaks": RATIO_BREAKS, "colors": RATIO_COLORS},
-        "areas": {"classes": scene.area_colors.tolist(), "colors": AREA_COLORS},
-        "density": {
-            "breaks": {unit: scene.density_breaks(_UNIT_AREAS[unit]) for unit in units},
-            "colors": DENSITY_COLORS,
-        },
-    }

@@ -14,7 +14,7 @@ from fairdask.report.map_projection import Projection
 from fairdask.report.quadtree import QuadCells, coarsen, merge, prune
 from fairdask.report.row_statistics import max_leaf_rows
 from fairdask.report.small_tables import Columns
-from fairdask.summary import Summary
+from fairdask.summary import Figures
 
 # Blue against orange, and ramps that darken steadily, stay apart under the common kinds of color blindness.
 RATIO_BREAKS = (0.5, 0.75, 1.0, 1.25, 1.5, 2.0)
@@ -115,12 +115,12 @@ class Scene:
         return [mantissas[index] * 10.0**power for power, index in exponents]
 
 
-def choose_projection(summary: Summary, centers: Columns) -> Projection | None:
+def choose_projection(figures: Figures, centers: Columns) -> Projection | None:
     """None for a network, whose nodes have no place."""
-    if summary.is_network or summary.extent is None:
+    if figures.is_network or figures.extent is None:
         return None
-    if summary.metric == "planar":
-        return Projection.flat(centers["x"], centers["y"], summary.extent)
+    if figures.metric == "planar":
+        return Projection.flat(centers["x"], centers["y"], figures.extent)
     return Projection.on_earth(centers["x"], centers["y"], centers["load"])
 
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import logging
 import sys
+import time
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
@@ -15,7 +16,7 @@ from rich.table import Table
 from fairdask.config import OutputOptions
 from fairdask.io.result import DISTRICTS, SERVICE_AREAS_GEOJSON, SWEEP
 from fairdask.io.storage import redact
-from fairdask.pipeline.runtime.progress import Progress, log
+from fairdask.pipeline.runtime.progress import Pace, Progress, log, time_left
 from fairdask.report.wording import (
     allowed_sites,
     headline,
@@ -49,9 +50,16 @@ class _Bars(Progress):
 
     @contextmanager
     def show(self, name: str) -> Iterator[ShowShare]:
-        bar = self._bars.add_task(name, total=None)
-        yield lambda share: self._bars.update(bar, total=1, completed=min(share, 0.99))
-        self._bars.update(bar, total=1, completed=1)
+        bar = self._bars.add_task(name, total=None, time_left="")
+        pace = Pace()
+
+        def show_share(share: float) -> None:
+            seconds = pace.seconds_left(share, time.monotonic())
+            words = "" if seconds is None else time_left(seconds)
+            self._bars.update(bar, total=1, completed=min(share, 0.99), time_left=words)
+
+        yield show_share
+        self._bars.update(bar, total=1, completed=1, time_left="")
 
 
 class _Lines(logging.Handler):
@@ -76,7 +84,12 @@ def showing_progress(quiet: bool) -> Iterator[Progress]:
     if quiet or not on_terminal:
         yield Progress()
         return
-    columns = "{task.description:<10}", rich.progress.BarColumn(), rich.progress.TimeElapsedColumn()
+    columns = (
+        "{task.description:<10}",
+        rich.progress.BarColumn(),
+        rich.progress.TimeElapsedColumn(),
+        "{task.fields[time_left]}",
+    )
     with rich.progress.Progress(*columns, console=Console(stderr=True)) as bars:
         yield _Bars(bars)
 

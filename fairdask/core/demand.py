@@ -91,14 +91,17 @@ def _transformed(transform: Callable[[Points], Points], read: Reader) -> Points:
     return transform(read())
 
 
-def _on_chunk(task: Callable[[Points], T], read: Reader) -> list[T]:
-    chunk = read()
+def _on_transformed(
+    transform: Callable[[Points], Points], task: Callable[[Points], T], source_chunk: Points
+) -> list[T]:
+    """The task's answer for the changed chunk, or no answer if that is empty."""
+    chunk = transform(source_chunk)
     return [task(chunk)] if len(chunk.key) else []
 
 
 @dataclass(frozen=True)
 class DerivedDemand(Demand):
-    """Another's chunks, each changed by a function whenever it is read."""
+    """Another's chunks, each changed by a function whenever it is read. A pass skips those left empty."""
 
     source: Demand
     transform: Callable[[Points], Points]
@@ -112,9 +115,7 @@ class DerivedDemand(Demand):
         return [partial(_transformed, self.transform, read) for read in self.source.readers()]
 
     def map(self, task: Callable[[Points], T]) -> Iterator[T]:
-        return chain.from_iterable(
-            self.source.submit([partial(_on_chunk, task, read) for read in self.readers()])
-        )
+        return chain.from_iterable(self.source.map(partial(_on_transformed, self.transform, task)))
 
 
 def reduce_parts(parts: Iterable[T], combine: Callable[[list[T]], T], size: Callable[[T], int]) -> T:

@@ -21,6 +21,7 @@ from fairdask.pipeline.dataset import Dataset
 from fairdask.pipeline.places import describe_places
 from fairdask.pipeline.runtime.context import Context
 from fairdask.pipeline.runtime.workspace import Workspace
+from fairdask.pipeline.stages.chunks import Scratch
 from fairdask.pipeline.stages.tile_demand import TileDemand, split_key
 from fairdask.solver.methods import Placement, keep_existing, place_centers
 from fairdask.solver.nearest.trip_limit import TooFarError
@@ -103,8 +104,10 @@ def solve(instance: Instance, run_step: RunStep | None = None) -> Placement:
     previous = instance.constraints.previous
     if previous:
         settings = replace(settings, previous=instance.dataset.space.positions(previous.centers))
+    scratch = Scratch(workspace=instance.workspace, is_repeatable=settings.time_limit is None)
+    demand = replace(instance.demand, scratch=scratch)
     with _naming_rows(instance):
-        return place_centers(instance.question, instance.demand, settings, run_step or instance.run_step)
+        return place_centers(instance.question, demand, settings, run_step or instance.run_step)
 
 
 def keep_given(instance: Instance) -> Placement:

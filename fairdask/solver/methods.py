@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import time
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import partial
 
@@ -22,7 +23,7 @@ from fairdask.solver.search.driver import run_phase
 from fairdask.solver.search.searcher import Found, Phase, SearchTask
 from fairdask.solver.settings import RunStep, Settings, run_plainly
 
-_SEARCH_SHARE = 0.75  # The search gets this share of a time limit, and the proof gets the rest.
+_SEARCH_SHARE = 0.75  # The search gets this share of a time limit, and the proof may go on to its end.
 
 
 @dataclass(frozen=True)
@@ -79,10 +80,10 @@ def place_centers(
         return Placement(Found(start))
 
     solving = _start_clock(question, demand, settings, run_step)
-    relaxed, found = _search(question, solving, start)
-    bound = question.objective.bound(solving, relaxed)
-    check_cap(question.problem, found, bound.certificates)
+    found, wait_for_bound = _search_and_prove(question, solving, Found(start))
     figures = question.objective.figures(solving, found)
+    bound = wait_for_bound()
+    check_cap(question.problem, found, bound.certificates)
     return Placement(found, bound.merge(figures))
 
 
@@ -105,25 +106,43 @@ def _select(question: Question, demand: Demand, settings: Settings, show: ShowSh
     return select(demand.greedy_pass(question.problem.metric), question.problem.k, show)
 
 
-def _search(question: Question, solving: Solving, start: Layout) -> tuple[Found, Found]:
-    """What the assignment's first phase finds, with everyone at their nearest, and what its last finds."""
+def _search_and_prove(
+    question: Question, solving: Solving, start: Found
+) -> tuple[Found, Callable[[], Findings]]:
+    """What the assignment's last phase finds, and a function that waits for the objective's bound.
+
+    The proof runs beside the search, from the start or else from the end of the first phase.
+    """
+    objective = question.objective
     deadline = part_way_to(solving.deadline, _SEARCH_SHARE)
 
-    def run(phase: Phase, before: Found, show: ShowShare) -> Found:
+    def search(phase: Phase, before: Found, show: ShowShare) -> Found:
         task = SearchTask(
             problem=question.problem.reaching_everyone,
-            demand=solving.demand,
+            demand=solving.demand.within(phase.name),
             settings=solving.settings,
             start=before,
             deadline=part_way_to(deadline, phase.time_share),
             show=show,
         )
-        return run_phase(phase, question.objective, task)
+        return run_phase(phase, objective, task)
 
-    results = [Found(start)]
-    for phase in question.assignment.phases:
-        results.append(solving.run_step(phase.name, partial(run, phase, results[-1])))
-    return results[1], results[-1]
+    def run(phase: Phase, before: Found) -> Found:
+        return solving.run_step(phase.name, partial(search, phase, before))
+
+    def start_proof(relaxed: Found) -> Callable[[], Findings]:
+        return solving.demand.in_background(partial(objective.bound, solving, relaxed))
+
+    first_phase, *later_phases = question.assignment.phases
+    if objective.bound_needs_search(solving):
+        found = run(first_phase, start)
+        wait_for_bound = start_proof(found)
+    else:
+        wait_for_bound = start_proof(start)
+        found = run(first_phase, start)
+    for phase in later_phases:
+        found = run(phase, found)
+    return found, wait_for_bound
 
 
 def _solve_exactly(question: Question, solving: Solving) -> Placement:

@@ -81,6 +81,7 @@ def run_tasks_once(
     missing = [index for index, answer in enumerate(answers) if answer is _MISSING]
     if reused := len(items) - len(missing):
         log.info("%s: reused %d of %d tasks", folder.name, reused, len(items))
+    show(reused / max(len(items), 1))
     fresh = map_tasks(partial(_run_and_record, task, folder), [(index, items[index]) for index in missing])
     for count, (index, answer) in enumerate(zip(missing, fresh, strict=True), reused + 1):
         answers[index] = answer

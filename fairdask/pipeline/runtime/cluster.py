@@ -5,7 +5,6 @@ from __future__ import annotations
 import gc
 import os
 import time
-import uuid
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
@@ -25,7 +24,7 @@ from fairdask.io.storage import Location, redact
 from fairdask.mentions import mention
 from fairdask.pipeline.runtime.executor import Caller, Executor, scheduler_address, with_retries
 from fairdask.pipeline.runtime.local_cluster import local_cluster
-from fairdask.pipeline.runtime.progress import log
+from fairdask.pipeline.runtime.progress import current_stage, log
 from fairdask.version import __version__
 
 T = TypeVar("T")
@@ -92,6 +91,10 @@ class Cluster(Executor):
                 with suppress(Exception):  # The cluster may be why we are leaving.
                     self.client.cancel(list(futures))
 
+    def in_background(self, step: Callable[[], T]) -> Callable[[], T]:
+        """The driver has a thread for the step however few the workers are."""
+        return self.background.start(step)
+
     def _submit(self, task: bytes, items: Sequence[Any]) -> list[distributed.Future]:
         """Each call carries the task, since a few calls that share a dependency all start on its worker.
 
@@ -99,7 +102,7 @@ class Cluster(Executor):
         as a result that the scheduler can make again, since scattered data can be lost.
         """
         pickles = [cloudpickle.dumps(item) for item in items]
-        submit = partial(self.client.map, pure=False, key=f"fairdask-{uuid.uuid4().hex}")
+        submit = partial(self.client.map, pure=False, key=current_stage.get())
         if len(task) > _LARGE_TASK_BYTES and len(items) > 2 * sum(self.client.nthreads().values()):
             shared = self.client.submit(bytes, task, pure=False)
             return submit(_run_task, pickles, version=__version__, task=shared)
@@ -107,7 +110,9 @@ class Cluster(Executor):
 
     def _await(self, future: distributed.Future) -> None:
         last_seen = time.monotonic()
+        self.background.check()
         while not _is_done_within(future, _POLL_SECONDS):
+            self.background.check()
             if self.client.nthreads():
                 last_seen = time.monotonic()
             elif time.monotonic() - last_seen > self.wait:

@@ -68,7 +68,13 @@ class Context:
     def run_step(self, name: str, step: Callable[[ShowShare], T], workspace: Workspace | None = None) -> T:
         """Run a step on the driver, unless it has a checkpoint."""
         with self.progress.stage(name) as show:
-            return run_step_once((workspace or self.workspace).checkpoints(name), partial(step, show))
+
+            def show_unless_stopped(share: float) -> None:
+                self.cluster.background.check()
+                show(share)
+
+            checkpoint = (workspace or self.workspace).checkpoints(name)
+            return run_step_once(checkpoint, partial(step, show_unless_stopped))
 
 
 def asks_for_cluster(execution: ExecutionOptions, caller: Caller) -> bool:
@@ -113,5 +119,8 @@ def open_context(
         try:
             yield Context(job, cluster, workspace, progress)
         except InputError:
+            cluster.background.stop()
             cluster.drain()
             raise
+        finally:
+            cluster.background.stop()

@@ -19,6 +19,7 @@ from fairdask.io.storage import Location
 from fairdask.io.tables import column
 from fairdask.pipeline.runtime.checkpoints import run_step_once
 from fairdask.pipeline.runtime.executor import Executor
+from fairdask.pipeline.runtime.workspace import Workspace
 from fairdask.pipeline.stages.partition import position_columns, positions
 
 T = TypeVar("T")
@@ -33,27 +34,32 @@ class Scratch:
 
     Attributes
     ----------
-    folder
-        It belongs to one result, and is cleared with that result's checkpoints.
+    workspace
+        That of one result.
     is_repeatable
         Whether a rerun would submit the same batches. Under a time limit it would not.
-    keeps_answers
-        Whether each batch gets a checkpoint. Only a named line of work does, since the steps that share an
-        unnamed one may be skipped in a rerun, which would shift the numbers.
+    name
+        That of the line of work. The batches of an unnamed one get no checkpoints, since the steps that share
+        it may be skipped in a rerun, which would shift the numbers.
     """
 
-    folder: Location
+    workspace: Workspace
     is_repeatable: bool
-    keeps_answers: bool = False
+    name: str | None = None
     numbers: Iterator[int] = field(default_factory=itertools.count)
 
     def within(self, name: str) -> Scratch:
-        return Scratch(
-            folder=self.folder / name, is_repeatable=self.is_repeatable, keeps_answers=self.is_repeatable
-        )
+        return Scratch(workspace=self.workspace, is_repeatable=self.is_repeatable, name=name)
 
-    def next_place(self, kind: str) -> Location:
-        return self.folder / f"{kind}-{next(self.numbers)}"
+    def next_checkpoint(self) -> Location | None:
+        """Where the answers of the next batch are kept; None if they are not."""
+        if self.name is None or not self.is_repeatable:
+            return None
+        return self.workspace.checkpoints(f"{self.name}-batch-{next(self.numbers)}")
+
+    def next_folder(self) -> Location:
+        """Where the next set of chunks is stored."""
+        return self.workspace.root / "chunks" / f"{self.name}-{next(self.numbers)}"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -79,12 +85,11 @@ class FileDemand(Demand):
         def run() -> list[T]:
             return list(self.cluster.map(call, tasks))
 
-        if not self.scratch.keeps_answers:
-            return run()
-        return run_step_once(self.scratch.next_place("batch"), run)
+        checkpoint = self.scratch.next_checkpoint()
+        return run() if checkpoint is None else run_step_once(checkpoint, run)
 
     def stored(self, makers: Sequence[Reader]) -> Demand:
-        folder = self.scratch.next_place("chunks")
+        folder = self.scratch.next_folder()
         sizes = self.submit([partial(_store, folder, number, make) for number, make in enumerate(makers)])
         return FileDemand(
             read=partial(_load, folder), sizes=sizes, cluster=self.cluster, scratch=self.scratch

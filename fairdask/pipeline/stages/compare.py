@@ -134,6 +134,7 @@ def compare_methods(instance: Instance) -> Placement:
     """Place centers by the refined method, and stage the files that set it beside the others."""
     steps = _Steps(instance)
     refined = solve(instance, steps.run)
+    refined.findings.savings()  # The other methods are timed, so nothing may run beside them.
     entries = _fair_entries(instance, steps, refined) + _baseline_entries(instance, steps)
     with instance.context.progress.stage("score"):
         methods, layouts = zip(*(_score(instance, entry) for entry in entries), strict=True)

@@ -19,7 +19,7 @@ from fairdask.pipeline.instance import Instance
 from fairdask.pipeline.runtime.failures import explained
 from fairdask.pipeline.runtime.progress import log
 from fairdask.pipeline.stages.polygons import PolygonWriter
-from fairdask.pipeline.stages.results import write_result
+from fairdask.pipeline.stages.results import await_tradeoff, write_result
 from fairdask.pipeline.stages.sweep import Variant, check_variants, folder_names, record_variants
 from fairdask.report import draw_report
 from fairdask.solver.methods import Placement
@@ -111,6 +111,7 @@ class Publisher:
         progress.tell(notes=[], warnings=figures.warnings)
 
         summary = self._with_provenance(variant, figures, releases=latest.get("latest"))
+        summary = replace(summary, tradeoff=await_tradeoff(placement, summary.mean_distance))
         if self._job.report:
             summary = _draw(instance, summary)
         instance.workspace.checkpoints("assign").remove()  # Publishing moves the files that these stand for.

@@ -47,7 +47,6 @@ def write_result(instance: Instance, placement: Placement) -> Figures:
     figures = _layout_figures(instance, placement, positions, tallies)
     figures = replace(
         figures,
-        tradeoff=_tradeoff(placement, figures.mean_distance),
         in_straight_lines=_in_straight_lines(instance, figures),
         before=_before(instance, tallies.before),
         changes=_changes(instance, placement, new_centers),
@@ -152,13 +151,13 @@ def _warnings(instance: Instance, by_group: Tally) -> list[str]:
     ]
 
 
-def _tradeoff(placement: Placement, mean_trip: float) -> list[TradeoffEstimate] | None:
-    if not placement.findings.savings:
-        return None
-    return [
+def await_tradeoff(placement: Placement, mean_trip: float) -> list[TradeoffEstimate] | None:
+    """The figure that `write_result` leaves out, so that its estimates can be made meanwhile."""
+    estimates = [
         TradeoffEstimate(max_ratio=saving.cap, estimated_mean_distance=mean_trip * (1 - float(saving.share)))
-        for saving in placement.findings.savings
+        for saving in placement.findings.savings()
     ]
+    return estimates or None
 
 
 def _in_straight_lines(instance: Instance, figures: Figures) -> StraightLineFigures | None:

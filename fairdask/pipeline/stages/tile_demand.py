@@ -108,7 +108,7 @@ class TileDemand(FileDemand):
             read=files.radii.read_live,
             sizes=files.radii.n_live,
             cluster=cluster,
-            scratch=Scratch(folder=files.radii.workspace.root, is_repeatable=False),
+            scratch=Scratch(workspace=files.radii.workspace, is_repeatable=False),
             files=files,
             tiles=tiles,
             count_rows=count_rows,

@@ -7,12 +7,23 @@ from collections.abc import Mapping
 from dataclasses import replace
 
 from fairdask.errors import InfeasibleError
+from fairdask.solver.budget import ShowShare
 from fairdask.solver.lower_bound import Certificate, Prover
 from fairdask.solver.objectives.objective import Findings, Solving
 from fairdask.solver.problem import Problem
 from fairdask.solver.search.searcher import Found
 
 _SHOWN_STEPS = 1e4  # A refusal gives ratios to four places, rounded so that its claims stay true.
+_POINTS_WORTH_OVERLAP = 10_000  # The proof for fewer points takes a second or less.
+
+
+def needs_searched_alpha(solving: Solving) -> bool:
+    """Whether the proof gains enough from the alpha of the search to wait for it.
+
+    With no constraint, the bound lies a little below 1 whatever the search finds. With one, only the search
+    tells where to look. In a small case the wait costs nothing, and the bound can often meet alpha exactly.
+    """
+    return solving.problem.is_constrained or solving.demand.size < _POINTS_WORTH_OVERLAP
 
 
 def bound_alpha(solving: Solving, relaxed: Found) -> Findings:
@@ -22,8 +33,11 @@ def bound_alpha(solving: Solving, relaxed: Found) -> Findings:
     """
 
     def prove(step: str, problem: Problem) -> Certificate:
-        prover = Prover(problem, solving.demand, solving.settings.params.proof, solving.deadline)
-        return solving.run_step(step, lambda _: prover.run(relaxed.layout.position, relaxed.alpha))
+        def run(show: ShowShare) -> Certificate:
+            prover = Prover(problem, solving.demand, solving.settings.params.proof, solving.deadline, show)
+            return prover.run(relaxed.layout.position, relaxed.alpha)
+
+        return solving.run_step(step, run)
 
     certificates = {"": prove("bound", replace(solving.problem, limit=math.inf))}
     if solving.problem.limit < math.inf:

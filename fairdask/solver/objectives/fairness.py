@@ -9,8 +9,8 @@ from __future__ import annotations
 from collections.abc import Iterator
 
 from fairdask.core.jit import Floats
-from fairdask.solver.objectives.alpha_bound import bound_alpha
-from fairdask.solver.objectives.objective import Cost, Findings, Objective, Solving
+from fairdask.solver.objectives.alpha_bound import bound_alpha, needs_searched_alpha
+from fairdask.solver.objectives.objective import Cost, Findings, Objective, Saving, Solving
 from fairdask.solver.objectives.tradeoff import estimate_savings
 from fairdask.solver.search.searcher import Found, Plan, Searcher
 
@@ -31,12 +31,18 @@ class Fairness(Objective):
     def bound(self, solving: Solving, relaxed: Found) -> Findings:
         return bound_alpha(solving, relaxed)
 
+    def bound_needs_search(self, solving: Solving) -> bool:
+        return needs_searched_alpha(solving)
+
     def figures(self, solving: Solving, found: Found) -> Findings:
         """What giving up a little fairness would save. The estimates send everyone to the nearest center."""
         if not solving.settings.estimates or solving.assignment.splits_points:
             return Findings()
-        savings = solving.run_step("tradeoff", lambda _: estimate_savings(solving, found.layout.position))
-        return Findings(savings=savings)
+
+        def estimate() -> list[Saving]:
+            return solving.run_step("tradeoff", lambda _: estimate_savings(solving, found.layout.position))
+
+        return Findings(savings=solving.demand.in_background(estimate))
 
     def allowance(self, cost: Cost, margin: float) -> Cost:
         """The margin is an amount of alpha, and not a share of it."""

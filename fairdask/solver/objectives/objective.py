@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, ClassVar, NamedTuple
 
@@ -48,18 +48,19 @@ class Findings:
     figures
         Keys of the summary, with values that JSON can hold.
     savings
-        Estimates that become figures once every row is assigned, and the mean trip is known.
+        Waits for the estimates, which are made while the rows are assigned and the report is drawn. They
+        become figures once the mean trip is known.
     """
 
     certificates: Mapping[str, Certificate] = field(default_factory=dict)
     figures: Mapping[str, Any] = field(default_factory=dict)
-    savings: Sequence[Saving] = ()
+    savings: Callable[[], Sequence[Saving]] = tuple
 
     def merge(self, other: Findings) -> Findings:
         return Findings(
             certificates={**self.certificates, **other.certificates},
             figures={**self.figures, **other.figures},
-            savings=[*self.savings, *other.savings],
+            savings=lambda: [*self.savings(), *other.savings()],
         )
 
 
@@ -82,6 +83,10 @@ class Objective(ABC):
     @abstractmethod
     def bound(self, solving: Solving, relaxed: Found) -> Findings:
         """What no allowed layout can beat. `relaxed` is the best found with everyone at their nearest."""
+
+    def bound_needs_search(self, solving: Solving) -> bool:
+        """Whether `bound` must wait for the search. If not, it runs beside it, and gets the search's start."""
+        return True
 
     def figures(self, solving: Solving, found: Found) -> Findings:
         """What else the result should say of the layout that was found."""

@@ -28,7 +28,7 @@ def estimate_savings(solving: Solving, layout: Floats) -> list[Saving]:
     A full search mostly saves a little more. The list is empty if the deadline passes first.
     """
     problem = solving.problem.reaching_everyone
-    demand = solving.demand
+    demand = solving.demand.within("tradeoff")
     effort = EFFORTS["normal"]  # The estimates are the same at every effort.
     budget = Budget(effort.work_for(problem.n_new, demand.size) * ESTIMATE.work_factor, solving.deadline)
     if len(layout) == 0 or budget.overdue:

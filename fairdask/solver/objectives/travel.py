@@ -10,7 +10,7 @@ from collections.abc import Iterator
 from functools import partial
 
 from fairdask.core.jit import Floats
-from fairdask.solver.objectives.alpha_bound import bound_alpha
+from fairdask.solver.objectives.alpha_bound import bound_alpha, needs_searched_alpha
 from fairdask.solver.objectives.objective import Cost, Findings, Objective, Solving
 from fairdask.solver.problem import Problem
 from fairdask.solver.search.searcher import Found, Plan, Searcher
@@ -46,6 +46,9 @@ class Travel(Objective):
     def bound(self, solving: Solving, relaxed: Found) -> Findings:
         """The mean trip has no proven bound. That on alpha tells whether a cap is out of reach."""
         return bound_alpha(solving, relaxed)
+
+    def bound_needs_search(self, solving: Solving) -> bool:
+        return needs_searched_alpha(solving)
 
     def figures(self, solving: Solving, found: Found) -> Findings:
         return Findings(figures={"max_ratio": _cap_of(solving.problem)})

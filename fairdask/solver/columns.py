@@ -39,6 +39,8 @@ class Columns(NamedTuple):
         For each row, the first entry of its chain.
     following
         For each entry of an open site, the next entry of its row's chain.
+    preceding
+        For each entry of an open site but the first of its row's chain, the entry before it.
     center
         For each entry of an open site, the number of the center that stands there.
     """
@@ -48,6 +50,7 @@ class Columns(NamedTuple):
     cost: NDArray[np.floating]
     head: Numbers
     following: Numbers
+    preceding: Numbers
     center: Numbers
 
     @staticmethod
@@ -56,10 +59,11 @@ class Columns(NamedTuple):
         n_rows = table.shape[1]
         return Columns(
             start=table.indptr.astype(np.int64),
-            row=table.indices.astype(np.uint32),
+            row=table.indices.astype(np.int32, copy=False).view(np.uint32),  # This spares a copy.
             cost=table.data.astype(kind, copy=False),
             head=np.full(n_rows, _NO_ENTRY, np.int32),
             following=np.empty(table.nnz, np.int32),
+            preceding=np.empty(table.nnz, np.int32),
             center=np.empty(table.nnz, np.int32),
         )
 
@@ -69,7 +73,10 @@ def link(table: Columns, center: int, site: int) -> None:
     """Open a site for a center: put each of its entries at the head of its row's chain."""
     for entry in range(table.start[site], table.start[site + 1]):
         row = table.row[entry]
-        table.following[entry] = table.head[row]
+        following = table.head[row]
+        table.following[entry] = following
+        if following != _NO_ENTRY:
+            table.preceding[following] = entry
         table.center[entry] = center
         table.head[row] = entry
 
@@ -79,10 +86,11 @@ def unlink(table: Columns, site: int) -> None:
     """Close an open site: take each of its entries out of its row's chain."""
     for entry in range(table.start[site], table.start[site + 1]):
         row = table.row[entry]
-        previous = table.head[row]
-        if previous == entry:
-            table.head[row] = table.following[entry]
+        following = table.following[entry]
+        if table.head[row] == entry:
+            table.head[row] = following
             continue
-        while table.following[previous] != entry:
-            previous = table.following[previous]
-        table.following[previous] = table.following[entry]
+        preceding = table.preceding[entry]
+        table.following[preceding] = following
+        if following != _NO_ENTRY:
+            table.preceding[following] = preceding

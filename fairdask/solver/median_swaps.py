@@ -18,6 +18,8 @@ then taken or refused by the Metropolis rule.
 To find its cheapest centers quickly, each row has a linked list of the table's entries for its open sites:
 `table.head[row]` is the first, and `table.following[entry]` the next. `link` adds a site's entries to those
 lists when it opens, and `unlink` takes them out. They change only `anneal`'s own copy of the table.
+A remote row, such as one on an island, may have every center in its list. So after a swap a list is read only
+if the swap touches the row's two cheapest centers.
 """
 
 from __future__ import annotations
@@ -130,6 +132,8 @@ class _State(NamedTuple):
         For each row, its cheapest center.
     costs
         For each row, what it pays and what it would pay without its cheapest center, with shape (rows, 2).
+    is_stale
+        For each row, whether its `nearest` and `costs` have to be found anew from its list.
     loss
         For each center, how much the total would rise if it closed, leaving its bonus aside. An item for
         "no center" comes last, here and in `regained`.
@@ -144,6 +148,7 @@ class _State(NamedTuple):
     best: Ints
     nearest: Numbers
     costs: Floats
+    is_stale: Mask
     loss: Floats
     regained: Floats
     touched: Numbers
@@ -182,6 +187,7 @@ def anneal(
         best=np.full(n_centers, -1),
         nearest=np.full(n_rows, n_centers, np.int32),
         costs=np.zeros((n_rows, 2)),
+        is_stale=np.zeros(n_rows, np.bool_),
         loss=np.zeros(n_centers + 1),
         regained=np.zeros(n_centers + 1),
         touched=np.zeros(longest_column + 2, np.int32),
@@ -253,6 +259,8 @@ def _anneal(
         chosen[center] = site
         state.is_open[site] = True
         link(table, center, site)
+        _mark_stale(table, state, old_site)
+        _mark_stale(table, state, site)
         for changed in (old_site, site):
             for entry in range(start[changed], start[changed + 1]):
                 score = _rank(table, rows, state, np.int64(table.row[entry]), score)
@@ -275,14 +283,25 @@ def _update_penalties(
             rows.penalty[row] = min(rows.penalty[row] * schedule.growth + schedule.rise, _HIGHEST_PENALTY)
         else:
             rows.penalty[row] *= schedule.decay
+        state.is_stale[row] = True
         score = _rank(table, rows, state, row, score)
     return score
 
 
 @inlined
-def _rank(table: Columns, rows: RowTerms, state: _State, row: int, score: _Score) -> _Score:
-    """Find a row's two cheapest centers anew, and update their losses. Returns the score after that."""
+def _mark_stale(table: Columns, state: _State, site: int) -> None:
+    """Mark the rows whose two cheapest centers may change now that this site has opened or closed."""
     no_center = len(state.chosen)
+    for entry in range(np.uint64(table.start[site]), np.uint64(table.start[site + 1])):
+        row = table.row[entry]
+        is_among_cheapest = table.cost[entry] <= state.costs[row, _SECOND]
+        is_unserved = state.nearest[row] == no_center  # Its fallback may be below a cost that was rounded up.
+        state.is_stale[row] |= is_among_cheapest | is_unserved
+
+
+@inlined
+def _two_cheapest(table: Columns, rows: RowTerms, row: int, no_center: int) -> tuple[int, float, float]:
+    """From a row's list: its cheapest center, what it pays, and what it would pay without that center."""
     nearest = no_center
     cheapest = rows.fallback[row] + rows.penalty_cost[row] * rows.penalty[row]
     second = cheapest
@@ -296,9 +315,22 @@ def _rank(table: Columns, rows: RowTerms, state: _State, row: int, score: _Score
         elif cost < second:
             second = cost
         entry = table.following[entry]
+    return nearest, cheapest, second
 
+
+@inlined
+def _rank(table: Columns, rows: RowTerms, state: _State, row: int, score: _Score) -> _Score:
+    """Find a stale row's two cheapest centers, and update their losses. Returns the score after that."""
+    no_center = len(state.chosen)
     costs = state.costs
     old_nearest = state.nearest[row]
+    nearest: Any = np.int64(old_nearest)
+    cheapest = costs[row, _CHEAPEST]
+    second = costs[row, _SECOND]
+    if state.is_stale[row]:
+        nearest, cheapest, second = _two_cheapest(table, rows, row, no_center)
+        state.is_stale[row] = False
+
     state.loss[old_nearest] -= costs[row, _SECOND] - costs[row, _CHEAPEST]
     state.loss[nearest] += second - cheapest
     change = cheapest - costs[row, _CHEAPEST]

@@ -17,13 +17,14 @@ from fairdask.core.nets import Net
 from fairdask.solver.nearest.parameters import AnnealingParams
 from fairdask.solver.search.coreset import Coreset, net_rows
 from fairdask.solver.search.separation import CELLS_AT_UNIT_SPACING
-from fairdask.solver.search.tables import estimate_pairs, sites_for_stranded
+from fairdask.solver.search.tables import estimate_pairs, sites_for_stranded, with_more_points
 
 _SMALL_CORESET = 1000  # Up to this many points, or sites, are all used.
 # On a surface, nets with a spacing of 1 have about this many pairs in reach for each neighborhood.
 _PAIRS_AT_UNIT_SPACING = 50
 _PAIRS_TOLERATED = 2  # Nets are thinned further only if they have this many times the pairs that are wanted.
 _UNSERVED_TRIP = 2  # A point of infinite reach that is unserved pays this many times the longest trip.
+_ENTRIES_AT_ONCE = 1 << 16  # Costs are computed in runs of this length, so that scratch arrays stay in cache.
 
 
 class Costs(NamedTuple):
@@ -32,6 +33,7 @@ class Costs(NamedTuple):
     at_site: sparse.csr_array  # Its shape is (offered sites, points), and it has only the pairs in reach.
     fallback: Floats  # What each point pays if none of those sites has a center.
     is_required: Mask  # Whether each point needs a new center, since no existing one is in its reach.
+    has_site: Mask  # Whether each point has an entry in `at_site`.
 
 
 class CostTable:
@@ -100,9 +102,10 @@ class CostTable:
         self.penalty = np.concatenate([self.penalty, np.zeros(len(rows))])
         self._weight = np.concatenate([self._weight, weight])
         self.costs = Costs(
-            at_site=sparse.hstack([self.costs.at_site, added.at_site], format="csr"),
+            at_site=with_more_points(self.costs.at_site, added.at_site),
             fallback=np.concatenate([self.costs.fallback, added.fallback]),
             is_required=np.concatenate([self.costs.is_required, added.is_required]),
+            has_site=np.concatenate([self.costs.has_site, added.has_site]),
         )
         self._offer_to_stranded(centers)
 
@@ -131,13 +134,22 @@ class CostTable:
         # On a network some points may go unserved, but it must still be better to serve them.
         unserved_trip = _UNSERVED_TRIP * table.data.max(initial=0)
         fallback_trip = np.where(longest_useful == np.inf, unserved_trip, longest_useful)
-        table.data = (table.data * share[table.indices]).astype(np.float32)
-        return Costs(at_site=table, fallback=share * fallback_trip, is_required=to_existing > reach)
+
+        cost = np.empty(table.nnz, np.float32)
+        has_site = np.zeros(len(rows), np.bool_)
+        for first in range(0, table.nnz, _ENTRIES_AT_ONCE):
+            entries = slice(first, first + _ENTRIES_AT_ONCE)
+            point = table.indices[entries].astype(np.int64)
+            cost[entries] = table.data[entries] * share[point]
+            has_site[point] = True
+        table.data = cost
+        return Costs(
+            at_site=table, fallback=share * fallback_trip, is_required=to_existing > reach, has_site=has_site
+        )
 
     def _offer_to_stranded(self, centers: Ints) -> None:
         """Bring in the nearest site of each required point that has no offered site in reach."""
-        n_in_reach = np.bincount(self.costs.at_site.indices, minlength=len(self.rows))
-        stranded = self.rows[(n_in_reach == 0) & self.costs.is_required]
+        stranded = self.rows[self.costs.is_required & ~self.costs.has_site]
         sites = sites_for_stranded(self._coreset, stranded, self.offered)
         if len(sites):
             self.always_offer(sites)

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
-from functools import partial, reduce
+from collections.abc import Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -18,6 +18,7 @@ from fairdask.io.tables import read_arrays
 from fairdask.summary import Figures, required
 
 _MOST_CELLS = 3000
+_PARTS_PER_MERGE = 32  # Merging the cells of many files at once is faster, and takes more memory.
 _PLACES_PER_CELL = 4  # At least, on average: with fewer, the cells would not touch.
 _MARGIN = 0.3  # Around the outermost rows, in cells.
 _SMALLEST_HOLE = 12  # In cells.
@@ -37,33 +38,55 @@ class _Grid(NamedTuple):
 
 class _Cells(NamedTuple):
     level: int
-    code: Ints
+    code: Ints  # That of one row in each cell.
     bounds: Sequence[Floats]  # West, south, east and north of each cell's rows.
 
     def coarsened(self, most: int) -> _Cells:
+        """The cells of the finest level that has at most so many, each once and in the order of its code."""
         order = np.argsort(self.code)
-        code = self.code[order]
-        level = z_order.finest_level(code, most, self.level)
-        starts = z_order.cell_starts(code, level)
-        extremes = zip((np.minimum, np.minimum, np.maximum, np.maximum), self.bounds, strict=True)
-        return _Cells(level, code[starts], [extreme.reduceat(at[order], starts) for extreme, at in extremes])
+        ordered = _Cells(self.level, self.code[order], [side[order] for side in self.bounds])
+        return ordered.joined(z_order.finest_level(ordered.code, most, self.level))
 
-    def merge(self, other: _Cells) -> _Cells:
-        code = np.r_[self.code, other.code]
-        bounds = np.hstack([self.bounds, other.bounds])
-        return _Cells(min(self.level, other.level), code, list(bounds)).coarsened(_MOST_CELLS)
+    def joined(self, level: int) -> _Cells:
+        """Make one cell of each run of consecutive cells that lie within one cell of a coarser level."""
+        starts = z_order.cell_starts(self.code, level)
+        west, south, east, north = self.bounds
+        bounds = [
+            np.minimum.reduceat(west, starts),
+            np.minimum.reduceat(south, starts),
+            np.maximum.reduceat(east, starts),
+            np.maximum.reduceat(north, starts),
+        ]
+        return _Cells(level, self.code[starts], bounds)
+
+
+def _merge(parts: Sequence[_Cells]) -> _Cells:
+    """The cells of all the parts together. No order or grouping of the parts changes them."""
+    level = min(part.level for part in parts)
+    # Most parts are far finer than the whole, and joining their cells first leaves few to sort.
+    parts = [part.joined(level) for part in parts]
+    code = np.concatenate([part.code for part in parts])
+    bounds = np.hstack([part.bounds for part in parts])
+    return _Cells(level, code, list(bounds)).coarsened(_MOST_CELLS)
 
 
 def _cells_of(grid: _Grid, file: Location) -> _Cells | None:
     x, y = read_arrays(file, ["x", "y"])
+    if not len(x):
+        return None
     if grid.is_pacific:
         x = x % 360
-    return _Cells(z_order.DEPTH, grid.codes(x, y), (x, y, x, y)).coarsened(_MOST_CELLS) if len(x) else None
+    return _Cells(z_order.DEPTH, grid.codes(x, y), (x, y, x, y)).coarsened(_MOST_CELLS)
 
 
 def _occupied_cells(grid: _Grid, files: Sequence[Location], map_parts: MapParts) -> _Cells:
-    parts: Iterable[_Cells] = filter(None, map_parts(partial(_cells_of, grid), files))
-    return reduce(_Cells.merge, parts)
+    parts: list[_Cells] = []
+    for part in map_parts(partial(_cells_of, grid), files):
+        if part is not None:
+            parts.append(part)
+        if len(parts) == _PARTS_PER_MERGE:
+            parts = [_merge(parts)]
+    return _merge(parts)
 
 
 def _pacific_grid(cells: _Cells) -> _Grid | None:

@@ -11,11 +11,19 @@ STEPS = 2**DEPTH
 
 _HALF = DEPTH // 2
 _SPREAD = np.sum([((np.arange(2**_HALF) >> bit) & 1) << 2 * bit for bit in range(_HALF)], axis=0)
+# Each step closes the gaps between groups of so many bits, and its mask keeps the groups that result.
+_GATHERING_STEPS = (
+    (1, 0x3333333333333333),
+    (2, 0x0F0F0F0F0F0F0F0F),
+    (4, 0x00FF00FF00FF00FF),
+    (8, 0x0000FFFF0000FFFF),
+    (16, 0x00000000FFFFFFFF),
+)
 
 
 def span(level: np.ndarray | int) -> np.ndarray:
     """How many codes a cell of this level covers."""
-    return np.int64(1) << 2 * (DEPTH - np.asarray(level, np.int64))
+    return np.left_shift(1, 2 * (DEPTH - level), dtype=np.int64)
 
 
 def encode(across: np.ndarray, down: np.ndarray) -> np.ndarray:
@@ -27,16 +35,16 @@ def encode(across: np.ndarray, down: np.ndarray) -> np.ndarray:
 
 
 def even_bits(code: np.ndarray) -> np.ndarray:
+    """The first of the two coordinates that a code interleaves."""
     bits = code & 0x5555555555555555
-    bits = (bits | bits >> 1) & 0x3333333333333333
-    bits = (bits | bits >> 2) & 0x0F0F0F0F0F0F0F0F
-    bits = (bits | bits >> 4) & 0x00FF00FF00FF00FF
-    bits = (bits | bits >> 8) & 0x0000FFFF0000FFFF
-    return (bits | bits >> 16) & 0xFFFFFFFF
+    for shift, mask in _GATHERING_STEPS:
+        bits |= bits >> shift
+        bits &= mask
+    return bits
 
 
 def cell_starts(code: np.ndarray, level: int) -> np.ndarray:
-    """Of sorted codes, the first in each cell of a level."""
+    """Where each run of codes within one cell of a level starts. Sorted codes have one run for each cell."""
     return np.flatnonzero(np.r_[True, code[1:] ^ code[:-1] >= span(level)])
 
 

@@ -53,7 +53,7 @@ def scan_rows(folder: Location, figures: Figures, map_parts: MapParts = map) -> 
 def draw_pictures(folder: Location, summary: Summary, scanned: ScannedRows) -> DrawnReport:
     """Draw the pictures and pack the page's data, in memory. The folder must hold all its tables by now.
 
-    The summary's `tradeoff` and `warnings` are not read, so they may still be missing.
+    The summary's `tradeoff` and `warnings` change nothing here, so they may still be missing.
     """
     from fairdask.report.draw import draw_folder
 

@@ -41,5 +41,6 @@ def pack_cells(cells: QuadCells) -> dict[str, Any]:
 def deflate(column: np.ndarray) -> str:
     """All first bytes, then all second bytes, and so on: the high ones shrink to almost nothing."""
     width = max(1, (int(column.max(initial=0)).bit_length() + 7) // 8)
-    planes = column.astype("<u8").view(np.uint8).reshape(-1, 8)[:, :width].T
+    size = next(size for size in (1, 2, 4, 8) if size >= width)  # Of the integers that hold the values.
+    planes = column.astype(f"<u{size}").view(np.uint8).reshape(-1, size)[:, :width].T
     return base64.b64encode(zlib.compress(planes.tobytes(), 4)).decode()

@@ -15,7 +15,7 @@ from fairdask.report.canvas import MUTED, RULE, SMALL_FONT, draw_symbol
 from fairdask.report.charts import round_step
 from fairdask.report.labels import MOST_NUMBERED
 from fairdask.report.map_projection import graticule, graticule_step
-from fairdask.report.marks import TOWN_SQUARE, Label, lay_out_marks
+from fairdask.report.marks import TOWN_SQUARE, Label, Marks, lay_out_marks
 from fairdask.report.quadtree import QuadCells, coarsen
 from fairdask.report.scene import AREA_COLORS, BUFFER, DARK, WHITE, Box, Scene
 from fairdask.report.surface import Surface
@@ -45,6 +45,14 @@ _SCALE_LABEL_GAP = 10
 class _Line(NamedTuple):
     owner: int  # This is the shape that the line is part of.
     pixels: np.ndarray  # The shape is (n, 2).
+
+
+class PlacedMarks(NamedTuple):
+    """The marks of one layout on a panel, with the pixels (n, 2) of all its sites and of all the towns."""
+
+    marks: Marks
+    sites: np.ndarray
+    towns: np.ndarray
 
 
 class Panel:
@@ -96,16 +104,10 @@ class Panel:
                 self._stroke(surface, name)
         return surface
 
-    def mark(
-        self,
-        surface: Surface,
-        x: np.ndarray,
-        y: np.ndarray,
-        *,
-        is_existing: np.ndarray,
-        with_numbers: bool = True,
-    ) -> None:
-        """Add the sites at the coordinates `x` and `y`, and the names of those towns that have room."""
+    def place_marks(
+        self, x: np.ndarray, y: np.ndarray, *, is_existing: np.ndarray, with_numbers: bool = True
+    ) -> PlacedMarks:
+        """Lay out the sites at the coordinates `x` and `y`, and the names of those towns that have room."""
         sites = self._pixels(np.column_stack(self._scene.projection.project(x, y)))
         towns = self._pixels(self._backdrop.towns.place)
         marks = lay_out_marks(
@@ -118,14 +120,7 @@ class Panel:
             with_numbers=with_numbers,
             footer=_LABEL_FOOTER,
         )
-        for center, symbol in marks.symbols.items():
-            radius = symbol.diameter / 2
-            top_left = np.round(sites[center] - radius)  # A small disc is sharpest on whole pixels.
-            draw_symbol(surface, top_left + radius, symbol)
-        for label in marks.numbers:
-            _draw_label(surface, sites[label.owner], label)
-        for label in marks.towns:
-            _draw_label(surface, towns[label.owner], label)
+        return PlacedMarks(marks, sites, towns)
 
     def outline(self, surface: Surface, box: Box) -> None:
         """Draw a box that is given in steps."""
@@ -224,6 +219,19 @@ class Panel:
         smallest = next(diameter for most, diameter in _SMALLEST_DOTS.items() if n_sites <= most)
         gap = self._scene.spacing / self._steps_per_pixel
         return int(np.clip(gap / 2, smallest, _LARGEST_DOT))
+
+
+def draw_marks(surface: Surface, placed: PlacedMarks) -> None:
+    """Draw marks on any surface of the panel that placed them."""
+    marks, sites, towns = placed
+    for center, symbol in marks.symbols.items():
+        radius = symbol.diameter / 2
+        top_left = np.rint(sites[center] - radius)  # A small disc is sharpest on whole pixels.
+        draw_symbol(surface, top_left + radius, symbol)
+    for label in marks.numbers:
+        _draw_label(surface, sites[label.owner], label)
+    for label in marks.towns:
+        _draw_label(surface, towns[label.owner], label)
 
 
 def _draw_label(surface: Surface, at: np.ndarray, label: Label) -> None:

@@ -13,7 +13,7 @@ from fairdask.report.canvas import MARGIN, MUTED, SMALL_FONT, Canvas, LegendEntr
 from fairdask.report.charts import class_labels
 from fairdask.report.fonts import Font
 from fairdask.report.marks import Symbol
-from fairdask.report.panel import FOOTER, Panel
+from fairdask.report.panel import FOOTER, Panel, draw_marks
 from fairdask.report.png import encode_png
 from fairdask.report.scene import AREA_COLORS, DENSITY_COLORS, RATIO_BREAKS, RATIO_COLORS, WHITE, Scene
 from fairdask.report.small_tables import Columns, Comparison, method_name
@@ -83,9 +83,10 @@ def map_picture(scene: Scene, backdrop: Backdrop, centers: Columns, summary: Sum
         maps=[_paint_ratios(panel) for panel in panels],
         legend=[LegendEntry(color, label) for color, label in ratio_classes(summary)],
     )
-    for layer in (areas, ratios):
-        for panel, surface in zip(panels, layer.maps, strict=True):
-            panel.mark(surface, centers["x"], centers["y"], is_existing=is_existing)
+    for panel, *surfaces in zip(panels, areas.maps, ratios.maps, strict=True):
+        placed = panel.place_marks(centers["x"], centers["y"], is_existing=is_existing)
+        for surface in surfaces:
+            draw_marks(surface, placed)
             if inset:
                 panel.outline(surface, panels[1].bounds)
             panel.finish(surface, wording.unit_of(summary))
@@ -110,7 +111,8 @@ def inset_picture(scene: Scene, backdrop: Backdrop, centers: Columns, summary: S
         return None
     panel = Panel(replace(scene, frame=inset), backdrop, width=_PAPER_INSET_WIDTH, height=_PAPER_INSET_HEIGHT)
     surface = _paint_ratios(panel)
-    panel.mark(surface, centers["x"], centers["y"], is_existing=marked_existing(centers))
+    placed = panel.place_marks(centers["x"], centers["y"], is_existing=marked_existing(centers))
+    draw_marks(surface, placed)
     panel.finish(surface, wording.unit_of(summary))
     return encode_png([surface.rgba])
 
@@ -138,7 +140,8 @@ def comparison_picture(scene: Scene, backdrop: Backdrop, comparison: Comparison,
             x = layouts["x"][is_own]
             y = layouts["y"][is_own]
             surface = density.copy()
-            panel.mark(surface, x, y, is_existing=np.zeros(len(x), bool), with_numbers=False)
+            placed = panel.place_marks(x, y, is_existing=np.zeros(len(x), bool), with_numbers=False)
+            draw_marks(surface, placed)
             panel.finish(surface, unit)
             figures = (
                 f"Worst ratio {wording.ratio_up(record.alpha)}, average trip "

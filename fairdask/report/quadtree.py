@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fairdask.core.z_order import DEPTH, cell_starts, encode, even_bits, finest_level, span
+from fairdask.report.narrowing import narrowed
 
 
 class QuadCells(NamedTuple):
@@ -22,7 +23,24 @@ class QuadCells(NamedTuple):
 
     @property
     def side(self) -> np.ndarray:
-        return 2.0 ** (DEPTH - self.level.astype(np.int64))
+        return np.ldexp(1.0, DEPTH - self.level, dtype=np.float64)
+
+    def take(self, which: np.ndarray) -> QuadCells:
+        return QuadCells(*(column[which] for column in self))
+
+    def narrowed(self) -> QuadCells:
+        """The same cells in fewer bytes, which only `merge` can read."""
+        return self._replace(
+            rows=narrowed(self.rows), weight=narrowed(self.weight), center=narrowed(self.center)
+        )
+
+    def widened(self) -> QuadCells:
+        """The same cells in types that can be summed."""
+        return self._replace(
+            rows=self.rows.astype(np.int64, copy=False),
+            weight=self.weight.astype(np.float64, copy=False),
+            center=self.center.astype(np.int32, copy=False),
+        )
 
     def corners(self) -> tuple[np.ndarray, np.ndarray]:
         """The left and top edges."""
@@ -57,10 +75,21 @@ def merge(grids: Sequence[QuadCells]) -> QuadCells:
     """Join grids. Where cells of two overlap, the larger takes in the smaller."""
     cells = QuadCells(*map(np.concatenate, zip(*grids, strict=True)))
     order = np.argsort(cells.code << 5 | cells.level, kind="stable")
-    cells = QuadCells(*(column[order] for column in cells))
-    covered = np.maximum.accumulate(cells.code + span(cells.level))
-    starts = np.flatnonzero(np.r_[True, cells.code[1:] >= covered[:-1]])
-    return _combine(cells, starts, cells.level[starts])
+    code = cells.code[order]
+    ends = code + span(cells.level[order])
+    is_first = np.r_[True, code[1:] >= np.maximum.accumulate(ends[:-1])]
+    merged = cells.take(order[is_first]).widened()
+
+    # Grids overlap only along their edges, so few cells have to be combined with others.
+    is_alone = is_first & np.r_[is_first[1:], True]
+    if not is_alone.all():
+        overlapping = cells.take(order[~is_alone]).widened()
+        starts = np.flatnonzero(is_first[~is_alone])
+        combined = _combine(overlapping, starts, overlapping.level[starts])
+        is_combined = ~is_alone[is_first]
+        for column, values in zip(merged, combined, strict=True):
+            column[is_combined] = values
+    return merged
 
 
 def prune(cells: QuadCells, base: int, finest: int, max_rows: int) -> QuadCells:

@@ -17,7 +17,6 @@ from fairdask.report.towns import Towns
 from fairdask.summary import Figures
 
 _MOST_SITES_WITH_TOWNS = 20_000
-_READS_AT_ONCE = 4  # Each read holds a whole row group in memory.
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -34,7 +33,7 @@ def scan_folder(folder: Location, figures: Figures, map_parts: MapParts) -> Scan
     centers = read_centers(folder)
     projection = choose_projection(figures, centers)
     statistics = scan_assignments(folder, projection, figures.n_points, map_parts)
-    worst = concurrently(read_worst, statistics.worst, _READS_AT_ONCE)
+    worst = concurrently(read_worst, statistics.worst)
 
     scene = None
     surroundings = Backdrop()

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 import shapely
+from scipy.spatial.distance import cdist
 
 from fairdask.core.z_order import DEPTH, STEPS
 from fairdask.report.map_projection import Projection
@@ -61,6 +62,15 @@ class Box(NamedTuple):
     def grown(self, margin: float) -> Box:
         return Box(self.left - margin, self.top - margin, self.right + margin, self.bottom + margin)
 
+    def joined(self, other: Box) -> Box:
+        """The smallest one that holds both."""
+        return Box(
+            min(self.left, other.left),
+            min(self.top, other.top),
+            max(self.right, other.right),
+            max(self.bottom, other.bottom),
+        )
+
     def square(self, reach: float) -> Box:
         """The one that reaches so far from the middle."""
         across, down = (self.left + self.right) / 2, (self.top + self.bottom) / 2
@@ -91,7 +101,7 @@ class Scene:
         sites = self.sites[:: 1 + len(self.sites) // 1000]
         if (count := len(sites) // 3) < 4:
             return None
-        gaps = np.abs(sites[:, None] - sites).max(axis=2)
+        gaps = cdist(sites, sites, "chebyshev")
         middle = np.partition(gaps, count, axis=1)[:, count].argmin()
         box = Box.around(*sites[np.argsort(gaps[middle])[: count + 1]].T)
         return box.grown(0.12 * box.size) if self.frame.size / 2000 < box.size < self.frame.size / 6 else None
@@ -127,7 +137,9 @@ def choose_projection(figures: Figures, centers: Columns) -> Projection | None:
 def build_scene(projection: Projection, grids: list[QuadCells], centers: Columns) -> Scene:
     cells = merge(grids)
     left, top = cells.corners()
-    across, down = left + cells.side / 2, top + cells.side / 2
+    half_side = cells.side / 2
+    across = left + half_side
+    down = top + half_side
     sites = np.column_stack(projection.project(centers["x"], centers["y"]))
     n_rows = int(cells.rows.sum())
 
@@ -135,14 +147,17 @@ def build_scene(projection: Projection, grids: list[QuadCells], centers: Columns
     core = _core(across, down, cells)
     near = core.grown(core.size * min(max(30 / math.sqrt(n_rows), 0.2), 1))
     heavy = centers["load"] >= 0.01 * centers["load"].sum()
-    framed = np.r_[near.holds(across, down), near.holds(*sites.T) | heavy]
-    everything = np.r_[across, sites[:, 0]], np.r_[down, sites[:, 1]]
-    frame = _widened(Box.around(everything[0][framed], everything[1][framed]), projection)
+    is_framed = near.holds(across, down)
+    framed_sites = sites[near.holds(*sites.T) | heavy]
+    frame = Box.around(
+        np.r_[across[is_framed], framed_sites[:, 0]], np.r_[down[is_framed], framed_sites[:, 1]]
+    )
+    frame = _widened(frame, projection)
 
     cells_across = min(max(1.9 * math.sqrt(n_rows), 40), 700)
     base = min(DEPTH, DEPTH - round(math.log2(frame.size / cells_across)))
     frame = frame.grown(max(1.5 * 2.0 ** (DEPTH - base), 0.02 * frame.size))
-    whole = Box.around(np.r_[everything[0], frame[::2]], np.r_[everything[1], frame[1::2]])
+    whole = frame.joined(Box.around(across, down)).joined(Box.around(*sites.T))
     neighbors = neighbors_of(sites)
     return Scene(
         projection,
@@ -169,12 +184,25 @@ def _core(across: np.ndarray, down: np.ndarray, cells: QuadCells) -> Box:
     n_rows = cells.rows.sum()
     mass = np.maximum(cells.rows, cells.weight * (n_rows / cells.weight.sum()))
     trimmed = max(0.001 * n_rows, min(0.05 * n_rows, 10))
-    limits = []
-    for values in (across, down):
-        order = np.argsort(values)
-        held = np.cumsum(mass[order])
-        limits.append(values[order[np.searchsorted(held, [trimmed, held[-1] - trimmed])]])
-    return Box.around(*limits)
+    return Box.around(_trimmed_range(across, mass, trimmed), _trimmed_range(down, mass, trimmed))
+
+
+def _trimmed_range(values: np.ndarray, mass: np.ndarray, trimmed: float) -> np.ndarray:
+    """The least and the greatest value once so much mass is cut from each end. Each mass is at least 1."""
+    # The cut takes at most so many values from an end, so only those are sorted.
+    count = min(math.ceil(trimmed) + 1, len(values))
+    ordered = np.sort(values)
+
+    lowest = np.flatnonzero(values <= ordered[count - 1])
+    lowest = lowest[np.argsort(values[lowest])]
+    least = lowest[np.searchsorted(np.cumsum(mass[lowest]), trimmed)]
+
+    highest = np.flatnonzero(values >= ordered[-count])
+    highest = highest[np.argsort(values[highest])]
+    total = mass.sum()
+    held = total - mass[highest].sum() + np.cumsum(mass[highest])
+    greatest = highest[np.searchsorted(held, total - trimmed)]
+    return values[[least, greatest]]
 
 
 def neighbors_of(points: np.ndarray) -> list[list[int]]:

@@ -25,6 +25,7 @@ class Towns:
         self._scene = scene
         self.place = np.column_stack(scene.projection.project(column(towns, "x"), column(towns, "y")))
         self._population = np.maximum(column(towns, "population"), _LEAST_POPULATION)
+        self._tree = cKDTree(self.place)
 
     def shown(self) -> np.ndarray:
         is_framed = self._scene.frame.holds(*self.place.T)
@@ -33,7 +34,7 @@ class Towns:
 
     def near(self, places: np.ndarray) -> list[str]:
         """The name of a town for each place, or "" if none is near."""
-        steps, rivals = cKDTree(self.place).query(places, range(1, min(len(self.place), _RIVALS) + 1))
+        steps, rivals = self._tree.query(places, range(1, min(len(self.place), _RIVALS) + 1))
         metres = steps * self._scene.projection.step
         population = self._population[rivals]
         past_edge = metres - np.sqrt(population / (np.pi * _PEOPLE_PER_SQUARE_METRE))

@@ -1,4 +1,5 @@
 import io
+import math
 import os
 import pickle
 import re
@@ -14,13 +15,13 @@ from matplotlib.image import imread
 
 from fairdask.errors import InputError
 from fairdask.io.storage import Location
-from fairdask.report import charts
+from fairdask.report import charts, row_statistics
 from fairdask.report.curve import curve_picture
 from fairdask.report.fonts import Font
 from fairdask.report.marks import BADGE, lay_out_marks
 from fairdask.report.png import encode_png
 from fairdask.report.row_statistics import read_worst, scan_assignments
-from fairdask.report.scene import DARK, RATIO_COLORS, build_scene, choose_projection
+from fairdask.report.scene import DARK, RATIO_COLORS, _trimmed_range, build_scene, choose_projection
 from fairdask.report.small_tables import read_centers
 from fairdask.report.surface import Surface
 from fairdask.summary import Summary
@@ -68,6 +69,35 @@ def test_the_statistics_agree_with_the_rows(folder):
     found = [read_worst(worst) for worst in statistics.worst]
     assert [row["row"] for row in found] == expected
     assert [row["radius"] for row in found] == rows["radius"][expected].tolist()
+
+
+@pytest.mark.parametrize("weight", [200, 0.3])
+def test_trips_add_up_over_files(folder, weight):
+    write_result(folder, *town(40), range(40), weight=np.full(40, weight), parts=40)
+    statistics = scan_assignments(folder, None, 40, map)
+    assert statistics.distances.tolist() == [0]
+    assert statistics.distance_weights.tolist() == [pytest.approx(40 * weight)]
+
+
+def test_any_row_of_a_file_can_be_read_as_the_worst(folder, monkeypatch):
+    monkeypatch.setattr(row_statistics, "_BATCH_ROWS", 64)
+    x, y = town(450)
+    write_result(folder, x, y, range(3), parts=1)
+    worst = scan_assignments(folder, None, 450, map).worst[0]
+    positions = [0, 63, 64, 199, 200, 264, 449]  # A row group has 200 rows.
+    found = [read_worst(worst._replace(position=position))["row"] for position in positions]
+    assert found == np.argsort(x)[positions].tolist()
+
+
+@pytest.mark.parametrize("trimmed", [0.05, 1, 2.5, 10, 60])
+@pytest.mark.parametrize("heaviest", [1, 7])
+def test_the_core_is_what_remains_of_the_sorted_rows(trimmed, heaviest):
+    rng = np.random.default_rng(0)
+    values = rng.integers(0, 150, 200).astype(float)
+    mass = rng.integers(1, heaviest + 1, 200)
+    rows = np.sort(np.repeat(values, mass))
+    expected = [rows[math.ceil(trimmed) - 1], rows[math.ceil(len(rows) - trimmed) - 1]]
+    assert _trimmed_range(values, mass.astype(float), trimmed).tolist() == expected
 
 
 def test_bars_hold_the_shares_that_they_name(folder):

@@ -45,6 +45,20 @@ def test_cells_sum_up_their_rows_however_they_are_split_and_joined(seed, n, part
     assert coarse.level.max() <= level and pruned.level.max() <= level + 3
 
 
+def test_narrowed_grids_merge_without_overflow():
+    across, down = np.full((2, 200), 900)
+    across[0] = 5_000_000
+    ones = np.ones(200)
+    grids = [
+        grid_rows(encode(across, down), ones, ones, np.full(200, center), max_cells=9, max_rows=1).narrowed()
+        for center in (-1, 255)
+    ]
+    assert grids[1].rows.dtype == grids[1].weight.dtype == grids[1].center.dtype == np.uint8
+    cells = merge(grids)
+    assert cells.rows.tolist() == cells.weight.tolist() == [398, 2]
+    assert (merge(grids[1:]).center + 1).tolist() == [256, 256]
+
+
 def test_a_large_file_keeps_to_its_budget_and_splits_only_crowded_cells():
     *_, weight, ratio, center = rows_of(3, 70_000)
     across, down = np.random.default_rng(0).normal(STEPS / 3, 1e5, (2, 70_000))

@@ -20,19 +20,32 @@ RUN = 128
 
 
 class Runs(NamedTuple):
-    """What is known of each run without reading it: its first point, and a ball that holds it."""
+    """What is known of each run without reading it.
+
+    That is its first point (the head), the radius of its last point, and a ball that holds it.
+    """
 
     head: Floats
     head_radius: Floats
     head_key: Ints
+    last_radius: Floats
     middle: Floats
     extent: Floats
 
     def take(self, which: Ints) -> Runs:
-        return Runs._make(column[which] for column in self)
+        return Runs._make(column.take(which, axis=0) for column in self)
 
     def head_order(self) -> Ints:
-        return np.lexsort((*self.head.T[::-1], self.head_radius))
+        """The permutation that sorts the heads by radius, then by coordinates."""
+        order = np.argsort(self.head_radius)
+        radius = self.head_radius[order]
+
+        # Sorting on every coordinate is slow, so it is kept for the heads whose radii tie.
+        equals_next = radius[:-1] == radius[1:]
+        is_tied = np.r_[equals_next, False] | np.r_[False, equals_next]
+        tied = order[is_tied]
+        order[is_tied] = tied[np.lexsort((*self.head[tied].T[::-1], radius[is_tied]))]
+        return order
 
     @staticmethod
     def join(parts: Sequence[Runs]) -> Runs:
@@ -85,7 +98,14 @@ def describe_runs(points: Points) -> Runs:
     middle = (np.minimum.reduceat(points.position, starts) + np.maximum.reduceat(points.position, starts)) / 2
     heads, extent = points.take(starts), np.zeros(len(starts))
     _find_extents(points.position, middle, extent)
-    return Runs(heads.position, heads.radius, heads.key, middle, extent)
+    return Runs(
+        head=heads.position,
+        head_radius=heads.radius,
+        head_key=heads.key,
+        last_radius=np.maximum.reduceat(points.radius, starts),
+        middle=middle,
+        extent=extent,
+    )
 
 
 def run_type(dimensions: int) -> np.dtype[np.void]:

@@ -21,6 +21,7 @@ from fairdask.pipeline.dataset import Dataset
 from fairdask.pipeline.runtime.context import Context
 from fairdask.pipeline.runtime.workspace import Workspace
 from fairdask.pipeline.stages.partition import Partition, position_columns, positions
+from fairdask.pipeline.stages.run_files import locate_run_columns
 from fairdask.pipeline.stages.tile_demand import TILE_SHIFT, RadiusFiles, RowFiles, TileDemand, TileRadii
 
 _BYTES_PER_HALO_POINT = 200
@@ -72,11 +73,18 @@ class _RadiusTask:
         order = np.r_[order_within_runs(position[:n_live], radius[:n_live]), np.arange(n_live, len(radius))]
         points = Points(position, units, radius, np.arange(len(radius)) | tile << TILE_SHIFT).take(order)
         columns = {"units": points.weight, "radius": points.radius, "point": order.astype(np.int32)}
-        write_scratch(self.files.file(tile), pa.table(position_columns(points.position) | columns))
+        file = self.files.file(tile)
+        table = pa.table(position_columns(points.position) | columns)
+        write_scratch(file, table)
 
         live = points.take(slice(n_live))
-        extremes = float(live.radius.min(initial=np.inf)), float(live.radius.max(initial=0))
-        return TileRadii(describe_runs(live) if n_live else None, *extremes, int(np.isinf(live.radius).sum()))
+        return TileRadii(
+            runs=describe_runs(live) if n_live else None,
+            smallest=float(live.radius.min(initial=np.inf)),
+            largest=float(live.radius.max(initial=0)),
+            n_infinite=int(np.isinf(live.radius).sum()),
+            columns=locate_run_columns(file, table),
+        )
 
 
 def compute_radii(context: Context, dataset: Dataset, k: int) -> TileDemand:

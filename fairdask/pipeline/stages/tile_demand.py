@@ -15,6 +15,7 @@ from fairdask.core.jit import Ints
 from fairdask.core.metric import GreedyPass, Metric
 from fairdask.core.points import Points, inverse
 from fairdask.core.weights import to_units
+from fairdask.io.plain_columns import PlainColumn
 from fairdask.io.storage import Location
 from fairdask.io.tables import column, read_table
 from fairdask.metrics.euclidean import Euclidean
@@ -24,7 +25,7 @@ from fairdask.pipeline.runtime.executor import Executor
 from fairdask.pipeline.runtime.workspace import Workspace
 from fairdask.pipeline.stages.chunks import FileDemand, Scratch
 from fairdask.pipeline.stages.partition import positions
-from fairdask.pipeline.stages.spool import SpooledRuns
+from fairdask.pipeline.stages.run_files import RunFile, open_runs
 
 TILE_SHIFT = 32  # A point's key is its tile, then its place in that tile's `points` file.
 
@@ -88,6 +89,7 @@ class TileRadii(NamedTuple):
     smallest: float
     largest: float
     n_infinite: int
+    columns: list[PlainColumn] | None  # Where the runs lie in the tile's file, if they can be read singly.
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -122,5 +124,17 @@ class TileDemand(FileDemand):
     def greedy_pass(self, metric: Metric) -> GreedyPass:
         if not isinstance(metric, Euclidean):  # Only in space can a run be passed over unread.
             return super().greedy_pass(metric)
-        tiles = [(partial(self.read, n), tile.runs) for n, tile in enumerate(self.tiles) if tile.runs]
-        return partial(merge_runs, SpooledRuns(tiles, self.files.radii.workspace.root))
+        radii = self.files.radii
+        files = [
+            RunFile(
+                location=radii.file(number),
+                n_points=radii.n_live[number],
+                first_key=number << TILE_SHIFT,
+                runs=tile.runs,
+                columns=tile.columns,
+                read_whole=partial(self.read, number),
+            )
+            for number, tile in enumerate(self.tiles)
+            if tile.runs is not None
+        ]
+        return partial(merge_runs, open_runs(files, radii.workspace.root))

@@ -10,7 +10,8 @@ Formulation (the dual of the linear relaxation of set cover), for a given bound 
 If the prices sum to more than the number of new centers, no layout has an alpha below b.
 
 `prover` has the steps. `bound_search` moves b, `restricted_lp` solves the program for one b on a coreset with
-the kernel in `prices`, and `rescaling` makes the prices hold at the sites that the coreset lacks.
+the kernels in `prices` and `block_descent`, and `rescaling` makes the prices hold at the sites that the
+coreset lacks.
 """
 
 from fairdask.solver.lower_bound.certificate import Certificate

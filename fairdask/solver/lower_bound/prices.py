@@ -17,12 +17,15 @@ Each *epoch* adjusts the share of every site in turn (coordinate descent), and t
 present ones.
 """
 
+from __future__ import annotations
+
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy.sparse import csr_array
 
+from fairdask.core.incidence import by_block
 from fairdask.core.jit import Floats, Ints, in_place_kernel, inlined
 
 Indices = NDArray[np.uint32]
@@ -38,13 +41,29 @@ _MODULUS = 2147483647
 _SHUFFLE_WINDOW = 1024  # A site trades places only with one of this many before it, which spares the cache.
 
 
-class _State(NamedTuple):
+class Descent(NamedTuple):
     """The arrays of the descent. The first three are in fixed point, where `UNIT` stands for 1."""
 
     price: Ints  # This has each witness's present price.
-    trial_price: Ints  # This has each witness's trial price, which may be negative.
+    trial_price: Ints  # This has each witness's trial price, which may be negative, and is padded to blocks.
     scaled_share: Ints  # This has each site's share, times the step.
     order: Ints  # An epoch takes the sites in this order.
+
+    @staticmethod
+    def starting_from(price: Floats, primal: Floats, step: float) -> Descent:
+        """The arrays for these prices and shares, with no shares taken off the trial prices yet."""
+        fixed_price = to_fixed(price)
+        return Descent(
+            price=fixed_price,
+            trial_price=by_block(fixed_price + int(step * UNIT)).ravel(),
+            scaled_share=to_fixed(primal * step),
+            order=np.arange(len(primal)),
+        )
+
+    def write_to(self, price: Floats, primal: Floats, step: float) -> None:
+        """Overwrite the prices and the shares with those that the descent has reached."""
+        price[:] = self.price / UNIT
+        primal[:] = self.scaled_share / (step * UNIT)
 
 
 def improve_prices(serves: csr_array, price: Floats, primal: Floats, epochs: int, step: float = 1.0) -> None:
@@ -54,20 +73,13 @@ def improve_prices(serves: csr_array, price: Floats, primal: Floats, epochs: int
     item for each witness and `primal` a share for each site, and both are updated in place. The prices may
     still break the constraints a little: `rescale` mends that.
     """
-    fixed_price = to_fixed(price)
-    state = _State(
-        price=fixed_price,
-        trial_price=fixed_price + int(step * UNIT),
-        scaled_share=to_fixed(primal * step),
-        order=np.arange(len(primal)),
-    )
-    _descend(serves.indptr.astype(np.int64), serves.indices.astype(np.uint32), state, epochs)
-    price[:] = state.price / UNIT
-    primal[:] = state.scaled_share / (step * UNIT)
+    state = Descent.starting_from(price, primal, step)
+    _descend_by_lists(serves.indptr.astype(np.int64), serves.indices.astype(np.uint32), state, epochs)
+    state.write_to(price, primal, step)
 
 
 @in_place_kernel
-def _descend(start: Ints, served: Indices, state: _State, epochs: int) -> None:
+def _descend_by_lists(start: Ints, served: Indices, state: Descent, epochs: int) -> None:
     """The loop of `improve_prices`. Site s serves the witnesses `served[start[s]:start[s + 1]]`.
 
     The trial prices arrive with no shares taken off them. All is in fixed point, whose sums vectorise and are
@@ -80,18 +92,27 @@ def _descend(start: Ints, served: Indices, state: _State, epochs: int) -> None:
 
     random: Any = np.int64(1)
     for _ in range(epochs):
-        random = _shuffle_locally(order, random)  # In a fixed order, the epochs can cycle.
+        random = shuffle_locally(order, random)
         for turn in range(len(order)):
             _adjust_share(start, served, trial_price, scaled_share, order[turn])
-        for witness in range(len(price)):
-            new_price = min(max(trial_price[witness], 0), UNIT)
-            trial_price[witness] += new_price - price[witness]
-            price[witness] = new_price
+        accept_trial_prices(price, trial_price)
 
 
 @inlined
-def _shuffle_locally(order: Ints, random: int) -> int:
-    """Swap each item with a random one shortly before it, or with itself. Returns the generator's state."""
+def accept_trial_prices(price: Ints, trial_price: Ints) -> None:
+    """End an epoch: the trial prices, kept between 0 and 1, become the present ones."""
+    for witness in range(len(price)):
+        new_price = min(max(trial_price[witness], 0), UNIT)
+        trial_price[witness] += new_price - price[witness]
+        price[witness] = new_price
+
+
+@inlined
+def shuffle_locally(order: Ints, random: int) -> int:
+    """Swap each item with a random one shortly before it, or with itself. Returns the generator's state.
+
+    Each epoch begins with this, because epochs in a fixed order can cycle.
+    """
     for index in range(len(order)):
         random = random * _MULTIPLIER % _MODULUS
         other = index - random % min(index + 1, _SHUFFLE_WINDOW)
@@ -101,7 +122,7 @@ def _shuffle_locally(order: Ints, random: int) -> int:
 
 @inlined
 def _adjust_share(start: Ints, served: Indices, trial_price: Ints, scaled_share: Ints, site: int) -> None:
-    """Move one site's share by a damped Newton step toward where its witnesses' trial prices sum to 1."""
+    """Move one site's share by `newton_shift`, and its witnesses' trial prices the other way."""
     # Unsigned indices spare Numba its checks for negative ones.
     first = np.uint64(start[site])
     end = np.uint64(start[site + 1])
@@ -110,12 +131,21 @@ def _adjust_share(start: Ints, served: Indices, trial_price: Ints, scaled_share:
     for entry in range(first, end):
         price_sum += max(trial_price[served[entry]], 0)
         n_priced += trial_price[served[entry]] > 0
-    shift = int((price_sum - UNIT) / (n_priced + 1))
-    shift = max(shift, -scaled_share[site])  # A share cannot fall below 0.
+    shift = newton_shift(price_sum, n_priced, scaled_share[site])
     if shift != 0:
         scaled_share[site] += shift
         for entry in range(first, end):
             trial_price[served[entry]] -= shift
+
+
+@inlined
+def newton_shift(price_sum: int, n_priced: int, scaled_share: int) -> int:
+    """A damped Newton step for a site's scaled share, toward where its witnesses' trial prices sum to 1.
+
+    `n_priced` of those trial prices are positive, and `price_sum` is the sum of these.
+    """
+    shift = int((price_sum - UNIT) / (n_priced + 1))
+    return max(shift, -scaled_share)  # A share cannot fall below 0.
 
 
 def to_fixed(price: Floats) -> Ints:

@@ -14,8 +14,9 @@ import numpy as np
 from fairdask.core.incidence import Incidence
 from fairdask.core.jit import Floats, Ints
 from fairdask.core.points import Points, reach_below
+from fairdask.solver.lower_bound.block_descent import improve_prices_by_blocks
 from fairdask.solver.lower_bound.parameters import LowerBoundParams
-from fairdask.solver.lower_bound.prices import UNIT, improve_prices, rescale, to_fixed
+from fairdask.solver.lower_bound.prices import UNIT, rescale, to_fixed
 from fairdask.solver.lower_bound.working_set import WorkingSet
 from fairdask.solver.problem import Problem
 
@@ -145,12 +146,13 @@ class RestrictedLP:
         """Move the values of both working sets toward their optimum. A site serves a witness within reach."""
         sites = self._site_position[self._sites.members]
         served_by = self._problem.metric.index(sites).within(witnesses.position, reach)
-        serves = served_by.transposed(len(sites))
-        self._count_search(served_by, n_items=serves.nnz)
+        n_ones = served_by.n_ones
+        self._count_search(served_by, n_items=n_ones)
 
-        epochs = min(max(_VISITS_PER_ITERATION // (serves.nnz + 1), _FEWEST_EPOCHS), _MOST_EPOCHS)
-        improve_prices(serves, self._witnesses.value, self._sites.value, epochs, self._params.proximal_step)
-        self.work += epochs * serves.nnz
+        epochs = min(max(_VISITS_PER_ITERATION // (n_ones + 1), _FEWEST_EPOCHS), _MOST_EPOCHS)
+        step = self._params.proximal_step
+        improve_prices_by_blocks(served_by, self._witnesses.value, self._sites.value, epochs, step)
+        self.work += epochs * n_ones
 
     def _renew_working_sets(self, price_sum: Ints) -> None:
         """Drop the idle witnesses and sites, and bring in the sites whose price sums are furthest above 1."""

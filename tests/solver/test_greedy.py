@@ -88,6 +88,11 @@ def test_most_runs_are_never_read(name):
     assert not asked, "a second pass finds the runs that the first has read"
 
 
+def test_no_points_need_no_centers():
+    nobody = local_points(shape("uniform", 5), np.ones(5, int), 2).take(slice(0))
+    assert merge_runs(InMemoryRuns(nobody), Rule(1.0), 3).key.tolist() == []
+
+
 def plain_pass(points, rule, limit):
     """The keys of the centers, found by testing every remaining point against each new center."""
     order = np.lexsort((*points.position.T[::-1], points.radius))

@@ -42,7 +42,9 @@ class Runs(NamedTuple):
 
         # Sorting on every coordinate is slow, so it is kept for the heads whose radii tie.
         equals_next = radius[:-1] == radius[1:]
-        is_tied = np.r_[equals_next, False] | np.r_[False, equals_next]
+        is_tied = np.zeros(len(order), np.bool_)
+        is_tied[:-1] |= equals_next
+        is_tied[1:] |= equals_next
         tied = order[is_tied]
         order[is_tied] = tied[np.lexsort((*self.head[tied].T[::-1], radius[is_tied]))]
         return order

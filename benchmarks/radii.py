@@ -1,6 +1,8 @@
-"""The radius kernel beside SciPy's cKDTree.query(k=[m]), per core.
+"""The radius kernel beside SciPy's cKDTree.query(k=[m]), and beside its own plain form, per core.
 
-Our time covers every point and includes all tree building. SciPy's is of queries alone, on a sample.
+In the parts `vermont` and `taiwan`, our time covers every point and includes all tree building. SciPy's is of
+queries alone, on a sample. The part `plain` times the vector kernel and plain.py on the same queries, under
+the earth metric.
 """
 
 import subprocess
@@ -8,6 +10,7 @@ import sys
 import tempfile
 import time
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -18,13 +21,21 @@ from scipy.spatial import cKDTree
 from benchmarks.bench import Bench, benchmark, beside, parts
 from benchmarks.measure import Targets
 from fairdask.core.jit import Floats
+from fairdask.metrics.euclidean.kdtree import kd_order
 from fairdask.metrics.euclidean.radii import ball_radii
+from fairdask.metrics.euclidean.radii.descent import vector_radii
+from fairdask.metrics.euclidean.radii.plain import plain_radii
 
 # For each data set: k, and the least speedup allowed.
 REGISTERS = {"vermont": (100, 200), "taiwan": (44, 2000)}
 SMALL_SIZES = (2, 5, 20, 100)
 SCIPY_NEIGHBORS = 4_000_000  # The sample is as large as lets SciPy visit about this many.
 BESIDE = 1.5  # The least speedup over version 0.1.0, under the earth metric.
+PLAIN_PART = "plain"
+OVER_PLAIN = 10  # The least speedup of the vector kernel over plain.py.
+MOST_PLAIN_QUERIES = 500_000  # Of a larger data set, plain.py gets only a sample.
+SAMPLE_BLOCKS = 16
+BLOCK_SIZE = 8192
 TIMER = """
 import sys, time, numpy as np
 from fairdask import __version__
@@ -90,14 +101,58 @@ def race(targets: Targets, checkout: Path, points: Floats, size: int) -> None:
     targets.at_least("the other version's time over ours", ratio, BESIDE)
 
 
+def compact_sample(points: Floats) -> Floats:
+    """Whole nodes of the points' KD-tree, spread evenly through it.
+
+    Both kernels share work among neighboring queries, so a scattered sample would overstate their times. Even
+    this one does a little, since fewer queries share the first passes over all the points.
+    """
+    order = kd_order(points, BLOCK_SIZE)
+    n_blocks = len(points) // BLOCK_SIZE
+    blocks = order[: n_blocks * BLOCK_SIZE].reshape(n_blocks, BLOCK_SIZE)
+    chosen = (np.arange(SAMPLE_BLOCKS) + 0.5) * n_blocks / SAMPLE_BLOCKS
+    return points[blocks[chosen.astype(int)].ravel()]
+
+
+def compare_with_plain(bench: Bench, label: str, points: Floats, size: int) -> None:
+    """Time both kernels on the same queries, against all the points, for neighborhoods of `size` points."""
+    if len(points) <= MOST_PLAIN_QUERIES:
+        queries = points
+        scope = f"all {len(points):,} queries"
+    else:
+        queries = compact_sample(points)
+        scope = f"a sample of {SAMPLE_BLOCKS} compact blocks of {BLOCK_SIZE:,} queries, for both kernels"
+
+    ones = np.ones(len(points), np.int64)
+    for kernel in (vector_radii, plain_radii):
+        kernel(points[:1], points[:1], ones[:1], 1)  # Compile, or load from the cache.
+    vector_seconds, vector_radius = timed(partial(vector_radii, queries, points, ones, size), repeats=1)
+    plain_seconds, plain_radius = timed(partial(plain_radii, queries, points, ones, size), repeats=1)
+
+    are_equal = np.array_equal(vector_radius, plain_radius)
+    bench.targets.holds(f"{label}, m = {size}, on {scope}: the radii equal plain.py's", are_equal)
+    vector_micros = vector_seconds / len(queries) * 1e6
+    plain_micros = plain_seconds / len(queries) * 1e6
+    times = f"plain.py's {plain_micros:.2f} us over the vector kernel's {vector_micros:.2f} us"
+    bench.data_targets.at_least(times, plain_seconds / vector_seconds, OVER_PLAIN)
+
+
 @benchmark
-@parts(list(REGISTERS))
+@parts([*REGISTERS, PLAIN_PART])
 @beside
 def main(bench: Bench, parts: list[str], beside: Path | None) -> None:
-    for name in parts:
-        (k, floor), source = REGISTERS[name], bench.data.points(name)
+    for name, (k, floor) in REGISTERS.items():
+        if name not in parts and PLAIN_PART not in parts:
+            continue
+        source = bench.data.points(name)
         for metric, points in load(source.path).items():
-            tree, label, size = cKDTree(points), f"{source.name} {metric}", -(-len(points) // k)
+            label = f"{source.name} {metric}"
+            size = -(-len(points) // k)
+            if PLAIN_PART in parts and metric == "earth":
+                compare_with_plain(bench, label, points, size)
+            if name not in parts:
+                continue
+            tree = cKDTree(points)
             compare(bench, label, points, tree, size, floor)
             if beside and metric == "earth":
                 race(bench.data_targets, beside, points, size)

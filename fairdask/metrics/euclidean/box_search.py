@@ -251,7 +251,7 @@ def _lesser(left: Any, right: Any) -> Any:
 def _points_in_range(lanes: Floats, leaf: int, query: _Query, vectors: bool | None) -> int:
     """A bit for each point of one block, which is set if the point is in range."""
     radius_axis = len(query.origin)
-    mask = np.int64(0)
+    mask: Any = np.int64(0)
     if vectors is not None:
         points = at(lanes, leaf * (radius_axis + 1) * LANES)
         for first in range(0, LANES, WIDTH):

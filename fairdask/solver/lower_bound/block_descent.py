@@ -5,9 +5,12 @@ so the two forms of the descent give the same values to the bit, and either may 
 """
 
 from contextlib import suppress
+from functools import cache
 from typing import Any
 
+import numba
 import numpy as np
+from llvmlite.binding import get_host_cpu_features
 
 from fairdask.core.incidence import LANES, Incidence
 from fairdask.core.jit import Floats, Ints, WithFallback, in_place_kernel, inlined
@@ -34,11 +37,26 @@ def improve_prices_by_blocks(
 ) -> None:
     """`improve_prices`, for a matrix with a row for each witness and a column for each site.
 
-    Lists are used after all if the ones of the matrix are scattered, as they are in many dimensions.
+    Lists are used after all where they are faster: if the ones of the matrix are scattered, as they are in
+    many dimensions, or if the processor has to imitate masks with further instructions.
     """
     is_scattered = served_by.n_ones < _LEAST_ONES_PER_BLOCK * len(served_by.bits)
-    improve = _by_lists if is_scattered else _by_blocks_or_lists
-    improve(served_by, price, primal, epochs, step)
+    if is_scattered or not _has_mask_registers():
+        _by_lists(served_by, price, primal, epochs, step)
+    else:
+        _by_blocks_or_lists(served_by, price, primal, epochs, step)
+
+
+@cache
+def _has_mask_registers() -> bool:
+    """Whether kernels are compiled for AVX-512. Numba's settings may name a processor other than this one."""
+    features = numba.config.CPU_FEATURES  # type: ignore[attr-defined]
+    if features is None:
+        try:
+            features = get_host_cpu_features().flatten()
+        except RuntimeError:  # LLVM cannot tell the features of every processor.
+            return False
+    return "+avx512f" in features.split(",")
 
 
 def _by_lists(served_by: Incidence, price: Floats, primal: Floats, epochs: int, step: float) -> None:

@@ -33,34 +33,34 @@ class Run:
     summary: dict[str, Any] = field(default_factory=dict)
     driver_peak: int = 0
     worker_peak: int = 0
-    bytes_read: dict[str, int] = field(default_factory=dict)  # By stage, over all processes.
+    bytes_read: dict[str, int] = field(default_factory=dict)  # By all processes, up to the end of each stage.
     driver_alone: float = 0.0  # Seconds in which no other process worked.
     spans: dict[str, tuple[float, float]] = field(default_factory=dict)  # Of each stage, as `time.time()`.
     ended: float = 0.0
 
 
-def _peak_memory(process: psutil.Process) -> int:
+def peak_memory(process: psutil.Process) -> int:
     """The kernel's own high-water mark where there is one, since polling can miss a spike."""
     with suppress(OSError, TypeError):
         return int(re.search(r"VmHWM:\s+(\d+)", Path(f"/proc/{process.pid}/status").read_text())[1]) * 1024
     return process.memory_info().rss
 
 
-def run_fairdask(*arguments: object, checkout: Path | None = None) -> Run:
+def run_fairdask(*arguments: object, checkout: Path | None = None, module: str = "fairdask") -> Run:
     """`checkout` holds another version of fairdask to run, in which case paths must be absolute."""
     run, started, read_by_process = Run(), time.perf_counter(), {}
     cpu_by_worker: dict[int, float] = {}
-    command = [sys.executable, "-m", "fairdask", *map(str, arguments)]
+    command = [sys.executable, "-m", module, *map(str, arguments)]
     driver = psutil.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, text=True, cwd=checkout)
 
     def look() -> None:
         with suppress(psutil.Error):
-            run.driver_peak = max(run.driver_peak, _peak_memory(driver))
+            run.driver_peak = max(run.driver_peak, peak_memory(driver))
             for process in (driver, *driver.children(recursive=True)):
                 read_by_process[process.pid] = getattr(process.io_counters(), "read_chars", 0)
                 if process is not driver:
                     cpu_by_worker[process.pid] = sum(process.cpu_times()[:2])
-                    run.worker_peak = max(run.worker_peak, _peak_memory(process))
+                    run.worker_peak = max(run.worker_peak, peak_memory(process))
 
     def watch() -> None:
         before, worked = time.perf_counter(), 0.0
@@ -72,11 +72,12 @@ def run_fairdask(*arguments: object, checkout: Path | None = None) -> Run:
 
     finished = threading.Event()
     threading.Thread(target=watch, daemon=True).start()
+    began: dict[str, float] = {}  # Several stages may run at once.
     for line in driver.stderr:
-        if line.endswith(": started\n"):
-            began = time.time()
+        if stage := re.search(r"(\w+): started$", line):
+            began[stage[1]] = time.time()
         if stage := re.search(r"(\w+): done in", line):
-            run.spans[stage[1]] = began, time.time()
+            run.spans[stage[1]] = began[stage[1]], time.time()
             look()
             run.bytes_read[stage[1]] = sum(read_by_process.values()) - sum(run.bytes_read.values())
     finished.set()

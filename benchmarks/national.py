@@ -8,14 +8,12 @@ from __future__ import annotations
 import click
 import numpy as np
 import pyarrow.dataset
-from dask.system import CPU_COUNT
 
 from benchmarks.bench import Bench, benchmark, parts
 from benchmarks.measure import GIB, Run, Targets, earth_positions, scipy_radii
 from fairdask.core.jit import Floats
 
 ROWS_PER_CENTER = 125_000
-WORKER_STAGES = ("read", "route", "partition", "radii", "assign")
 PAPER = ("--method", "paper")
 BRUTE_FORCE_SAMPLE = 12
 
@@ -60,18 +58,10 @@ def check_memory(run: Run, targets: Targets) -> None:
 def check_search(run: Run, bench: Bench) -> None:
     bench.data_targets.at_most("alpha", run.summary["alpha"], 1.07)
     bench.data_targets.at_least("bound", run.summary["lower_bound"], 0.97)
-    searching = sum(run.summary["seconds"][stage] for stage in ("refine", "bound", "tradeoff"))
+    starts, ends = zip(*(run.spans[stage] for stage in ("refine", "bound", "tradeoff")), strict=True)
+    searching = max(ends) - min(starts)  # These stages overlap.
     bench.targets.at_most("share of search, proof and estimates", searching / run.seconds, 1 / 3)
     bench.targets.at_most("share in which the driver works alone", run.driver_alone / run.seconds, 0.1)
-
-
-def print_model(run: Run) -> None:
-    """A model, not a measurement: the workers' stages scale perfectly, and the rest not at all."""
-    parallel = sum(run.summary["seconds"][stage] for stage in WORKER_STAGES)
-    for cores in (32, 256):
-        spent = parallel * CPU_COUNT / cores
-        bandwidth = sum(run.bytes_read[stage] for stage in WORKER_STAGES) / spent / 1e9
-        print(f"model, {cores} cores: {run.seconds - parallel + spent:.0f} s, given {bandwidth:.1f} GB/s")
 
 
 def wide_balls(bench: Bench, n_rows: int) -> None:
@@ -104,7 +94,6 @@ def refined(bench: Bench, n_rows: int, by_paper: Run | None) -> None:
     run = run_job(bench, n_rows)
     check_memory(run, bench.targets)
     check_search(run, bench)
-    print_model(run)
     scipy = check_radii(bench, run, sample=400)
     bench.targets.at_least(f"SciPy ({scipy / 86400:.1f} days) over the job", scipy / run.seconds, 1000)
     if by_paper:

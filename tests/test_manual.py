@@ -38,6 +38,7 @@ BENCHMARKS = [
     "radii",
     "roads",
     "s3",
+    "scaling",
     "start",
     "travel",
     "tsplib",

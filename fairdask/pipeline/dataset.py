@@ -14,6 +14,7 @@ from fairdask.io.read import Districts
 from fairdask.io.space import Space
 from fairdask.io.storage import Location
 from fairdask.pipeline.runtime.context import Context
+from fairdask.pipeline.stages.radius_shares import ExpectedWork
 from fairdask.solver.problem import Problem
 
 
@@ -27,6 +28,7 @@ class Dataset:
     weight_places: int
     figures: dict[str, Any]  # The summary's n_points, n_rejected, n_filtered and extent.
     find_radii: Callable[[Floats, int], Floats]  # Picklable. Of positions, given the weight of a ball.
+    radius_work: ExpectedWork | None = None  # Where the time of `find_radii` can be told beforehand.
     write_files: Callable[[Location], None]  # Adds to a result folder what is particular to this input.
     warnings: Callable[[int], list[str]] = field(default=lambda need: [])
     check_problem: Callable[[Problem], None] = field(default=lambda problem: None)  # Before its radii.

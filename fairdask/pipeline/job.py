@@ -1,11 +1,13 @@
 """The job from end to end, for every command and metric.
 
 read -> partition -> radii -> select -> refine -> bound -> tradeoff -> assign -> areas -> report -> publish
+
+The bound runs beside the search, and the tradeoff beside the stages that follow it.
 """
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from contextlib import ExitStack
 from dataclasses import dataclass, replace
 from typing import Any
@@ -21,11 +23,13 @@ from fairdask.pipeline.runtime.compiling import compile_kernels, groups_for
 from fairdask.pipeline.runtime.context import Context, open_context
 from fairdask.pipeline.runtime.executor import Caller
 from fairdask.pipeline.runtime.failures import explained
+from fairdask.pipeline.runtime.idle_cores import tell_of_idle_cores
 from fairdask.pipeline.site_table import site_table
 from fairdask.pipeline.stages.compare import compare_methods
 from fairdask.pipeline.stages.finish import Publisher, result_folder
 from fairdask.pipeline.stages.radii import compute_radii
 from fairdask.pipeline.stages.sweep import Variant
+from fairdask.report import load_libraries
 from fairdask.solver.methods import check_question
 from fairdask.solver.objectives.objective import Objective
 from fairdask.solver.question import Question, ask
@@ -67,6 +71,8 @@ def run_job(
         compile_kernels(groups_for(command, job), caller.progress)
         identity = source.identity(job)
         context = stack.enter_context(open_context(job, out, identity, caller, source.own_threads))
+        if job.report:
+            context.cluster.in_background(load_libraries)  # The driver has little to do while rows are read.
         loaded = _load(context, source, constraints)
 
         # Ask every question first, so that what can be refused before the radii is refused at once.
@@ -74,6 +80,9 @@ def run_job(
         for variant in publisher.pending:
             with publisher.refusing(variant):
                 questions[variant] = _checked_question(command, job, loaded, variant, objective)
+
+        if questions:
+            _tell_of_idle_cores(command, context, loaded.dataset, questions.values())
 
         # Compute the radii, place the centers and publish, for each k and cap. A further cap reuses radii.
         for variant, question in caller.progress.each_run(questions.items()):
@@ -125,6 +134,17 @@ def _load(context: Context, source: JobInput, constraints: Constraints) -> _Load
     constraints.locate(dataset.space, sites, allowed)
     context.progress.tell(notes=[], warnings=constraints.warnings)
     return _Loaded(dataset=dataset, sites=sites, allowed=allowed)
+
+
+def _tell_of_idle_cores(
+    command: str, context: Context, dataset: Dataset, questions: Iterable[Question]
+) -> None:
+    settings = Settings.of(context.job.only(SearchOptions))
+    search_width = None
+    if command != "evaluate" and settings.method == "refined":
+        most_centers = max(question.problem.n_new for question in questions)
+        search_width = settings.params.nearest.tasks_at_once(most_centers, sum(dataset.n_live))
+    tell_of_idle_cores(context, len(dataset.n_live), search_width)
 
 
 def _checked_question(

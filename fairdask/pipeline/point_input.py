@@ -36,7 +36,8 @@ from fairdask.pipeline.runtime.context import Context, has_cluster
 from fairdask.pipeline.runtime.executor import Caller
 from fairdask.pipeline.runtime.workspace import fingerprint, frame_identity
 from fairdask.pipeline.stages.partition import Partition, partition_points
-from fairdask.pipeline.stages.radii import halo_radii
+from fairdask.pipeline.stages.radii import halo_radii, halo_work
+from fairdask.pipeline.stages.radius_shares import ExpectedWork
 from fairdask.pipeline.stages.read import Pieces, read_input, write_rejected
 
 _PIECE_ROWS = 1_000_000
@@ -171,6 +172,9 @@ class PointInput(JobInput):
     def _radius_finder(self, context: Context, partition: Partition) -> Callable[[Floats, int], Floats]:
         return halo_radii(context, partition)
 
+    def _radius_work(self, partition: Partition) -> ExpectedWork | None:
+        return halo_work(partition)
+
     def load(self, context: Context, check: Callable[[dict[str, Any]], None]) -> Dataset:
         rows = read_input(context, self._pieces)
         found = rows.summary
@@ -191,6 +195,7 @@ class PointInput(JobInput):
             weight_places=rows.weight_places,
             figures=figures,
             find_radii=self._radius_finder(context, partition),
+            radius_work=self._radius_work(partition),
             write_files=partial(write_rejected, context, rows),
             warnings=lambda need: found.warnings() + partition.stack_warnings(need),
         )

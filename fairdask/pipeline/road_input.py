@@ -172,6 +172,9 @@ class RoadInput(PointInput):
             )
         return self._space
 
+    def _radius_work(self, partition: Partition) -> None:
+        """By road, the boxes of the cells tell nothing of the work."""
+
     def _radius_finder(self, context: Context, partition: Partition) -> Callable[[Floats, int], Floats]:
         return partial(_radii, context.workspace, self._space, len(partition.tiles))
 

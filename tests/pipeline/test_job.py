@@ -155,7 +155,7 @@ def test_data_frames_give_the_files_result(tmp_path, kind):
 
 
 def test_a_failure_to_draw_never_loses_the_result(tmp_path, monkeypatch):
-    monkeypatch.setattr("fairdask.pipeline.stages.finish.draw_report", lambda *_, **__: 1 / 0)
+    monkeypatch.setattr("fairdask.pipeline.stages.report.draw_pictures", lambda *_, **__: 1 / 0)
     result = fairdask.run(
         write_points(tmp_path / "in.csv", shape("uniform", 50)), 3, tmp_path / "o", method="paper"
     )

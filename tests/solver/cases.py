@@ -46,6 +46,24 @@ def hold_at_most(monkeypatch, size):
         tune_nearest(monkeypatch, name, coreset=replace(effort.nearest.coreset, size=size))
 
 
+def search_by_small_regions(monkeypatch, stores_net=True):
+    """Make the quick effort search a few thousand points by regions, as it does millions."""
+    params = EFFORTS["quick"].nearest
+    trading = params.regions.trading
+    names = ("annealing_coreset", "shortening_coreset", "correction_coreset")
+    regions = replace(
+        params.regions,
+        least_centers=20,
+        trading=replace(trading, size=12, searches=2, coreset=replace(trading.coreset, size=1500)),
+        mending_size=10,
+        annealing_size=12,
+        mending_passes=2,
+        whole_points_per_center=0 if stores_net else params.regions.whole_points_per_center,
+        **{name: replace(getattr(params.regions, name), size=1500) for name in names},
+    )
+    tune_nearest(monkeypatch, "quick", regions=regions, coreset=replace(params.coreset, size=2000))
+
+
 def towns(count, k, seed=0, dimensions=2):
     """Towns of many sizes in open country."""
     rng = np.random.default_rng(seed)

@@ -23,8 +23,7 @@ from fairdask.core.points import SLACK
 
 # If these imports fail, the vector branches fail to compile, and the search falls back on the plain ones.
 with suppress(Exception):
-    from fairdask.core.lane_extras import square_root, to_bits
-    from fairdask.core.lanes import WIDTH, at, load, pack, spread, tally, where
+    from fairdask.core.lanes import WIDTH, at, load, pack, spread, square_root, tally, to_bits, where
 
 _LEVELS_PER_STEP = 4
 _FAN_OUT = 1 << _LEVELS_PER_STEP  # This is as many as a vector has lanes.

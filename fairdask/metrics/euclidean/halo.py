@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fairdask.core.jit import Floats, Ints
+from fairdask.core.jit import Floats, Ints, Mask
 from fairdask.core.points import SLACK
 from fairdask.core.weights import weighted_quantile
 from fairdask.metrics.euclidean.distance import lengths
@@ -38,10 +38,12 @@ def bounding_boxes(position: Floats, size: int) -> tuple[Floats, Floats]:
     return np.minimum.reduceat(position, starts), np.maximum.reduceat(position, starts)
 
 
-def narrow_halo(halo: Halo, cells: Cells, low: Floats, high: Floats) -> Halo:
-    """Leave out the cells that lie inside, or outside, the ball of every point in these boxes."""
+def _sides(halo: Halo, cells: Cells, low: Floats, high: Floats) -> Iterator[tuple[Mask, Mask]]:
+    """Which cells of the halo lie inside, and which outside, the ball of every point in a box.
+
+    Each mask has shape (some of the boxes, cells), and the boxes come in their order.
+    """
     weight = cells.weight[halo.cells]
-    inside, outside = np.ones(len(weight), bool), np.ones(len(weight), bool)
     step = max(1, _BOX_PAIRS // len(weight))
     for start in range(0, len(low), step):
         boxes = slice(start, start + step)
@@ -51,9 +53,32 @@ def narrow_halo(halo: Halo, cells: Cells, low: Floats, high: Floats) -> Halo:
             below = low[boxes, axis, None] - cells.high[halo.cells, axis]
             near += np.maximum(np.maximum(above, below), 0) ** 2
             far += np.minimum(above, below) ** 2
-        inside &= (far * (1 + SLACK) < weighted_quantile(near, weight, halo.need)).all(axis=0)
-        outside &= (near > weighted_quantile(far, weight, halo.need) * (1 + SLACK)).all(axis=0)
-    return Halo(halo.cells[~inside & ~outside], halo.need - int(weight[inside].sum()))
+        is_inside = far * (1 + SLACK) < weighted_quantile(near, weight, halo.need)
+        is_outside = near > weighted_quantile(far, weight, halo.need) * (1 + SLACK)
+        yield is_inside, is_outside
+
+
+def narrow_halo(halo: Halo, cells: Cells, low: Floats, high: Floats) -> Halo:
+    """Leave out the cells that lie inside, or outside, the ball of every point in these boxes."""
+    inside = np.ones(len(halo.cells), bool)
+    outside = np.ones(len(halo.cells), bool)
+    for is_inside, is_outside in _sides(halo, cells, low, high):
+        inside &= is_inside.all(axis=0)
+        outside &= is_outside.all(axis=0)
+    return Halo(halo.cells[~inside & ~outside], halo.need - int(cells.weight[halo.cells[inside]].sum()))
+
+
+def expected_work(cells: Cells, queried: slice, need: int) -> Floats:
+    """For each of some neighbouring cells, its points times those of its halo, which its time follows."""
+    low = cells.low[queried]
+    high = cells.high[queried]
+    if len(low) == 0:
+        return np.zeros(0)
+    everything = Halo(np.arange(len(cells.weight)), need)
+    halo = narrow_halo(everything, cells, low.min(axis=0, keepdims=True), high.max(axis=0, keepdims=True))
+    sizes = cells.size[halo.cells]
+    halo_sizes = [(~inside & ~outside) @ sizes for inside, outside in _sides(halo, cells, low, high)]
+    return np.concatenate(halo_sizes).astype(np.float64) * cells.size[queried]
 
 
 @dataclass(frozen=True)

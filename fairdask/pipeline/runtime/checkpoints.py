@@ -48,7 +48,7 @@ def _load(checkpoint: Location) -> Any:
         return _DataUnpickler(io.BytesIO(checkpoint.read_bytes())).load()
     except FileNotFoundError:
         return _MISSING
-    except (pickle.UnpicklingError, EOFError) as error:
+    except (pickle.UnpicklingError, EOFError, TypeError) as error:  # The last, if a record has other fields.
         log.warning("Doing %s again, as its checkpoint cannot be read (%s)", checkpoint, error)
         return _MISSING
 

@@ -52,13 +52,13 @@ def _in_the_plane(call: Callable[[Metric, Points], None]) -> Callable[[], None]:
 
 _COMMON = Group(seconds=1, calls=[kernel_calls.tiles_nets_and_sums])
 _NEAREST = Group(seconds=1.5, calls=[_in_the_plane(kernel_calls.nearest)])
-_GREEDY_PASS = Group(seconds=2.2, calls=[_in_the_plane(kernel_calls.greedy_pass)])
-_RANGE_SEARCHES = Group(seconds=1.1, calls=[_in_the_plane(kernel_calls.range_searches)])
+_GREEDY_PASS = Group(seconds=4, calls=[_in_the_plane(kernel_calls.greedy_pass)])
+_RANGE_SEARCHES = Group(seconds=1.8, calls=[_in_the_plane(kernel_calls.range_searches)])
 _PACKING = Group(seconds=1.2, calls=[kernel_calls.packing])
 _ANNEALING_WITH_CAPACITIES = Group(seconds=6, calls=[kernel_calls.annealing_with_capacities])
 _SET_COVER = Group(seconds=1.7, calls=[kernel_calls.set_cover])
 _ANNEALING = Group(seconds=1.4, calls=[kernel_calls.annealing])
-_LOWER_BOUND = Group(seconds=0.7, calls=[kernel_calls.lower_bound])
+_LOWER_BOUND = Group(seconds=2, calls=[kernel_calls.lower_bound])
 
 
 class KernelOptions(Protocol):

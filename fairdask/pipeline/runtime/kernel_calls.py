@@ -8,7 +8,7 @@ from __future__ import annotations
 import numpy as np
 from scipy.sparse import csr_array
 
-from fairdask.core.incidence import Incidence
+from fairdask.core.incidence import LANES, Incidence
 from fairdask.core.metric import Metric, Rule
 from fairdask.core.nets import Net
 from fairdask.core.points import Points
@@ -21,6 +21,7 @@ from fairdask.solver import median_swaps
 from fairdask.solver.capacity.assigning.flows import Arcs
 from fairdask.solver.capacity.assigning.packing import pack
 from fairdask.solver.capacity.placing import center_moves
+from fairdask.solver.lower_bound.block_descent import improve_prices_by_blocks
 from fairdask.solver.lower_bound.prices import improve_prices
 from fairdask.solver.set_cover import search_cover
 
@@ -159,6 +160,8 @@ def lower_bound() -> None:
     incidence = Incidence.one_each(np.arange(2))
     incidence.row_sums(np.arange(2))
     improve_prices(incidence.transposed(2), price=np.zeros(2), primal=np.zeros(2), epochs=1)
+    full = Incidence.from_dense(np.ones((2, LANES), bool))
+    improve_prices_by_blocks(full, price=np.zeros(2), primal=np.zeros(LANES), epochs=1, step=1.0)
 
 
 def _any_generator() -> np.random.Generator:

@@ -28,15 +28,15 @@ _MEMORY_PER_DEFAULT_WORKER = 1 << 30
 _CLOSE_SECONDS = 15.0  # Dask takes up to nine seconds to stop a worker that is busy.
 _KILL_SECONDS = 5.0
 _POLL_SECONDS = 0.1
+# By default the C library hands freed memory back at once, and each new array then faults it in again.
+ALLOCATOR_SETTINGS = {"MALLOC_TRIM_THRESHOLD_": 128 << 20, "MALLOC_MMAP_THRESHOLD_": 32 << 20}
 _CONFIG = {
     # Tasks keep their data in files, so a worker has nothing to spill, and pausing would not free it.
     "distributed.worker.memory.target": False,
     "distributed.worker.memory.spill": False,
     "distributed.worker.memory.pause": False,
     "distributed.worker.profile.enabled": False,
-    # By default the C library hands freed memory back at once, and each new array then faults it in again.
-    "distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": 128 << 20,
-    "distributed.nanny.pre-spawn-environ.MALLOC_MMAP_THRESHOLD_": 32 << 20,
+    **{f"distributed.nanny.pre-spawn-environ.{name}": size for name, size in ALLOCATOR_SETTINGS.items()},
 }
 _REMEDY = (
     "check Dask's configuration and its temporary folder, "

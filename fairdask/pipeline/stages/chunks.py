@@ -13,6 +13,7 @@ import numpy as np
 import pyarrow as pa
 
 from fairdask.core.demand import Demand, Reader
+from fairdask.core.jit import Floats, Ints
 from fairdask.core.points import Points
 from fairdask.io.segments import read_whole, write_segments
 from fairdask.io.storage import Location
@@ -113,7 +114,7 @@ def _chunk_file(folder: Location, number: int) -> Location:
 def _store(folder: Location, number: int, make: Reader) -> int:
     """Write the chunk that `make` returns, and return its number of points."""
     points = make()
-    columns = position_columns(points.position)
+    columns: dict[str, Floats | Ints] = {**position_columns(points.position)}
     columns |= {"units": points.weight, "radius": points.radius, "key": points.key}
     if points.counts is not None:
         columns |= {f"count{index}": values for index, values in enumerate(points.counts.T)}

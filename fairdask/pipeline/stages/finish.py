@@ -19,6 +19,7 @@ from fairdask.pipeline.instance import Instance
 from fairdask.pipeline.runtime.failures import explained
 from fairdask.pipeline.runtime.progress import log
 from fairdask.pipeline.stages.polygons import PolygonWriter
+from fairdask.pipeline.stages.report import StagedReport
 from fairdask.pipeline.stages.results import await_tradeoff, write_result
 from fairdask.pipeline.stages.sweep import Variant, check_variants, folder_names, record_variants
 from fairdask.report import draw_report
@@ -107,13 +108,16 @@ class Publisher:
         """
         progress = instance.context.progress
         figures = write_result(instance, placement)
+        report = StagedReport(instance, figures) if self._job.report else None
         figures = self._polygons.write(instance, figures)
         progress.tell(notes=[], warnings=figures.warnings)
 
         summary = self._with_provenance(variant, figures, releases=latest.get("latest"))
+        if report:
+            report.draw(summary)
         summary = replace(summary, tradeoff=await_tradeoff(placement, summary.mean_distance))
-        if self._job.report:
-            summary = _draw(instance, summary)
+        if report:
+            summary = report.write(summary)
         instance.workspace.checkpoints("assign").remove()  # Publishing moves the files that these stand for.
         summary = replace(summary, seconds=progress.timings())
         with progress.stage("publish"):
@@ -187,19 +191,6 @@ def _tell_up_to_date(out: Location, version: str, by_road: bool) -> None:
             out,
             overwrite,
         )
-
-
-def _draw(instance: Instance, summary: Summary) -> Summary:
-    """Stage the report. If that fails, the summary that is returned has a warning which says so."""
-    try:
-        with instance.context.progress.stage("report"):
-            draw_report(instance.staged, summary, map_parts=instance.context.cluster.map)
-    except Exception as error:  # The result is worth far more than its picture.
-        log.debug("The report failed", exc_info=True)
-        warning = redact(f"The report could not be drawn ({error!r}); `fairdask report OUT` tries again.")
-        log.warning("%s", warning)
-        return summary.with_warnings([warning])
-    return summary
 
 
 def redraw(out: Location) -> list[str]:

@@ -24,8 +24,7 @@ from fairdask.solver.lower_bound.prices import (
 
 # If these imports fail, the descent by blocks fails to compile, and the descent by lists takes over.
 with suppress(Exception):
-    from fairdask.core.lane_extras import prefetch
-    from fairdask.core.lanes import WIDTH, at, from_bits, load, spread, store, tally, total, where
+    from fairdask.core.lanes import WIDTH, at, from_bits, load, prefetch, spread, store, tally, total, where
 
 _LEAST_ONES_PER_BLOCK = 4  # Where the matrix's blocks hold fewer ones on average, lists are as fast.
 _TURNS_AHEAD = 6  # A site's row is fetched from memory this many turns before it is needed.

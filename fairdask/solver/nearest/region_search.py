@@ -4,8 +4,6 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 
-import numpy as np
-
 from fairdask.core.demand import InMemoryDemand
 from fairdask.core.jit import Floats
 from fairdask.core.nets import Net
@@ -16,16 +14,11 @@ from fairdask.solver.nearest.correction import correct
 from fairdask.solver.nearest.growing_coreset import GrowingCoreset
 from fairdask.solver.nearest.parameters import NearestParams
 from fairdask.solver.nearest.shortening import Shortening
-from fairdask.solver.nearest.threshold import Goal, ThresholdSearch
+from fairdask.solver.nearest.threshold import ThresholdSearch
+from fairdask.solver.nearest.trading import Levels, Options, TradingSearch
 from fairdask.solver.search.coreset import Coreset, CoresetParams, Score, ScoredLayout
 from fairdask.solver.search.regions import Region
 from fairdask.solver.search.separation import first_coreset, near_violations
-from fairdask.solver.search.targets import EPSILON
-
-# A region's layouts, by the number of centers that each gains. Every region has one that gains none.
-Options = dict[int, ScoredLayout]
-
-_OTHER_COUNT_WORK = 0.5  # The share of a region's budget for each try with more or fewer centers.
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -49,66 +42,44 @@ class RegionSearch:
     seed: int
     aim: float
 
-    def options(self, region: Region, number: int) -> Options:
-        """The region's best layout with as many centers; then with fewer if that meets the aim, or with more.
+    def options(self, region: Region, worst: float, number: int) -> Options:
+        """The region's layouts for trading. One that is not searched has only its own, which scores 0.
 
-        `number` is the region's place in the pass. A region that is not searched scores 0.
+        `worst` is the alpha of the whole map, and `number` tells this search from the others of its pass.
         """
-        params = self.params.regions
+        params = self.params.regions.trading
         coreset = self._load(region, params.coreset)
         if coreset is None:
             return {0: ScoredLayout(Score(too_far=False, alpha=0.0), region.layout)}
-
-        budget = self._budget(region)
         search = ThresholdSearch(coreset, params.threshold, coreset.snap(region.layout), (self.seed, number))
-        options = {0: self._try_for_aim(search, budget, params.target_work_shares)}
+        return TradingSearch(search, params, Levels(self.aim, worst), self.deadline).options()
 
-        can_spare = search.score.is_within(self.aim)
-        if can_spare:
-            gains = range(-1, -params.most_traded - 1, -1)
-            work_shares = params.target_work_shares[:1]  # Fewer centers are tried at the aim alone.
-        else:
-            gains = range(1, params.most_traded + 1)
-            work_shares = params.target_work_shares
-        for gain in gains:
-            n_centers = len(region.layout) + gain
-            has_crossed_aim = search.score.is_within(self.aim) != can_spare
-            if has_crossed_aim or budget.overdue or not 0 < n_centers <= len(coreset.sites.key):
-                break
-            search.restart(np.resize(search.best, n_centers))  # An added center starts on another's site.
-            options[gain] = self._try_for_aim(search, budget.share(_OTHER_COUNT_WORK), work_shares)
-        return options
-
-    def corrected(self, region: Region, is_first: bool) -> Floats:
-        """The region's layout, with alpha lowered toward the aim by short moves.
-
-        In the first mending pass, the trips are shortened before that.
-        """
+    def corrected(self, region: Region) -> Floats:
+        """The region's layout, with alpha lowered toward the aim by short moves."""
         params = self.params.regions
-        layout = self._shortened(region) if is_first else region.layout
         if not self._is_searchable(region):
-            return layout
+            return region.layout
         growing = self._load_growing(
-            self._near_aim(region, layout),
+            self._near_aim(region),
             params.correction_coreset,
             work_factor=params.correction_work,
             repair_passes=0,
         )
         if growing is None:
-            return layout
+            return region.layout
         try:
-            return correct(growing, layout, params.depths, enough=self.aim, centers_stay=True).layout
+            return correct(growing, region.layout, params.depths, enough=self.aim, centers_stay=True).layout
         except InfeasibleError:  # The centers of other regions may yet keep the limit.
-            return layout
+            return region.layout
 
-    def annealed(self, region: Region, is_first: bool) -> Floats:
-        """The region's layout of the shortest trips within the cap. Every mending pass does the same.
+    def annealed(self, region: Region) -> Floats:
+        """The region's layout of the shortest trips within the cap.
 
         Failing that, it is a layout whose score is no worse, for a pass with other borders to mend.
         """
         params = self.params.regions
         growing = self._load_growing(
-            region, params.coreset, work_factor=1, repair_passes=params.repair_passes
+            region, params.annealing_coreset, work_factor=1, repair_passes=params.repair_passes
         )
         if growing is None:
             return region.layout
@@ -117,22 +88,7 @@ class RegionSearch:
             return layout
         return region.layout
 
-    def _try_for_aim(
-        self, search: ThresholdSearch, budget: Budget, work_shares: tuple[float, ...]
-    ) -> ScoredLayout:
-        """The best layout of a try straight at the aim, and while that fails, of tries at higher targets.
-
-        Each try gets its share of the budget. Going straight at the aim is quicker than going by steps.
-        """
-        coreset = search.coreset
-        centers = search.best
-        for n_steps, share in enumerate(work_shares):
-            target = max(self.aim, coreset.floor) * (1 + n_steps * self.params.regions.target_step)
-            if not search.score.is_within(target):
-                centers = search.cover(centers, Goal(target * (1 - EPSILON)), budget.share(share)).centers
-        return ScoredLayout(search.score, coreset.sites.position[search.best])
-
-    def _shortened(self, region: Region) -> Floats:
+    def shortened(self, region: Region) -> Floats:
         """The region's layout with shorter trips, for which ratios may rise to the aim."""
         coreset = self._load(region, self.params.regions.shortening_coreset)
         if coreset is None:
@@ -140,8 +96,8 @@ class RegionSearch:
         shortening = Shortening(coreset, self.params.shortening, coreset.snap(region.layout), cap=self.aim)
         return coreset.sites.position[shortening.run(self._budget(region))]
 
-    def _near_aim(self, region: Region, layout: Floats) -> Region:
-        """The region with this layout and no cap, cut down to the points that matter to its correction.
+    def _near_aim(self, region: Region) -> Region:
+        """The region with no cap, cut down to the points that matter to its correction.
 
         They are read once, so that the correction's separation passes go over points in memory.
         """
@@ -149,9 +105,9 @@ class RegionSearch:
         problem = replace(region.problem, cap=None)
         net = Net(problem.metric, params.finest_spacing)
         near = near_violations(
-            region.demand, problem, layout, alpha=self.aim, depth=sum(params.depths), net=net
+            region.demand, problem, region.layout, alpha=self.aim, depth=sum(params.depths), net=net
         )
-        return region._replace(problem=problem, demand=InMemoryDemand([near]), layout=layout)
+        return region._replace(problem=problem, demand=InMemoryDemand([near]))
 
     def _budget(self, region: Region) -> Budget:
         return Budget(self.params.regions.work_per_center * len(region.layout), self.deadline)

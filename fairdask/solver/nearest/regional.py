@@ -2,31 +2,31 @@
 
 In *trading* passes each region searches freely, and also tries a few centers more or fewer. The driver then
 moves centers from the regions that can spare them to those that are served worst. In *mending* passes each
-region keeps its number of centers, and only those that miss the aim are searched again.
+region keeps its number of centers: it shortens its trips, corrects its alpha, or anneals under a cap.
 """
 
 from __future__ import annotations
 
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from functools import partial
 
 import numpy as np
 
+from fairdask.core.demand import Demand
 from fairdask.core.jit import Floats
-from fairdask.core.metric import to_nearest
 from fairdask.core.points import first_of_each
 from fairdask.solver.budget import ShowShare, show_nothing
 from fairdask.solver.nearest.growing_coreset import GrowingCoreset
-from fairdask.solver.nearest.region_search import Options, RegionSearch
+from fairdask.solver.nearest.region_search import RegionSearch
+from fairdask.solver.nearest.trading import Options, best_options
 from fairdask.solver.search.coreset import ScoredLayout
 from fairdask.solver.search.filling import centers_near
-from fairdask.solver.search.region_passes import Answer, RegionPasses, run_passes
+from fairdask.solver.search.region_passes import Answer, RegionPasses, run_passes, stored_net
 from fairdask.solver.search.regions import Division, Region
 
-# One of `RegionSearch`'s methods for a mending pass. It is told whether the pass is the first.
-MendRegion = Callable[[RegionSearch, Region, bool], Floats]
-
 _MORE_PASSES_UNDER_CAP = 2  # A cap must be met, where an aim need not.
+_TRADING_SHARE = 0.8  # The trading takes about this share of the time of all the passes.
 
 
 def allot(options: Sequence[Options]) -> list[ScoredLayout]:
@@ -69,28 +69,25 @@ def _common_alpha(options: Sequence[Options], aim: float, slope: float) -> float
 
 
 class _Passes:
-    """What both kinds of pass hold. After a pass, two regions may have put a center on the same site."""
+    """What every kind of pass holds. After a pass, two regions may have put a center on the same site."""
 
-    def __init__(
-        self, whole_map: GrowingCoreset, layout: Floats, aim: float, n_earlier_passes: int = 0
-    ) -> None:
+    def __init__(self, whole_map: GrowingCoreset, layout: Floats, aim: float) -> None:
         self.layout = layout
         self.aim = aim
         self._whole_map = whole_map
         self._params = whole_map.params.regions
         cap = whole_map.coreset.problem.cap
         self._cap = 0.0 if cap is None else cap
-        self._first_seed = whole_map.seed + n_earlier_passes + 1
 
     def divide(self, number: int) -> Division | None:
-        assign = partial(to_nearest, self._whole_map.coreset.metric, self.layout)
-        return Division(owners=self.layout, n_existing=0, assign=assign)
+        return Division.by_nearest(self._whole_map.coreset.metric, self.layout)
 
     def _search(self, number: int) -> RegionSearch:
+        whole_map = self._whole_map
         return RegionSearch(
-            params=self._whole_map.params,
-            deadline=self._whole_map.budget.deadline,
-            seed=self._first_seed + number,
+            params=whole_map.params,
+            deadline=whole_map.budget.deadline,
+            seed=whole_map.seed + number + 1,
             aim=self.aim,
         )
 
@@ -98,74 +95,123 @@ class _Passes:
 class _Trading(_Passes):
     def __init__(self, whole_map: GrowingCoreset, layout: Floats, aim: float) -> None:
         super().__init__(whole_map, layout, aim)
-        self.n_passes = self._params.trading_passes
-        self._enough = self._cap * (1 - self._params.cap_margin)
+        self._trading = self._params.trading
+        self.n_passes = self._trading.passes
+        self._enough = self._cap * (1 - self._trading.cap_margin)
         self._is_fair_enough = False
 
     def divide(self, number: int) -> Division | None:
         return None if self._is_fair_enough else super().divide(number)
 
     def tasks(self, number: int, regions: Sequence[Region]) -> list[Callable[[], Options]]:
+        """The searches of the first region, then those of the second, and so on."""
         self.aim = max(self.aim, self._enough)
         search = self._search(number)
-        return [partial(search.options, region, place) for place, region in enumerate(regions)]
+        worst = max(region.alpha for region in regions)
+        repeated = [region for region in regions for _ in range(self._trading.searches)]
+        return [partial(search.options, region, worst, place) for place, region in enumerate(repeated)]
 
     def merge(self, regions: Sequence[Region], answers: Sequence[Options]) -> None:
         """Share the centers out, and aim a little below what this pass showed to be in reach."""
-        chosen = allot(answers)
+        n_searches = self._trading.searches
+        options = [best_options(answers[at : at + n_searches]) for at in range(0, len(answers), n_searches)]
+        chosen = allot(options)
         self.layout = np.concatenate([option.layout for option in chosen])
         worst = max(option.score for option in chosen)
         self._is_fair_enough = worst.is_within(self._enough)
 
         reached = worst.alpha if worst.alpha > 0 else self.aim  # A region that was not searched scores 0.
-        in_reach = min(_common_alpha(answers, self.aim, self._params.slope), reached)
-        self.aim = in_reach * (1 - self._params.advance)
+        in_reach = min(_common_alpha(options, self.aim, self._trading.slope), reached)
+        self.aim = in_reach * (1 - self._trading.advance)
 
 
-class _Mending(_Passes):
-    """The first pass takes every region, and the others take those that miss the aim, or else the cap."""
+class _Mending(_Passes, ABC):
+    """Passes in which each region keeps its number of centers. Under a cap, the aim is that cap."""
 
-    def __init__(
-        self,
-        whole_map: GrowingCoreset,
-        layout: Floats,
-        aim: float,
-        mend: MendRegion,
-        n_earlier_passes: int = 0,
-    ) -> None:
-        super().__init__(whole_map, layout, aim, n_earlier_passes)
+    def __init__(self, whole_map: GrowingCoreset, layout: Floats, aim: float) -> None:
+        super().__init__(whole_map, layout, aim)
         self.n_passes = self._params.mending_passes
         if self._cap:
             self.aim = self._cap
             self.n_passes += _MORE_PASSES_UNDER_CAP
-        self._mend = mend
         self._left_alone: list[Floats] = []
 
+    @abstractmethod
+    def _task(self, number: int, region: Region) -> Callable[[], Floats] | None:
+        """The search of a region in this pass, or None if it needs none."""
+
     def tasks(self, number: int, regions: Sequence[Region]) -> list[Callable[[], Floats]]:
-        search = self._search(number)
-        is_first = number == 0
-        tasks: list[Callable[[], Floats]] = []
+        tasks = []
         self._left_alone = []
         for region in regions:
-            if is_first or region.alpha > self.aim:
-                tasks.append(partial(self._mend, search, region, is_first))
-            else:
+            task = self._task(number, region)
+            if task is None:
                 self._left_alone.append(region.layout)
+            else:
+                tasks.append(task)
         return tasks
 
     def merge(self, regions: Sequence[Region], answers: Sequence[Floats]) -> None:
         self.layout = np.concatenate([*answers, *self._left_alone])
 
 
-def _run(whole_map: GrowingCoreset, passes: RegionPasses[Answer], show: ShowShare = show_nothing) -> int:
-    return run_passes(
-        passes,
-        whole_map.coreset.problem,
-        whole_map.demand,
-        region_size=whole_map.params.regions.size,
-        budget=whole_map.budget,
-        show=show,
-    )
+class _Shortening(_Mending):
+    """One pass, in which every region shortens its trips."""
+
+    def __init__(self, whole_map: GrowingCoreset, layout: Floats, aim: float) -> None:
+        super().__init__(whole_map, layout, aim)
+        self.n_passes = 1
+
+    def _task(self, number: int, region: Region) -> Callable[[], Floats]:
+        return partial(self._search(number).shortened, region)
+
+
+class _Correcting(_Mending):
+    """Short moves in the regions that miss the aim. Without a cap, they end when a pass has gained little."""
+
+    _last_worst = np.inf
+
+    def tasks(self, number: int, regions: Sequence[Region]) -> list[Callable[[], Floats]]:
+        worst = max(region.alpha for region in regions)
+        has_stalled = self._last_worst * (1 - self._params.least_correction) < worst < np.inf
+        self._last_worst = worst
+        if has_stalled and not self._cap:
+            return []
+        return super().tasks(number, regions)
+
+    def _task(self, number: int, region: Region) -> Callable[[], Floats] | None:
+        if region.alpha <= self.aim:
+            return None
+        return partial(self._search(number).corrected, region)
+
+
+class _Annealing(_Mending):
+    """The first pass takes every region, and the others take those that miss the cap."""
+
+    def _task(self, number: int, region: Region) -> Callable[[], Floats] | None:
+        if number > 0 and region.alpha <= self.aim:
+            return None
+        return partial(self._search(number).annealed, region)
+
+
+def _run(
+    whole_map: GrowingCoreset,
+    passes: RegionPasses[Answer],
+    demand: Demand,
+    region_size: int,
+    show: ShowShare = show_nothing,
+) -> None:
+    problem = whole_map.coreset.problem
+    run_passes(passes, problem, demand, region_size=region_size, budget=whole_map.budget, show=show)
+
+
+def _net(whole_map: GrowingCoreset, layout: Floats) -> Demand:
+    """What the passes read that need only a net: a stored net, or all the points if they are few."""
+    params = whole_map.params.regions
+    demand = whole_map.demand
+    if whole_map.budget.overdue or demand.size <= params.whole_points_per_center * len(layout):
+        return demand
+    return stored_net(whole_map.coreset.problem, demand, layout, params.net, params.mending_size)
 
 
 def _without_repeats(whole_map: GrowingCoreset, layout: Floats) -> Floats:
@@ -183,15 +229,25 @@ def search_regions(
 
     `aim` is an alpha that may just be in reach. Under a cap, no lower alpha is sought than keeps the cap.
     """
+    params = whole_map.params.regions
+    net = _net(whole_map, layout)
+
     trading = _Trading(whole_map, layout, aim)
-    n_trading_passes = _run(whole_map, trading, lambda share: show(share / 2))
-    mending = _Mending(whole_map, trading.layout, trading.aim, RegionSearch.corrected, n_trading_passes)
-    _run(whole_map, mending, lambda share: show((1 + share) / 2))
-    return _without_repeats(whole_map, mending.layout)
+    _run(whole_map, trading, net, params.trading.size, lambda share: show(share * _TRADING_SHARE))
+
+    shortening = _Shortening(whole_map, trading.layout, trading.aim)
+    _run(whole_map, shortening, net, params.mending_size)
+
+    def show_correcting(share: float) -> None:
+        show(_TRADING_SHARE + share * (1 - _TRADING_SHARE))
+
+    correcting = _Correcting(whole_map, shortening.layout, trading.aim)
+    _run(whole_map, correcting, whole_map.demand, params.mending_size, show_correcting)
+    return _without_repeats(whole_map, correcting.layout)
 
 
 def anneal_regions(whole_map: GrowingCoreset, layout: Floats) -> Floats:
     """From a layout that nearly keeps the cap to one of short trips, which mostly keeps it."""
-    mending = _Mending(whole_map, layout, aim=0.0, mend=RegionSearch.annealed)
-    _run(whole_map, mending)
-    return _without_repeats(whole_map, mending.layout)
+    annealing = _Annealing(whole_map, layout, aim=0.0)
+    _run(whole_map, annealing, whole_map.demand, whole_map.params.regions.annealing_size)
+    return _without_repeats(whole_map, annealing.layout)

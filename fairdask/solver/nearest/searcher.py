@@ -9,6 +9,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from contextlib import suppress
+from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
@@ -47,12 +48,13 @@ class _Progress(NamedTuple):
 
 
 _WHOLE_MAP = _Progress(coreset=0.1, threshold=0.7, regions=0.7, correction=0.95)
-_BY_REGIONS = _Progress(coreset=0.1, threshold=0.2, regions=0.9, correction=0.95)
+_BY_REGIONS = _Progress(coreset=0.03, threshold=0.07, regions=0.97, correction=0.99)
 
 
 class _Rounds(NamedTuple):
     """What the threshold searches of the whole map work with."""
 
+    coreset: Coreset
     params: ThresholdParams
     budget: Budget  # Of one search in one round.
     enough: float  # An alpha on the coreset that ends the search.
@@ -63,10 +65,8 @@ class _Leader(NamedTuple):
     centers: Ints
 
 
-def _search_from(
-    coreset: Coreset, rounds: _Rounds, step: float, centers: Ints, seed: tuple[int, ...]
-) -> _Leader:
-    search = ThresholdSearch(coreset, rounds.params, centers, seed)
+def _search_from(rounds: _Rounds, step: float, centers: Ints, seed: tuple[int, ...]) -> _Leader:
+    search = ThresholdSearch(rounds.coreset, rounds.params, centers, seed)
     lower_alpha(search, rounds.params.targets, rounds.budget, step=step, enough=rounds.enough)
     return _Leader(search.score, search.best)
 
@@ -188,7 +188,7 @@ class NearestSearcher:
                 break
             step = rounds.params.first_step if number == 0 else 0.0
             tasks = [
-                partial(_search_from, self.coreset, rounds, step, leaders[place], (self._seed, number, place))
+                partial(_search_from, rounds, step, leaders[place], (self._seed, number, place))
                 for place in range(n_searches)
             ]
             results = side_by_side(self._task.demand, tasks, rounds.budget)
@@ -218,13 +218,14 @@ class NearestSearcher:
         if self._growing.uses_regions:
             regions = params.regions
             budget = self._budget.share(regions.whole_map_work).until(regions.whole_map_time)
-            return _Rounds(regions.whole_map_threshold, budget, enough=self._cap / (1 + spacing / 2))
+            coreset = replace(self.coreset, params=regions.whole_map_sites)
+            return _Rounds(coreset, regions.whole_map_threshold, budget, enough=self._cap / (1 + spacing / 2))
 
         budget = self._budget
         has_later_steps = spacing > 0 or self._cap > 0 or self._task.settings.previous is not None
         if has_later_steps:
             budget = budget.until(params.search_time_share)
-        return _Rounds(params.threshold, budget, enough=self._cap / (1 + spacing))
+        return _Rounds(self.coreset, params.threshold, budget, enough=self._cap / (1 + spacing))
 
     def _shorten(self, centers: Ints, fixed: Ints | None = None) -> Floats:
         shortening = Shortening(self.coreset, self._params.shortening, centers, fixed=fixed)
@@ -245,7 +246,7 @@ class NearestSearcher:
         return best.layout
 
     def _search_regions(self, layout: Floats) -> Floats:
-        aim = self.coreset.score(layout).alpha * (1 + self._params.regions.coreset_error)
+        aim = self.coreset.score(layout).alpha
         if self._cap and self._growing.separate(layout, depth=0.0).is_within(self._cap):
             return layout
         show = partial(self._show_between, self._progress.threshold, self._progress.regions)

@@ -85,7 +85,7 @@ class Objective(ABC):
         """What no allowed layout can beat. `relaxed` is the best found with everyone at their nearest."""
 
     def bound_needs_search(self, solving: Solving) -> bool:
-        """Whether `bound` must wait for the search. If not, it runs beside it, and gets the search's start."""
+        """Whether `bound` must wait for the search. If not, it runs beside it, given its start."""
         return True
 
     def figures(self, solving: Solving, found: Found) -> Findings:

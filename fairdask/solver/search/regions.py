@@ -8,14 +8,14 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from functools import partial
+from functools import cache, partial
 from typing import NamedTuple, TypeVar
 
 import numpy as np
 
 from fairdask.core.demand import Demand, Reader
 from fairdask.core.jit import Floats, Ints, Mask
-from fairdask.core.metric import Assign, Metric
+from fairdask.core.metric import Assign, Metric, to_nearest
 from fairdask.core.points import Points, inverse, ratios
 from fairdask.solver.problem import Problem
 
@@ -38,6 +38,11 @@ class Division(NamedTuple):
     n_existing: int  # Among the owners.
     assign: Assign  # Gives each point its row of `owners`, and the trip there.
     urgency: Floats | None = None  # Regions form around the most urgent owners: by default, the worst ratios.
+
+    @staticmethod
+    def by_nearest(metric: Metric, layout: Floats) -> Division:
+        """Each point belongs to the nearest of these new centers."""
+        return Division(owners=layout, n_existing=0, assign=partial(to_nearest, metric, layout))
 
 
 @dataclass(frozen=True)
@@ -87,13 +92,15 @@ def _distinct_pairs(first: Ints, second: Ints) -> Ints:
     """The distinct rows of these two columns, less those with a label of -1."""
     has_both = (first >= 0) & (second >= 0)
     n_seconds = second.max(initial=0) + 1
-    numbers = np.unique(first[has_both] * n_seconds + second[has_both])
-    return np.column_stack(np.divmod(numbers, n_seconds))
+    numbers = first[has_both] * n_seconds + second[has_both]
+    starts_run = np.diff(numbers, prepend=-1) != 0  # Neighbours mostly repeat a pair, and need no sorting.
+    return np.column_stack(np.divmod(np.unique(numbers[starts_run]), n_seconds))
 
 
-def _paired_with(is_member: Mask, pairs: Ints) -> Ints:
-    """The distinct second items of the pairs whose owner is a member."""
-    return np.unique(pairs[is_member[pairs[:, 0]], 1])
+def _by_group(group_of_owner: Ints, pairs: Ints) -> dict[int, Ints]:
+    """For each group that has an owner in some pair, the distinct second items of those pairs."""
+    group = group_of_owner[pairs[:, 0]]
+    return {number: np.unique(pairs[group == number, 1]) for number in np.unique(group).tolist()}
 
 
 def _read_blocks(read: Reader, blocks: Ints) -> Points:
@@ -102,8 +109,7 @@ def _read_blocks(read: Reader, blocks: Ints) -> Points:
     return chunk.take(rows[rows < len(chunk.key)])
 
 
-def _survey(problem: Problem, division: Division, read: Reader) -> _Survey:
-    points = read()
+def _survey(problem: Problem, division: Division, points: Points) -> _Survey:
     owner, trip = division.assign(points)
 
     neighbours = np.empty((0, 2), np.int64)
@@ -143,9 +149,10 @@ def group_centers(metric: Metric, centers: Floats, urgency: Floats, size: int) -
     """
     seed_of = np.zeros(len(centers), np.int64)
     lowest_rank = np.full(len(centers), np.inf)
+    rank_from = cache(partial(_rank_from, metric, centers))  # On a network, each takes a whole search.
 
     def grow(seed: int) -> None:
-        rank = _rank_from(metric, centers, seed)
+        rank = rank_from(seed)
         seed_of[rank < lowest_rank] = seed
         np.minimum(lowest_rank, rank, out=lowest_rank)
 
@@ -168,41 +175,50 @@ def group_centers(metric: Metric, centers: Floats, urgency: Floats, size: int) -
 def split_into_regions(problem: Problem, demand: Demand, division: Division, size: int) -> list[Region]:
     """Regions of about `size` owners each, found in one pass over the points. The most urgent come first."""
     owners = division.owners
-    readers = demand.readers()
-    surveys = demand.submit([partial(_survey, problem, division, read) for read in readers])
+    surveys = list(demand.map(partial(_survey, problem, division)))
 
     n_points = np.zeros(len(owners), np.int64)
     worst_ratio = np.zeros(len(owners))
     for survey in surveys:
         n_points[survey.owner] += survey.n_points
         worst_ratio[survey.owner] = np.maximum(worst_ratio[survey.owner], survey.worst_ratio)
-    neighbours = np.concatenate([survey.neighbours for survey in surveys])
+
+    urgency = worst_ratio if division.urgency is None else division.urgency
+    groups = group_centers(problem.metric, owners, urgency, size)
+    group_of_owner = np.empty(len(owners), np.int64)
+    for number, group in enumerate(groups):
+        group_of_owner[group] = number
+
+    neighbours_of = _by_group(group_of_owner, np.concatenate([survey.neighbours for survey in surveys]))
+    sources_of: list[list[Reader]] = [[] for _ in groups]
+    for read, survey in zip(demand.readers(), surveys, strict=True):
+        for number, blocks in _by_group(group_of_owner, survey.blocks).items():
+            sources_of[number].append(partial(_read_blocks, read, blocks))
 
     owner_of_site = np.empty(0, np.int64)
     if len(problem.sites.optional):
         owner_of_site = problem.metric.nearest(problem.sites.optional.position, owners).label
 
-    def region_of(group: Ints) -> Region:
-        is_member = np.isin(np.arange(len(owners)), group)
+    def region_of(number: int, group: Ints) -> Region:
         is_new = group >= division.n_existing
-        shared = division.n_existing + _paired_with(is_member, neighbours)
+        shared = division.n_existing + neighbours_of.get(number, group[:0])
         own_problem = problem.part(
             n_new=int(is_new.sum()),
             existing=np.concatenate([group[~is_new], shared]),
             optional=np.isin(owner_of_site, group),
         )
-        sources: list[Reader] = []
-        for read, survey in zip(readers, surveys, strict=True):
-            blocks = _paired_with(is_member, survey.blocks)
-            if len(blocks):
-                sources.append(partial(_read_blocks, read, blocks))
+        own_demand = RegionDemand(
+            assign=division.assign,
+            is_member=group_of_owner == number,
+            sources=sources_of[number],
+            count=int(n_points[group].sum()),
+        )
         return Region(
             problem=own_problem,
-            demand=RegionDemand(division.assign, is_member, sources, int(n_points[group].sum())),
+            demand=own_demand,
             layout=owners[group[is_new]],
             alpha=float(worst_ratio[group].max()),
             owners=group,
         )
 
-    urgency = worst_ratio if division.urgency is None else division.urgency
-    return [region_of(group) for group in group_centers(problem.metric, owners, urgency, size)]
+    return [region_of(number, group) for number, group in enumerate(groups)]

@@ -15,6 +15,8 @@ EXAMPLES = [
     NORMAL.shortening,
     NORMAL.annealing,
     NORMAL.regions,
+    NORMAL.regions.trading,
+    NORMAL.regions.trading.giving_level,
     NORMAL.coreset,
 ]
 each_class = pytest.mark.parametrize("params", EXAMPLES, ids=lambda params: type(params).__name__)
@@ -31,6 +33,8 @@ def assert_refused(params, name, value):
 def test_no_number_may_be_negative_or_missing(params, bad):
     for field in fields(params):
         value = getattr(params, field.name)
+        if isinstance(value, tuple) and is_dataclass(value[0]):
+            continue  # Its items check themselves.
         if isinstance(value, tuple):
             assert_refused(params, field.name, (*value[:-1], bad))
         elif not is_dataclass(value) and not isinstance(value, bool):
@@ -47,7 +51,7 @@ def test_no_number_may_be_negative_or_missing(params, bad):
         (NORMAL.shortening, "least_saving", 2),
         (NORMAL.annealing, "cold_temperature", 0),
         (NORMAL.annealing, "penalty_growth", 0.5),
-        (NORMAL.regions, "size", 0),
+        (NORMAL.regions.trading, "size", 0),
         (NORMAL.coreset, "spacings", (0.0, 0.3)),
     ],
 )

@@ -9,12 +9,19 @@ import pytest
 from scipy.spatial.distance import cdist
 
 from fairdask.core.demand import InMemoryDemand
-from fairdask.solver.efforts import EFFORTS
 from fairdask.solver.nearest.regional import allot
 from fairdask.solver.search import region_passes
 from fairdask.solver.search.coreset import Score, ScoredLayout
 from fairdask.solver.search.regions import split_into_regions
-from tests.solver.cases import checked_alpha, problem_of, shuffled_chunks, solve, towns, trips, tune_nearest
+from tests.solver.cases import (
+    checked_alpha,
+    problem_of,
+    search_by_small_regions,
+    shuffled_chunks,
+    solve,
+    towns,
+    trips,
+)
 
 K = 40
 
@@ -27,22 +34,16 @@ def points():
 @pytest.fixture
 def by_regions(monkeypatch):
     """Gives a function that makes the change, and the list of the sizes of every pass's regions."""
-    params = EFFORTS["quick"].nearest
     passes = []
-    small = {
-        name: replace(getattr(params.regions, name), size=1500)
-        for name in ("coreset", "shortening_coreset", "correction_coreset")
-    }
-    regions = replace(params.regions, least_centers=20, size=12, mending_passes=2, **small)
 
     def split(*arguments):
         found = split_into_regions(*arguments)
         passes.append([len(region.layout) for region in found])
         return found
 
-    def change():
+    def change(stores_net=True):
         monkeypatch.setattr(region_passes, "split_into_regions", split)
-        tune_nearest(monkeypatch, "quick", regions=regions, coreset=replace(params.coreset, size=2000))
+        search_by_small_regions(monkeypatch, stores_net)
         return passes
 
     return change
@@ -70,13 +71,13 @@ def test_centers_are_allotted_for_the_lowest_worst_score():
         assert max(option.score for option in chosen) == best
 
 
-@pytest.mark.parametrize("constrained", [False, True])
-def test_regions_do_nearly_as_well_as_one_search_for_any_chunks(points, by_regions, constrained):
+@pytest.mark.parametrize(("constrained", "stores_net"), [(False, False), (False, True), (True, True)])
+def test_regions_do_nearly_as_well_as_one_search_for_any_chunks(points, by_regions, constrained, stores_net):
     problem = problem_of(points, K)
     if constrained:
         limit = cdist(points.position, points.position[::4]).min(axis=1).max() + 25
         problem = problem_of(points, K, points.position[[5, 3000, 8000]] + 0.1, points.position[::4], limit)
-    whole, passes = solve(points, problem), by_regions()
+    whole, passes = solve(points, problem), by_regions(stores_net)
     result = solve(points, problem)
     assert checked_alpha(points, problem, result) < whole.alpha * 1.03
     assert len(passes) > 1 and len(passes[0]) > 1

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
+from fairdask.core.alignment import aligned_empty
 from fairdask.core.jit import Floats, Ints, inlined
 from fairdask.core.lanes import WIDTH, Pointer, at
 
@@ -58,8 +59,7 @@ class Arena(NamedTuple):
 
 def _aligned(size: int, dtype: DTypeLike) -> NDArray[Any]:
     """An empty array that starts on a cache line and has a vector to spare."""
-    block = np.empty(size + 2 * WIDTH, dtype)
-    return block[-block.ctypes.data % 64 // block.itemsize :][: size + WIDTH]
+    return aligned_empty((size + WIDTH,), dtype)
 
 
 def _read_only(array: NDArray[Any], dtype: DTypeLike) -> NDArray[Any]:

@@ -323,7 +323,7 @@ class RegionParams:
     least_correction: float = 0.001
     depths: tuple[float, ...] = (0.06, 0.03, 0.012, 0.0)
     finest_spacing: float = 0.005
-    whole_map_work: float = 0.1
+    whole_map_work: float = 0.08
     whole_map_time: float = 0.3
     whole_map_spacings: tuple[float, float] = (0.12, 0.3)
     whole_map_sites: CoresetParams = CoresetParams(spread_spacing=0.2, sites_per_center=100)
@@ -378,7 +378,7 @@ class NearestParams:
     threshold: ThresholdParams = ThresholdParams()
     annealing: AnnealingParams = AnnealingParams(work_factor=5)
     regions: RegionParams = RegionParams(
-        trading=TradingParams(passes=5, searches=3, work_per_center=1e6),
+        trading=TradingParams(passes=5, searches=2, work_per_center=8e5),
         work_per_center=3e6,
         mending_passes=3,
     )
@@ -432,7 +432,7 @@ THOROUGH = NearestParams(
     shortening=ShorteningParams(most_rounds=30),
     annealing=AnnealingParams(work_factor=25, searches=4),
     regions=RegionParams(
-        trading=TradingParams(passes=10, searches=3, work_per_center=3e6),
+        trading=TradingParams(passes=10, searches=3, work_per_center=2.5e6),
         work_per_center=1e7,
         mending_passes=4,
     ),

@@ -5,8 +5,11 @@ import logging
 import pytest
 
 import fairdask
+from fairdask.config import Job
 from fairdask.pipeline.runtime import progress
-from fairdask.pipeline.runtime.idle_cores import idle_cores_message
+from fairdask.pipeline.runtime.context import Context
+from fairdask.pipeline.runtime.executor import Executor
+from fairdask.pipeline.runtime.idle_cores import tell_of_idle_cores
 from fairdask.pipeline.runtime.progress import Pace, Progress, time_left
 from tests.pipeline.test_clients import private_client
 from tests.results import write_points
@@ -44,11 +47,24 @@ def test_a_long_stage_logs_its_time_left(monkeypatch, caplog):
     assert caplog.messages == ["radii: started", "radii: 10%, about 6 min left", "radii: done in 60.0 s"]
 
 
-def test_idle_cores_are_told_of_only_where_most_would_be():
-    assert idle_cores_message(n_cores=2, n_tiles=1, search_width=None) is None
-    assert idle_cores_message(n_cores=64, n_tiles=500, search_width=40) is None
-    assert "This job runs about 40 task(s)" in idle_cores_message(n_cores=256, n_tiles=22, search_width=40)
-    assert "The search runs about 2 task(s)" in idle_cores_message(n_cores=32, n_tiles=50, search_width=2)
+@pytest.mark.parametrize(
+    ("cores", "is_shared", "n_tiles", "search_width", "level", "words"),
+    [
+        (2, True, 1, None, None, ""),
+        (64, True, 500, 40, None, ""),
+        (256, False, 22, 40, None, ""),
+        (256, True, 22, 40, logging.WARNING, "This job runs about 40 task(s)"),
+        (32, True, 50, 2, logging.INFO, "The search runs about 2 task(s)"),
+    ],
+)
+def test_idle_cores_are_told_of_where_most_of_those_given_would_be(
+    caplog, cores, is_shared, n_tiles, search_width, level, words
+):
+    context = Context(Job(), Executor(threads=cores, is_shared=is_shared), None, Progress())
+    with caplog.at_level(logging.INFO, "fairdask"):
+        tell_of_idle_cores(context, n_tiles, search_width)
+    assert [record.levelno for record in caplog.records] == ([level] if level else [])
+    assert words in caplog.text
 
 
 def test_tasks_bear_their_stages_names_and_idle_cores_get_a_warning(tmp_path, caplog):

@@ -7,7 +7,7 @@ import pytest
 from scipy.spatial import cKDTree
 
 import fairdask
-from fairdask.pipeline.stages import radii
+from fairdask.pipeline.stages import radii, radius_shares
 from fairdask.pipeline.stages.radius_shares import Share, even_shares
 from tests.results import assignments, write_points
 from tests.shapes import shape
@@ -43,9 +43,10 @@ def test_even_tiles_stay_whole():
 def test_tiles_that_are_cut_get_scipys_radii_and_a_rerun_keeps_the_plan(
     tmp_path, client, monkeypatch, caplog
 ):
-    points = np.vstack([shape("city_and_desert", 3500), shape("uniform", 500)])
+    points = shape("city_and_desert", 4000)
     file = write_points(tmp_path / "in.parquet", points, people=np.sign(np.arange(len(points)) % 7))
     options = {"method": "paper", "metric": "planar", "weight": "people", "partition_rows": 800}
+    monkeypatch.setattr(radius_shares, "_WORTH_CUTTING", 1)  # So few points leave the tiles nearly alike.
     options |= {"report": False, "work_dir": tmp_path / "work", "keep_work": True}
     fairdask.run(file, 20, tmp_path / "out", **options)
     assert list((tmp_path / "work").rglob("checkpoints/joined/*"))

@@ -24,6 +24,7 @@ from fairdask.pipeline.runtime.workspace import Workspace
 from fairdask.pipeline.stages import run_files, spool
 from fairdask.pipeline.stages.partition import position_columns
 from fairdask.pipeline.stages.radii import _RadiusTask
+from fairdask.pipeline.stages.radius_shares import Share
 from fairdask.pipeline.stages.tile_demand import TILE_SHIFT, RadiusFiles, RowFiles, TileDemand
 from tests import oracles
 from tests.shapes import shape
@@ -58,7 +59,7 @@ def demand_in(folder, tiles):
             workspace.segments("points", number), pa.table(position_columns(position) | {"units": units})
         )
     task = _RadiusTask(workspace=workspace, files=files, find_radii=radii_of, need=1)
-    answers = [task(number) for number in range(len(tiles))]
+    answers = [task(Share(number)) for number in range(len(tiles))]
     return TileDemand.of(RowFiles(files, workspace, weight_places=0), answers, Executor(threads=1))
 
 

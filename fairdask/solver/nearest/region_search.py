@@ -88,9 +88,9 @@ class RegionSearch:
             return layout
         return region.layout
 
-    def shortened(self, region: Region) -> Floats:
+    def shortened(self, region: Region, params: CoresetParams) -> Floats:
         """The region's layout with shorter trips, for which ratios may rise to the aim."""
-        coreset = self._load(region, self.params.regions.shortening_coreset)
+        coreset = self._load(region, params)
         if coreset is None:
             return region.layout
         shortening = Shortening(coreset, self.params.shortening, coreset.snap(region.layout), cap=self.aim)

@@ -40,10 +40,14 @@ def allot(options: Sequence[Options]) -> list[ScoredLayout]:
     while True:
         chosen = [options[region][gain[region]] for region in regions]
         givers = [region for region in regions if gain[region] <= 0 and gain[region] - 1 in options[region]]
-        takers = [region for region in regions if gain[region] >= 0 and gain[region] + 1 in options[region]]
-        if not givers or not takers:
+        if not givers:
             return chosen
         giver = min(givers, key=lambda region: options[region][gain[region] - 1].score)
+        takers = [region for region in regions if gain[region] >= 0 and gain[region] + 1 in options[region]]
+        if giver in takers:  # One search of a region may have tried fewer centers, and another more.
+            takers.remove(giver)
+        if not takers:
+            return chosen
         taker = max(takers, key=lambda region: chosen[region].score)
         if options[giver][gain[giver] - 1].score >= chosen[taker].score:
             return chosen
@@ -156,14 +160,17 @@ class _Mending(_Passes, ABC):
 
 
 class _Shortening(_Mending):
-    """One pass, in which every region shortens its trips."""
+    """One pass, in which every region shortens its trips. Ratios may rise to the aim, but not to a cap."""
 
-    def __init__(self, whole_map: GrowingCoreset, layout: Floats, aim: float) -> None:
+    def __init__(self, whole_map: GrowingCoreset, layout: Floats, aim: float, *, reads_net: bool) -> None:
         super().__init__(whole_map, layout, aim)
+        self.aim = aim
         self.n_passes = 1
+        # A net must be held as one, since the shortening then leaves a margin for the points that it lacks.
+        self._coreset_params = self._params.net if reads_net else self._params.shortening_coreset
 
     def _task(self, number: int, region: Region) -> Callable[[], Floats]:
-        return partial(self._search(number).shortened, region)
+        return partial(self._search(number).shortened, region, self._coreset_params)
 
 
 class _Correcting(_Mending):
@@ -235,7 +242,7 @@ def search_regions(
     trading = _Trading(whole_map, layout, aim)
     _run(whole_map, trading, net, params.trading.size, lambda share: show(share * _TRADING_SHARE))
 
-    shortening = _Shortening(whole_map, trading.layout, trading.aim)
+    shortening = _Shortening(whole_map, trading.layout, trading.aim, reads_net=net is not whole_map.demand)
     _run(whole_map, shortening, net, params.mending_size)
 
     def show_correcting(share: float) -> None:

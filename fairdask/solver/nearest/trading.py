@@ -54,11 +54,13 @@ class TradingSearch:
         """Take long steps down for as long as they come cheap, so that an aim far too high costs one pass."""
         params = self._params
         search = self._search
-        while (
-            search.score.is_within(self._levels.aim) and search.spent < params.easy_work * self._budget.work
-        ):
+        if not search.score.is_within(self._levels.aim):
+            return
+        while search.spent < params.easy_work * self._budget.work:
             target = search.score.alpha * (1 - params.easy_step)
-            if target <= search.floor or not self._try(search.best, target, params.easy_step_work).met:
+            if not search.floor < target < np.inf:
+                return
+            if not self._try(search.best, target, params.easy_step_work).met:
                 return
 
     def _with_fewer(self) -> Options:
@@ -104,7 +106,8 @@ class TradingSearch:
         """
         centers = self._search.best
         for retreat in self._params.tries:
-            target = self._target(retreat, no_gain=self._search.score.alpha)
+            score = self._search.score
+            target = self._target(retreat, no_gain=np.inf if score.too_far else score.alpha)
             attempt = self._try(centers, target, work_factor * retreat.work)
             if attempt.met:
                 break

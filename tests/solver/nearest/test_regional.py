@@ -71,6 +71,25 @@ def test_centers_are_allotted_for_the_lowest_worst_score():
         assert max(option.score for option in chosen) == best
 
 
+def test_a_region_that_offers_both_more_and_fewer_does_not_trade_with_itself():
+    def options(alphas):
+        return {
+            gain: ScoredLayout(Score(False, alpha), np.zeros((5 + gain, 2))) for gain, alpha in alphas.items()
+        }
+
+    chosen = allot([options({-1: 1.1, 0: 1.3, 1: 1.0}), options({0: 1.2, 1: 1.05})])
+    assert [len(option.layout) for option in chosen] == [4, 6]
+
+
+def test_regions_end_where_more_stacks_need_a_center_than_a_region_has(by_regions):
+    """Alpha is infinite there, and so is the aim."""
+    points = towns(3000, K)
+    points.radius[::50] = 0
+    by_regions()
+    result = solve(points, problem_of(points, K))
+    assert (result.alpha, len(result.layout.key)) == (np.inf, K)
+
+
 @pytest.mark.parametrize(("constrained", "stores_net"), [(False, False), (False, True), (True, True)])
 def test_regions_do_nearly_as_well_as_one_search_for_any_chunks(points, by_regions, constrained, stores_net):
     problem = problem_of(points, K)

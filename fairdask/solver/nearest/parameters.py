@@ -378,7 +378,7 @@ class NearestParams:
     threshold: ThresholdParams = ThresholdParams()
     annealing: AnnealingParams = AnnealingParams(work_factor=5)
     regions: RegionParams = RegionParams(
-        trading=TradingParams(passes=5, searches=2, work_per_center=8e5),
+        trading=TradingParams(passes=5, searches=3, work_per_center=7.5e5),
         work_per_center=3e6,
         mending_passes=3,
     )

@@ -142,7 +142,7 @@ def same_centers(bench: Bench) -> None:
     with cluster(bench, workers=2) as running:
         out = fresh_folder(bench, "killed")
         driver = start_fairdask(*job, *running.flags, "-o", out)
-        wait_for(lambda: list(out.glob(".fairdask/work/*/*/checkpoints/refine-batch-2")))
+        wait_for(lambda: list(out.glob(".fairdask/work/*/*/checkpoints/refine*-batch-3")))
         driver.kill()
         driver.communicate()
         describe("resumed", run_fairdask(*job, *running.flags, "-o", out))

@@ -18,6 +18,7 @@ from fairdask.solver.budget import ShowShare, part_way_to
 from fairdask.solver.greedy import select_paper, select_two_fair
 from fairdask.solver.objectives.alpha_bound import check_cap
 from fairdask.solver.objectives.objective import Findings, Solving
+from fairdask.solver.problem import Problem
 from fairdask.solver.question import Question
 from fairdask.solver.search.driver import run_phase
 from fairdask.solver.search.searcher import Found, Phase, SearchTask
@@ -63,8 +64,12 @@ def keep_existing(question: Question, demand: Demand, run_step: RunStep = run_pl
     problem = question.problem.as_it_stands
     question.assignment.check_rows(problem, demand)
     allocation = question.assignment.allocate(problem, demand, problem.existing, run_step)
-    no_centers = Layout(problem.existing[:0], np.empty(0, np.int64))
-    return Placement(Found(no_centers, allocation=allocation), Findings(figures={"method": "given"}))
+    found = Found(_no_centers(problem), allocation=allocation)
+    return Placement(found, Findings(figures={"method": "given"}))
+
+
+def _no_centers(problem: Problem) -> Layout:
+    return Layout(problem.existing[:0], np.empty(0, np.int64))
 
 
 def place_centers(
@@ -75,12 +80,20 @@ def place_centers(
     if settings.method == "exact":
         return _solve_exactly(question, _start_clock(question, demand, settings, run_step))
 
-    start = run_step("select", partial(_select, question, demand, settings))
+    select = partial(run_step, "select", partial(_select, question, demand, settings))
     if settings.method != "refined":
-        return Placement(Found(start))
+        return Placement(Found(select()))
+
+    # A search by regions starts from a coarse net, and needs the paper's layout only to compare at the end.
+    if settings.params.nearest.uses_regions(question.problem.n_new, demand.size):
+        wait_for_paper = demand.in_background(select)
+        start = _no_centers(question.problem)
+    else:
+        wait_for_paper = None
+        start = select()
 
     solving = _start_clock(question, demand, settings, run_step)
-    found, wait_for_bound = _search_and_prove(question, solving, Found(start))
+    found, wait_for_bound = _search_and_prove(question, solving, Found(start), wait_for_paper)
     figures = question.objective.figures(solving, found)
     bound = wait_for_bound()
     check_cap(question.problem, found, bound.certificates)
@@ -107,7 +120,7 @@ def _select(question: Question, demand: Demand, settings: Settings, show: ShowSh
 
 
 def _search_and_prove(
-    question: Question, solving: Solving, start: Found
+    question: Question, solving: Solving, start: Found, wait_for_paper: Callable[[], Layout] | None
 ) -> tuple[Found, Callable[[], Findings]]:
     """What the assignment's last phase finds, and a function that waits for the objective's bound.
 
@@ -124,6 +137,7 @@ def _search_and_prove(
             start=before,
             deadline=part_way_to(deadline, phase.time_share),
             show=show,
+            wait_for_paper=wait_for_paper,
         )
         return run_phase(phase, objective, task)
 
@@ -142,6 +156,8 @@ def _search_and_prove(
         found = run(first_phase, start)
     for phase in later_phases:
         found = run(phase, found)
+    if wait_for_paper is not None:
+        wait_for_paper()  # Even a search that had no use for it must not leave the step running.
     return found, wait_for_bound
 
 

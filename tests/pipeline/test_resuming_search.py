@@ -44,7 +44,7 @@ def test_it_resumes_without_trading_again_and_ends_with_the_same_centers(tmp_pat
     monkeypatch.setattr(regional.RegionSearch, "options", options)
     with caplog.at_level(logging.INFO, "fairdask"):
         fairdask.run(file, K, tmp_path / "out", partition_rows=700, **OPTIONS)
-    assert "refine-batch-2: reused" in caplog.text
+    assert "refine-net-batch-2: reused" in caplog.text
     assert outcome(tmp_path / "out") == outcome(tmp_path / "whole")
     assert not (tmp_path / "out" / ".fairdask").exists()
 
@@ -54,8 +54,22 @@ def test_under_a_time_limit_no_batch_is_kept(tmp_path, file, monkeypatch):
     """A rerun might take other steps, to which the answers would not belong."""
     fail_after_trading(monkeypatch, file, tmp_path / "out", time_limit="10m")
     kept = [path.name for path in (tmp_path / "out").rglob("checkpoints/*")]
-    assert "select" in kept
+    assert "radii" in kept
     assert not any("batch" in name for name in kept)
+
+
+@pytest.mark.slow
+def test_a_search_that_ends_above_the_papers_alpha_gives_way_to_its_layout(tmp_path, file, monkeypatch):
+    """The regions start from a net, so the paper's layout of all the points arrives only at the end."""
+    paper = fairdask.run(file, K, tmp_path / "paper", method="paper", report=False).summary
+
+    def crowded(growing, net, layout, aim, show):
+        return growing.coreset.sites.position[:K]
+
+    monkeypatch.setattr("fairdask.solver.nearest.searcher.search_regions", crowded)
+    refined = fairdask.run(file, K, tmp_path / "out", **OPTIONS).summary
+    assert refined["alpha"] <= paper["alpha"]
+    assert refined["n_centers"] == K
 
 
 @pytest.mark.parametrize("counts", [None, np.arange(12).reshape(6, 2)])

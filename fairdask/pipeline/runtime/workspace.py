@@ -12,7 +12,7 @@ from typing import Any
 
 from fairdask.errors import InfeasibleError, InputError
 from fairdask.io.lock import hold, is_held
-from fairdask.io.storage import Location
+from fairdask.io.storage import Location, concurrently
 from fairdask.version import __version__
 
 _PREFIX = "fairdask-points-"
@@ -58,8 +58,10 @@ class Workspace:
         for name, is_folder in entries.items():
             if is_folder and name != "checkpoints":
                 (self.root / name / "checkpoints").remove()
-        for name in sorted(entries, key=lambda name: name != "checkpoints"):
-            (self.root / name).remove()
+        if "checkpoints" in entries:
+            (self.root / "checkpoints").remove()
+        # Deleting many gigabytes takes seconds, and the folders can go side by side.
+        concurrently(Location.remove, [self.root / name for name in entries if name != "checkpoints"])
 
 
 def _clear_abandoned(work_dir: Location, out: Location, current: str) -> None:

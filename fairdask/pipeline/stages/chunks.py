@@ -50,7 +50,8 @@ class Scratch:
     numbers: Iterator[int] = field(default_factory=itertools.count)
 
     def within(self, name: str) -> Scratch:
-        return Scratch(workspace=self.workspace, is_repeatable=self.is_repeatable, name=name)
+        full_name = name if self.name is None else f"{self.name}-{name}"
+        return Scratch(workspace=self.workspace, is_repeatable=self.is_repeatable, name=full_name)
 
     def next_checkpoint(self) -> Location | None:
         """Where the answers of the next batch are kept; None if they are not."""

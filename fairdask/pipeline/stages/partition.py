@@ -210,11 +210,12 @@ def partition_points(context: Context, read: ReadRows, space: PointSpace) -> Par
     routed = context.run_stage(
         "route", partial(_route, workspace, space, plan.tiling), list(enumerate(batches))
     )
-    (workspace.root / "read").remove()
+    wait_for_removal = context.cluster.in_background((workspace.root / "read").remove)
 
     offsets, size = np.array(routed), plan.tiles_per_bundle
     bundles = [_Bundle(at, offsets[:, at : at + size + 1]) for at in range(0, plan.tiling.n_tiles, size)]
     build = partial(_build_bundle, workspace, space, read.weight_places, plan.cell_size)
     tiles = list(chain.from_iterable(context.run_stage("partition", build, bundles)))
+    wait_for_removal()
     (workspace.root / "routed").remove()
     return Partition(plan.cell_size, tiles)

@@ -311,7 +311,7 @@ class RegionParams:
     work_per_center: float
     mending_passes: int
     least_centers: int = 150
-    mending_size: int = 28
+    mending_size: int = 22
     annealing_size: int = 100
     whole_points_per_center: int = 8000
     net: CoresetParams = CoresetParams(size=1, spacings=(0.03, 0.03))

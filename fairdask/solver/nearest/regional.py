@@ -212,13 +212,19 @@ def _run(
     run_passes(passes, problem, demand, region_size=region_size, budget=whole_map.budget, show=show)
 
 
-def _net(whole_map: GrowingCoreset, layout: Floats) -> Demand:
-    """What the passes read that need only a net: a stored net, or all the points if they are few."""
+def start_net(whole_map: GrowingCoreset, layout: Floats) -> Callable[[], Demand]:
+    """A function that returns the points to trade on: a stored net, or all the points if they are few.
+
+    Any layout that everyone can reach will do. The net is stored in the background, except under a cap, which
+    may yet be met with no trading.
+    """
     params = whole_map.params.regions
+    problem = whole_map.coreset.problem
     demand = whole_map.demand
     if whole_map.budget.overdue or demand.size <= params.whole_points_per_center * len(layout):
-        return demand
-    return stored_net(whole_map.coreset.problem, demand, layout, params.net, params.mending_size)
+        return lambda: demand
+    store = partial(stored_net, problem, demand.within("net"), layout, params.net, params.mending_size)
+    return demand.in_background(store) if problem.cap is None else store
 
 
 def _without_repeats(whole_map: GrowingCoreset, layout: Floats) -> Floats:
@@ -230,14 +236,14 @@ def _without_repeats(whole_map: GrowingCoreset, layout: Floats) -> Floats:
 
 
 def search_regions(
-    whole_map: GrowingCoreset, layout: Floats, aim: float, show: ShowShare = show_nothing
+    whole_map: GrowingCoreset, net: Demand, layout: Floats, aim: float, show: ShowShare = show_nothing
 ) -> Floats:
     """From a layout that is good for the whole map's coreset to one that is good for all the points.
 
-    `aim` is an alpha that may just be in reach. Under a cap, no lower alpha is sought than keeps the cap.
+    `net` is what the trading and the shortening read, and may be all the points. `aim` is an alpha that may
+    just be in reach. Under a cap, no lower alpha is sought than keeps the cap.
     """
     params = whole_map.params.regions
-    net = _net(whole_map, layout)
 
     trading = _Trading(whole_map, layout, aim)
     _run(whole_map, trading, net, params.trading.size, lambda share: show(share * _TRADING_SHARE))

@@ -18,10 +18,11 @@ from fairdask.core.points import Layout, ratios
 from fairdask.errors import InfeasibleError
 from fairdask.solver.budget import Budget, side_by_side
 from fairdask.solver.exact import solve_exact
+from fairdask.solver.greedy import select_paper
 from fairdask.solver.nearest.correction import correct
 from fairdask.solver.nearest.growing_coreset import GrowingCoreset
 from fairdask.solver.nearest.parameters import ThresholdParams
-from fairdask.solver.nearest.regional import search_regions
+from fairdask.solver.nearest.regional import search_regions, start_net
 from fairdask.solver.nearest.relocation import move_few
 from fairdask.solver.nearest.shortening import Shortening
 from fairdask.solver.nearest.threshold import ThresholdSearch
@@ -87,7 +88,7 @@ class NearestSearcher:
         self._budget = Budget(effort.work_for(problem.n_new, demand.size), task.deadline)
         self._rounds_were_cut = False
 
-        layouts = [self._start]
+        layouts = [self._start] if task.wait_for_paper is None else []
         if task.settings.previous is not None:
             layouts.append(task.settings.previous)
         coreset = first_coreset(
@@ -129,11 +130,11 @@ class NearestSearcher:
 
     def fairest(self) -> Plan:
         self._task.show(self._progress.coreset)
-        centers = self._lower_alpha(centers_near(self.coreset, self._start))
+        centers = centers_near(self.coreset, self._first_layout())
         if self._growing.uses_regions:
-            layout = self.coreset.sites.position[centers]  # The regions shorten their own trips.
+            layout = self._search_regions(centers)
         else:
-            layout = self._shorten(centers)
+            layout = self._shorten(self._lower_alpha(centers))
         if not self.coreset.is_whole:
             layout = self._no_worse_than_start(self._correct(layout))
         return self._plan(layout)
@@ -170,6 +171,12 @@ class NearestSearcher:
             avoidable_alpha=float(ratios(trip, coreset.radius).max()),
             mean_trip=coreset.mean(trip),
         )
+
+    def _first_layout(self) -> Floats:
+        """The task's start, or the paper's layout of the coreset if that of all the points is yet to come."""
+        if self._task.wait_for_paper is None:
+            return self._start
+        return select_paper(self.problem.metric.greedy_pass(self.coreset.points), self.problem.k).position
 
     def _lower_alpha(self, centers: Ints) -> Ints:
         """The centers of the least alpha found on the coreset, by rounds of independent threshold searches.
@@ -234,10 +241,7 @@ class NearestSearcher:
     def _correct(self, layout: Floats) -> Floats:
         """From a layout that is good for the coreset to one that is good for all the points."""
         progress = self._progress
-        depths = self._params.depths
-        if self._growing.uses_regions:
-            layout = self._search_regions(layout)
-            depths = (0.0,)
+        depths = (0.0,) if self._growing.uses_regions else self._params.depths
         show = partial(self._show_between, progress.regions, progress.correction)
         best = correct(self._growing, layout, depths, show=show)
         if best.score.too_far:
@@ -245,18 +249,30 @@ class NearestSearcher:
             self._growing.trip_limit.refuse(centers, cover=centers)
         return best.layout
 
-    def _search_regions(self, layout: Floats) -> Floats:
+    def _search_regions(self, centers: Ints) -> Floats:
+        """The layout after a brief search of the whole map and the passes over regions."""
+        growing = self._growing
+        centers = growing.trip_limit.meet(centers)
+        wait_for_net = start_net(growing, self.coreset.sites.position[centers])
+        layout = self.coreset.sites.position[self._lower_alpha(centers)]
         aim = self.coreset.score(layout).alpha
-        if self._cap and self._growing.separate(layout, depth=0.0).is_within(self._cap):
+        if self._cap and growing.separate(layout, depth=0.0).is_within(self._cap):
             return layout
         show = partial(self._show_between, self._progress.threshold, self._progress.regions)
-        return search_regions(self._growing, layout, aim, show)
+        return search_regions(growing, wait_for_net(), layout, aim, show)
 
     def _no_worse_than_start(self, layout: Floats) -> Floats:
         """The start instead, if it is allowed and the points outside the coreset have made it the better."""
-        if self.problem.is_constrained or self.coreset.alpha(layout) <= self.coreset.alpha(self._start):
+        if self.problem.is_constrained:
             return layout
-        filled_start = self.coreset.sites.position[centers_near(self.coreset, self._start)]
+        start = self._start
+        if self._task.wait_for_paper is not None:
+            start = self._task.wait_for_paper().position
+            if self.coreset.alpha(start) < self.coreset.alpha(layout):  # The coreset may understate it.
+                self._growing.separate(start, depth=0.0)
+        if self.coreset.alpha(layout) <= self.coreset.alpha(start):
+            return layout
+        filled_start = self.coreset.sites.position[centers_near(self.coreset, start)]
         self._growing.separate(filled_start, depth=0.0)
         return filled_start
 

@@ -36,7 +36,8 @@ class WithinCap:
         if found.keeps_cap:
             return found
         # The search for a lower alpha pays no heed to the mean trip, so it is the last resort.
-        return self._annealing.check(search_regions(self._growing, found.layout, aim=0.0))
+        growing = self._growing
+        return self._annealing.check(search_regions(growing, growing.demand, found.layout, aim=0.0))
 
     def _share_out(self, start: Floats) -> Floats:
         """The layout after a brief annealing of the whole map, which need not quite keep the cap."""

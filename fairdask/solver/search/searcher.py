@@ -46,6 +46,8 @@ class SearchTask(NamedTuple):
     start: Found
     deadline: float  # As `time.time()` gives it.
     show: ShowShare
+    # If the paper's layout is still being selected, the start has no centers, and this waits for it.
+    wait_for_paper: Callable[[], Layout] | None = None
 
 
 class Searcher(Protocol):

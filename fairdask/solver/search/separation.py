@@ -6,7 +6,7 @@ would matter if the centers moved about that far. Every pass thins what it finds
 back grows with k and not with the demand.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import NamedTuple
@@ -43,15 +43,15 @@ def first_coreset(
     least, greatest = params.spacings
     spacing_for_size = np.sqrt(CELLS_AT_UNIT_SPACING * problem.reference_k / params.size)
     net = Net(problem.metric, float(np.clip(spacing_for_size, least, greatest)))
-    extremes: list[Points] = []  # It holds one item, for all the chunks so far.
 
-    def nets_of_chunks() -> Iterator[Points]:
-        for digest in demand.map(partial(_digest, problem, layouts, net)):
-            extremes[:] = [_extremes(problem, layouts, Points.join([*extremes, digest.extremes]))]
-            yield digest.net
+    def merge(digests: list[_Digest]) -> _Digest:
+        return _Digest(
+            net=net.of_points(Points.join([digest.net for digest in digests])),
+            extremes=_extremes(problem, layouts, Points.join([digest.extremes for digest in digests])),
+        )
 
-    net_points = net.of_parts(nets_of_chunks())
-    points = Points.join([net_points, _weightless(extremes[0])])
+    whole = reduce_parts(demand.map(partial(_digest, problem, layouts, net)), merge, _Digest.size)
+    points = Points.join([whole.net, _weightless(whole.extremes)])
     return Coreset.of(problem, points, net.spacing, params)
 
 
@@ -87,6 +87,9 @@ class _Digest(NamedTuple):
 
     net: Points
     extremes: Points
+
+    def size(self) -> int:
+        return len(self.net.key) + len(self.extremes.key)
 
 
 def _digest(problem: Problem, layouts: Sequence[Floats], net: Net, chunk: Points) -> _Digest:

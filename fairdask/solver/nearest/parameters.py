@@ -198,6 +198,9 @@ class TradingParams:
         How many searches of each region run side by side in a pass. The best layouts of any of them count.
     work_per_center
         A search's budget, for each center of its region.
+    levelling_passes, levelling_searches, levelling_step
+        Where no net stands for the points, so many passes follow, with so many searches of each region. Their
+        aim lies below the worst alpha by the last of these, as a share.
     size
         About how many centers a region has. In smaller regions the borders hold too many in place, and one
         center is too large a share to spare.
@@ -231,6 +234,9 @@ class TradingParams:
     passes: int
     searches: int
     work_per_center: float
+    levelling_passes: int = 3
+    levelling_searches: int = 1
+    levelling_step: float = 0.003
     size: int = 55
     most_counted: float = 1.15
     most_work: float = 1.4
@@ -260,10 +266,12 @@ class TradingParams:
     threshold: ThresholdParams = ThresholdParams(burst_work=20_000)
 
     def __post_init__(self) -> None:
-        check_non_negative(self, "passes", "most_traded")
-        check_at_least_one(self, "searches", "size", "most_counted", "most_work")
+        check_non_negative(self, "passes", "levelling_passes", "most_traded")
+        check_at_least_one(self, "searches", "levelling_searches", "size", "most_counted", "most_work")
         check_positive(self, "work_per_center", "taking_work", "slope")
-        check_share(self, "easy_work", "easy_step", "easy_step_work", "advance", "cap_margin")
+        check_share(
+            self, "easy_work", "easy_step", "easy_step_work", "levelling_step", "advance", "cap_margin"
+        )
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -413,7 +421,7 @@ QUICK = NearestParams(
     shortening=ShorteningParams(most_rounds=4),
     annealing=_BRIEF,
     regions=RegionParams(
-        trading=TradingParams(passes=3, searches=1, work_per_center=2e5),
+        trading=TradingParams(passes=3, searches=1, work_per_center=2e5, levelling_passes=0),
         work_per_center=3e5,
         mending_passes=1,
         correction_work=2.0,

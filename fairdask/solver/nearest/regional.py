@@ -101,6 +101,7 @@ class _Trading(_Passes):
         super().__init__(whole_map, layout, aim)
         self._trading = self._params.trading
         self.n_passes = self._trading.passes
+        self._n_searches = self._trading.searches
         self._enough = self._cap * (1 - self._trading.cap_margin)
         self._is_fair_enough = False
 
@@ -112,12 +113,12 @@ class _Trading(_Passes):
         self.aim = max(self.aim, self._enough)
         search = self._search(number)
         worst = max(region.alpha for region in regions)
-        repeated = [region for region in regions for _ in range(self._trading.searches)]
+        repeated = [region for region in regions for _ in range(self._n_searches)]
         return [partial(search.options, region, worst, place) for place, region in enumerate(repeated)]
 
     def merge(self, regions: Sequence[Region], answers: Sequence[Options]) -> None:
         """Share the centers out, and aim a little below what this pass showed to be in reach."""
-        n_searches = self._trading.searches
+        n_searches = self._n_searches
         options = [best_options(answers[at : at + n_searches]) for at in range(0, len(answers), n_searches)]
         chosen = allot(options)
         self.layout = np.concatenate([option.layout for option in chosen])
@@ -127,6 +128,27 @@ class _Trading(_Passes):
         reached = worst.alpha if worst.alpha > 0 else self.aim  # A region that was not searched scores 0.
         in_reach = min(_common_alpha(options, self.aim, self._trading.slope), reached)
         self.aim = in_reach * (1 - self._trading.advance)
+
+
+class _Levelling(_Trading):
+    """Trading that aims only a little below the worst region, so that the others only spare centers.
+
+    It serves where the trading has read every point. Corrections then have no error of a net to mend, and
+    their short moves cannot help a place that needs one more center.
+    """
+
+    def __init__(self, whole_map: GrowingCoreset, layout: Floats, aim: float) -> None:
+        super().__init__(whole_map, layout, aim)
+        self.n_passes = self._trading.levelling_passes
+        self._n_searches = self._trading.levelling_searches
+
+    def tasks(self, number: int, regions: Sequence[Region]) -> list[Callable[[], Options]]:
+        worst = max(region.alpha for region in regions)
+        if worst <= self._enough:
+            return []
+        if worst < np.inf:
+            self.aim = worst * (1 - self._trading.levelling_step)
+        return super().tasks(self._trading.passes + number, regions)
 
 
 class _Mending(_Passes, ABC):
@@ -247,8 +269,12 @@ def search_regions(
 
     trading = _Trading(whole_map, layout, aim)
     _run(whole_map, trading, net, params.trading.size, lambda share: show(share * _TRADING_SHARE))
+    reads_net = net is not whole_map.demand
+    if not reads_net:
+        trading = _Levelling(whole_map, trading.layout, trading.aim)
+        _run(whole_map, trading, net, params.trading.size)
 
-    shortening = _Shortening(whole_map, trading.layout, trading.aim, reads_net=net is not whole_map.demand)
+    shortening = _Shortening(whole_map, trading.layout, trading.aim, reads_net=reads_net)
     _run(whole_map, shortening, net, params.mending_size)
 
     def show_correcting(share: float) -> None:

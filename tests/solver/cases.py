@@ -54,7 +54,9 @@ def search_by_small_regions(monkeypatch, stores_net=True):
     regions = replace(
         params.regions,
         least_centers=20,
-        trading=replace(trading, size=12, searches=2, coreset=replace(trading.coreset, size=1500)),
+        trading=replace(
+            trading, size=12, searches=2, levelling_passes=2, coreset=replace(trading.coreset, size=1500)
+        ),
         mending_size=10,
         annealing_size=12,
         mending_passes=2,

@@ -59,13 +59,13 @@ class Prover:
         spacing = math.sqrt(_NET_DENSITY * problem.reference_k / params.coreset_size)
         self._spacing = min(max(spacing, _FINEST_SPACING), _COARSEST_SPACING)
 
-    def run(self, layout: Floats | None = None, alpha: float = math.inf) -> Certificate:
+    def run(self, layout: Floats, alpha: float) -> Certificate:
         """The best proof found. The new centers in `layout` reach `alpha`, so no higher bound is sought.
 
-        The proof needs no layout. One saves work where the problem is constrained, and little otherwise.
+        Where the problem has no constraint, an empty layout with an infinite alpha serves about as well.
         """
         problem = self._problem
-        centers = problem.existing if layout is None else problem.with_existing(layout)
+        centers = problem.with_existing(layout)
         if problem.n_new == 0:
             return worst_served(problem, self._demand, sites=problem.existing, centers=centers, above=-1.0)
 

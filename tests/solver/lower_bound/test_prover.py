@@ -189,7 +189,9 @@ def test_a_proof_needs_no_layout_and_shows_its_progress(crowd, params):
     problem = problem_of(crowd, 8)
     shares = []
 
-    found = Prover(problem, InMemoryDemand([crowd]), params, show=shares.append).run()
+    found = Prover(problem, InMemoryDemand([crowd]), params, show=shares.append).run(
+        crowd.position[:0], np.inf
+    )
 
     with_layout = prove(crowd, problem, params=params)
     assert found.bound == with_layout.bound
@@ -204,4 +206,4 @@ def test_an_exception_from_showing_progress_stops_the_prover(crowd):
 
     prover = Prover(problem_of(crowd, 8), InMemoryDemand([crowd]), QUICK, show=stop)
     with pytest.raises(InterruptedError):
-        prover.run()
+        prover.run(crowd.position[:0], np.inf)

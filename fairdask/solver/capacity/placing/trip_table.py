@@ -11,7 +11,7 @@ from fairdask.core.jit import Floats, Ints
 from fairdask.core.points import inverse
 from fairdask.solver.capacity.parameters import SampleParams, Stage
 from fairdask.solver.search.coreset import Coreset, net_rows
-from fairdask.solver.search.tables import estimate_pairs, sites_for_stranded
+from fairdask.solver.search.tables import estimate_pairs, sites_for_stranded, with_more_points
 
 _HEADROOM = 1.01  # A table holds the trips within this many times the target that it is built for.
 _RANGE = 1.08  # A table serves the targets that lie down to this factor below its own alpha.
@@ -108,7 +108,7 @@ class TripTable:
         nearest = self._index.nearest(self._coreset.points.position[point]).label
         self._point = np.concatenate([self._point, point])
         self.nearest_place = np.concatenate([self.nearest_place, nearest])
-        self.trips = sparse.hstack([self.trips, self._trips_from(point)], format="csr")
+        self.trips = with_more_points(self.trips, self._trips_from(point))
         work = self.trips.nnz
         return work + self._offer_to_stranded()
 

@@ -14,7 +14,7 @@ from scipy import sparse
 from fairdask.core.jit import Floats, Ints, Mask
 from fairdask.core.metric import Index
 from fairdask.core.nets import Net
-from fairdask.solver.nearest.parameters import AnnealingParams
+from fairdask.solver.nearest.step_parameters import AnnealingParams
 from fairdask.solver.search.coreset import Coreset, net_rows
 from fairdask.solver.search.separation import CELLS_AT_UNIT_SPACING
 from fairdask.solver.search.tables import estimate_pairs, sites_for_stranded, with_more_points

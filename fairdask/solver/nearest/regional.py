@@ -26,6 +26,7 @@ from fairdask.solver.search.region_passes import Answer, RegionPasses, run_passe
 from fairdask.solver.search.regions import Division, Region
 
 _MORE_PASSES_UNDER_CAP = 2  # A cap must be met, where an aim need not.
+_SEEDS_PER_SEARCH = 100  # Each pass takes a seed, and no search by regions has so many passes.
 _TRADING_SHARE = 0.8  # The trading takes about this share of the time of all the passes.
 
 
@@ -283,6 +284,27 @@ def search_regions(
     correcting = _Correcting(whole_map, shortening.layout, trading.aim)
     _run(whole_map, correcting, whole_map.demand, params.mending_size, show_correcting)
     return _without_repeats(whole_map, correcting.layout)
+
+
+def try_again_for_cap(whole_map: GrowingCoreset, net: Demand, layout: Floats) -> Floats:
+    """The best layout of further searches by regions, for as long as the cap is narrowly missed.
+
+    A refusal costs the user a whole run, and alpha varies by more than such a miss from one seed to another.
+    """
+    params = whole_map.params.regions
+    cap = whole_map.coreset.problem.cap
+    assert cap is not None
+    best = ScoredLayout(whole_map.separate(layout, depth=0.0), layout)
+    for _ in range(params.retries_for_cap):
+        is_narrow_miss = cap < best.score.alpha <= cap * (1 + params.narrow_miss)
+        if not is_narrow_miss or whole_map.budget.overdue:
+            break
+        whole_map.seed += _SEEDS_PER_SEARCH
+        layout = search_regions(whole_map, net, layout, aim=0.0)
+        score = whole_map.separate(layout, depth=0.0)
+        if score < best.score:
+            best = ScoredLayout(score, layout)
+    return best.layout
 
 
 def anneal_regions(whole_map: GrowingCoreset, layout: Floats) -> Floats:

@@ -21,10 +21,10 @@ from fairdask.solver.exact import solve_exact
 from fairdask.solver.greedy import select_paper
 from fairdask.solver.nearest.correction import correct
 from fairdask.solver.nearest.growing_coreset import GrowingCoreset
-from fairdask.solver.nearest.parameters import ThresholdParams
-from fairdask.solver.nearest.regional import search_regions, start_net
+from fairdask.solver.nearest.regional import search_regions, start_net, try_again_for_cap
 from fairdask.solver.nearest.relocation import move_few
 from fairdask.solver.nearest.shortening import Shortening
+from fairdask.solver.nearest.step_parameters import ThresholdParams
 from fairdask.solver.nearest.threshold import ThresholdSearch
 from fairdask.solver.nearest.trip_limit import check_reach
 from fairdask.solver.nearest.within_cap import WithinCap
@@ -259,7 +259,9 @@ class NearestSearcher:
         if self._cap and growing.separate(layout, depth=0.0).is_within(self._cap):
             return layout
         show = partial(self._show_between, self._progress.threshold, self._progress.regions)
-        return search_regions(growing, wait_for_net(), layout, aim, show)
+        net = wait_for_net()
+        layout = search_regions(growing, net, layout, aim, show)
+        return try_again_for_cap(growing, net, layout) if self._cap else layout
 
     def _no_worse_than_start(self, layout: Floats) -> Floats:
         """The start instead, if it is allowed and the points outside the coreset have made it the better."""

@@ -20,7 +20,7 @@ from fairdask.core.jit import Ints, Mask
 from fairdask.core.nets import Net
 from fairdask.core.points import HUGE, rows_by_label
 from fairdask.solver.budget import Budget
-from fairdask.solver.nearest.parameters import ShorteningParams
+from fairdask.solver.nearest.step_parameters import ShorteningParams
 from fairdask.solver.search.coreset import EVERY_POINT, Coreset
 from fairdask.solver.search.filling import best_openings, fill, serve
 from fairdask.solver.search.targets import EPSILON

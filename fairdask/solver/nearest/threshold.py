@@ -23,7 +23,7 @@ from fairdask.core.jit import Floats, Ints
 from fairdask.core.metric import Index
 from fairdask.core.points import inverse, ratios
 from fairdask.solver.budget import Budget
-from fairdask.solver.nearest.parameters import ThresholdParams
+from fairdask.solver.nearest.step_parameters import ThresholdParams
 from fairdask.solver.nearest.working_set import WorkingSet
 from fairdask.solver.search.coreset import WORST_SCORE, Coreset, Score
 from fairdask.solver.search.targets import Target

@@ -12,7 +12,7 @@ import numpy as np
 
 from fairdask.core.jit import Ints
 from fairdask.solver.budget import Budget
-from fairdask.solver.nearest.parameters import Retreat, TradingParams
+from fairdask.solver.nearest.region_parameters import Retreat, TradingParams
 from fairdask.solver.nearest.threshold import Attempt, Goal, ThresholdSearch
 from fairdask.solver.search.coreset import ScoredLayout
 from fairdask.solver.search.targets import EPSILON

@@ -24,7 +24,7 @@ from fairdask.core.points import inverse
 from fairdask.solver.budget import Budget
 from fairdask.solver.median_swaps import RowTerms, Schedule, SiteTerms, anneal
 from fairdask.solver.nearest.cost_table import CostTable
-from fairdask.solver.nearest.parameters import AnnealingParams
+from fairdask.solver.nearest.step_parameters import AnnealingParams
 from fairdask.solver.search.coreset import Coreset
 
 MILD_WORK = 0.25  # The share of an annealing's budget for one that is to stay near its start.

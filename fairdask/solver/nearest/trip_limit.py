@@ -21,7 +21,7 @@ from fairdask.core.jit import Floats, Ints
 from fairdask.core.nets import Net
 from fairdask.core.points import SLACK, Points
 from fairdask.solver.budget import Budget
-from fairdask.solver.nearest.parameters import ThresholdParams
+from fairdask.solver.nearest.step_parameters import ThresholdParams
 from fairdask.solver.nearest.threshold import Goal, ThresholdSearch
 from fairdask.solver.problem import EXAMPLES, Problem, RowsAtFaultError
 from fairdask.solver.search.coreset import Coreset, CoresetParams

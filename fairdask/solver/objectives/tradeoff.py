@@ -9,7 +9,7 @@ from fairdask.core.jit import Floats
 from fairdask.core.points import ratios
 from fairdask.solver.budget import Budget, side_by_side
 from fairdask.solver.efforts import EFFORTS
-from fairdask.solver.nearest.parameters import AnnealingParams
+from fairdask.solver.nearest.step_parameters import AnnealingParams
 from fairdask.solver.nearest.travel import TravelSearch
 from fairdask.solver.objectives.objective import Saving, Solving
 from fairdask.solver.search.coreset import Coreset, CoresetParams

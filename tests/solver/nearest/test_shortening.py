@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from fairdask.solver.budget import Budget
-from fairdask.solver.nearest.parameters import ShorteningParams
 from fairdask.solver.nearest.shortening import Shortening
+from fairdask.solver.nearest.step_parameters import ShorteningParams
 from fairdask.solver.search.coreset import Coreset, CoresetParams
 from tests.solver.cases import paper_layout, problem_of, towns, trips, worst_ratio
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from fairdask.solver.budget import Budget
-from fairdask.solver.nearest.parameters import ThresholdParams
+from fairdask.solver.nearest.step_parameters import ThresholdParams
 from fairdask.solver.nearest.threshold import Goal, ThresholdSearch
 from fairdask.solver.search.coreset import Coreset, CoresetParams
 from tests.solver.cases import problem_of, towns, trips, worst_ratio

@@ -134,6 +134,16 @@ def ratios(subject: str, value: Any) -> tuple[float, ...]:
     return tuple(parsed)
 
 
+def caps(subject: str, value: Any) -> tuple[float, ...] | str:
+    """Caps on alpha; or, as text such as "+5%", one cap that lies so far above the least alpha found."""
+    if not (isinstance(value, str) and "%" in value):
+        return ratios(subject, value)
+    percent = _quantity(value, {"%": 1})
+    if not (value.strip().startswith("+") and 0 <= percent < math.inf):
+        _refuse(subject, value, "a number such as 1.15, or one rise above the least alpha such as +5%")
+    return f"+{percent:.15g}%"
+
+
 def capacity(subject: str, value: Any) -> str:
     """As text, in which "%" marks a share."""
     amount = _quantity(value, {"": 1, "%": 1})
@@ -153,6 +163,36 @@ def non_negative(subject: str, value: Any) -> float:
 def share(subject: str, value: Any) -> float:
     number = _quantity(value, {"": 1, "%": 0.01})
     return number if 0 <= number <= 1 else _refuse(subject, value, "a share from 0 to 1, or one such as 5%")
+
+
+def share_to_reach(subject: str, value: Any) -> float:
+    number = _exact_share(value)
+    return number if 0 < number <= 1 else _refuse(subject, value, "a share up to 100%, such as 90% or 0.9")
+
+
+def share_to_spare(subject: str, value: Any) -> float:
+    number = _exact_share(value)
+    return number if 0 <= number < 1 else _refuse(subject, value, "a share below 100%, such as 0.1% or 0.001")
+
+
+def _exact_share(value: Any) -> float:
+    """The float nearest to the share that was typed. The product of 57 and 0.01 is not that of 0.57."""
+    return float(f"{_quantity(value, {'': 1, '%': 0.01}):.15g}")
+
+
+def money(subject: str, value: Any) -> float:
+    amount = _quantity(value, {"": 1})
+    if not 0 <= amount < math.inf:
+        _refuse(subject, value, "a number of at least 0 with no currency or separators, such as 1200")
+    return amount
+
+
+def columns(subject: str, value: Any) -> tuple[str, ...]:
+    """The distinct names of columns, from a list or from one text with commas between them."""
+    names = [text(subject, item).strip() for item in _items(value)]
+    if not all(names):
+        _refuse(subject, value, "names of columns with commas between them")
+    return tuple(dict.fromkeys(names))
 
 
 def duration(subject: str, value: Any) -> float:
@@ -177,7 +217,12 @@ def trip(unit: str) -> Parser:
 
     def parse(subject: str, value: Any) -> float:
         length = _quantity(value, sizes)
-        return length if 0 < length < math.inf else _refuse(subject, value, expected)
+        if 0 < length < math.inf:
+            return length
+        if unit == "m" and _quantity(value, _MINUTES) > 0:
+            by_road = f"{mention('roads', metavar='FILE')} and {mention('travel', 'drive')}"
+            _refuse(subject, value, f"{expected}. For trips in minutes, add {by_road} or walk")
+        _refuse(subject, value, expected)
 
     return parse
 

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fairdask.api.validation import as_capacities
-from fairdask.config import Effect, Job, ProblemOptions, SearchOptions, options_of
+from fairdask.config import Effect, Job, ProblemOptions, QuestionOptions, SearchOptions, options_of
 from fairdask.core.demand import InMemoryDemand
 from fairdask.core.jit import Floats, Ints
 from fairdask.core.metric import Metric
@@ -23,9 +23,11 @@ from fairdask.errors import InputError, spelling_keywords
 from fairdask.mentions import Spelling, spelled
 from fairdask.solver.methods import check_question, place_centers
 from fairdask.solver.problem import Problem
-from fairdask.solver.question import Question, ask
+from fairdask.solver.question import Facts, Question, ask
 from fairdask.solver.settings import Settings
-from fairdask.solver.sites import AllowedSites, Sites, site_key, usual_rules
+from fairdask.solver.site_rules import apply_rules, count_spots
+from fairdask.solver.sites import Sites, site_key
+from fairdask.solver.yardstick import reference_k_for
 
 
 @dataclass(frozen=True)
@@ -99,7 +101,7 @@ def _parse(options: SolveOptions, existing: Floats, candidates: Floats | None) -
     if candidates is not None:
         asked["candidates"] = "array"
     job = Job.of(asked | {"metric": "planar"})
-    if job.max_ratio and len(job.max_ratio) > 1:
+    if len(job.caps) > 1:
         raise InputError(f"max_ratio is {asked['max_ratio']!r}, but must be one number; solve once for each.")
     return job
 
@@ -114,23 +116,18 @@ def _site_table(options: SolveOptions, existing: Floats, candidates: Floats | No
 
 
 def _question(rows: Rows, k: int, sites: Sites, job: Job) -> Question:
-    allowed = AllowedSites.of(sites, usual_rules(has_candidates=job.candidates is not None))
-    n_existing = len(allowed.fixed)
-    if n_existing < sites.exists.sum():
+    if count_spots(sites, sites.exists) < sites.exists.sum():
         warnings.warn("Some existing centers lie on one spot, which counts once toward k.", stacklevel=5)
-    if n_existing > k:
-        raise InputError(f"k is {k}, but {n_existing} centers exist and they count toward k; raise k.")
-    return ask(
-        job.only(ProblemOptions),
-        rows.metric,
-        sites,
-        allowed,
-        k=k,
-        cap=job.max_ratio[0] if job.max_ratio else None,
-        has_capacities=job.has_capacities,
+    options = job.only(QuestionOptions)
+    facts = Facts(
+        metric=rows.metric,
+        sites=sites,
         total_units=int(rows.units.sum()),
         weight_places=rows.places,
+        has_capacities=job.has_capacities,
     )
+    ruling = apply_rules(options, sites, k)
+    return ask(options, facts, ruling, reference_k=reference_k_for(options, facts, ruling))
 
 
 def _center_rows(problem: Problem, key: Ints) -> Ints:
@@ -167,7 +164,7 @@ def solve_rows(
         entry_of_row = inverse(entries.key)
         demand = replace(demand, rows=[entries.take(entries.weight > 0)])
     placement = place_centers(question, demand, settings)
-    center, trip = placement.assigner(question)(entries)
+    center, trip = placement.assigner()(entries)
 
     # The caller's labels count existing centers that repeat a spot too. The last label is for no center.
     n_new = len(placement.layout.key)

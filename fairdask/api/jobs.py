@@ -82,7 +82,8 @@ def _execute(command: str, source: Any, keywords: Mapping[str, Any]) -> Any:
     summaries = run_job(command, job, Caller(Progress(), frame=frame, client=client))
 
     out = Location.of(options["out"], job.endpoint_url)
-    names = folder_names([Variant(summary["k"], summary.get("max_ratio")) for summary in summaries])
+    variants = [Variant(summary["k"], summary["max_ratio"] if job.caps else None) for summary in summaries]
+    names = folder_names(variants)
     results = [
         open_result(out / name if name else out, summary)
         for summary, name in zip(summaries, names, strict=True)
@@ -97,13 +98,13 @@ def run(
     k: int | None,
     out: Path,
     *,
-    max_ratio: float | None = None,
+    max_ratio: float | str | None = None,
     **options: Unpack[RunKeywords],
 ) -> Result: ...
 @overload
 def run(
     source: Table | Sequence[Path],
-    k: int,
+    k: int | None,
     out: Path,
     *,
     max_ratio: Sequence[float],
@@ -115,7 +116,7 @@ def run(
     k: Sequence[int],
     out: Path,
     *,
-    max_ratio: float | Sequence[float] | None = None,
+    max_ratio: float | str | Sequence[float] | None = None,
     **options: Unpack[RunKeywords],
 ) -> list[Result]: ...
 @with_options("run")
@@ -124,7 +125,7 @@ def run(
     k: int | Sequence[int] | None,
     out: Path,
     *,
-    max_ratio: float | Sequence[float] | None = None,
+    max_ratio: float | str | Sequence[float] | None = None,
     **options: Unpack[RunKeywords],
 ) -> Result | list[Result]:
     """Place k centers fairly, write the result folder `out`, and return it as a `Result`.

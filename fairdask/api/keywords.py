@@ -42,6 +42,7 @@ class JobKeywords(TypedDict, total=False):
     district_name: str | None
     district_layer: str | None
     metric: Literal["earth", "utm", "planar", "matrix", "graph"] | None
+    standard: float | str | None
     node_weights: Table | None
     cost: str | None
     directed: bool | None
@@ -57,6 +58,7 @@ class JobKeywords(TypedDict, total=False):
     road_closed: str | Sequence[str | int] | None
     road_level: str | None
     max_off_road: float | str | None
+    subgroups: str | Sequence[str] | None
     report: bool | None
     scheduler: str | Client | None
     workers: int | None
@@ -77,6 +79,19 @@ class RunKeywords(JobKeywords, total=False):
     max_distance: float | str | None
     capacity: float | str | None
     capacity_column: str | None
+    close: int | None
+    max_moves: int | None
+    require: str | int | Sequence[str | int] | None
+    forbid: str | int | Sequence[str | int] | None
+    site_cost: str | None
+    budget: float | None
+    rollout: bool | None
+    objective: Literal["fairness", "travel", "coverage"] | None
+    reference_k: int | None
+    cover: float | str | None
+    ignore_worst: float | str | None
+    favor: str | None
+    baseline: Table | None
     method: Literal["refined", "paper", "two-fair", "exact"] | None
     effort: Literal["quick", "normal", "thorough"] | None
     time_limit: float | str | None
@@ -90,6 +105,9 @@ class EvaluateKeywords(JobKeywords, total=False):
 
     capacity: float | str | None
     capacity_column: str | None
+    reference_k: int | None
+    ignore_worst: float | str | None
+    baseline: Table | None
 
 
 class CompareKeywords(JobKeywords, total=False):

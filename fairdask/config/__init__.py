@@ -7,6 +7,7 @@ fingerprint all follow from those declarations. `declaration.Option` says what o
 from fairdask.config.declaration import Effect, Option, OptionGroup, option, options_of
 from fairdask.config.job import Job
 from fairdask.config.job_file import parse_job_file
+from fairdask.config.planning import BaselineOptions, ObjectiveOptions, QuestionOptions, SiteRuleOptions
 from fairdask.config.reading import (
     NETWORK_METRICS,
     POINT_METRICS,
@@ -27,18 +28,22 @@ __all__ = [
     "POINT_METRICS",
     "SPEED_UNITS",
     "TRAVELS",
+    "BaselineOptions",
     "DistrictOptions",
     "Effect",
     "ExecutionOptions",
     "InputOptions",
     "Job",
     "NetworkOptions",
+    "ObjectiveOptions",
     "Option",
     "OptionGroup",
     "OutputOptions",
     "ProblemOptions",
+    "QuestionOptions",
     "RoadOptions",
     "SearchOptions",
+    "SiteRuleOptions",
     "SourceOptions",
     "option",
     "options_of",

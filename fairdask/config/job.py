@@ -12,11 +12,13 @@ from typing import Any, Self
 
 from fairdask import values
 from fairdask.config import kinds
+from fairdask.config.combinations import check_combinations
 from fairdask.config.declaration import Effect, Option, options_of
+from fairdask.config.planning import BaselineOptions, QuestionOptions
 from fairdask.config.reading import DistrictOptions, InputOptions, NetworkOptions, SourceOptions
 from fairdask.config.roads import TIMED_TRAVELS, RoadOptions
 from fairdask.config.running import ExecutionOptions, OutputOptions
-from fairdask.config.solving import ProblemOptions, SearchOptions
+from fairdask.config.solving import SearchOptions
 from fairdask.errors import InputError
 from fairdask.mentions import mention, mention_command
 
@@ -27,9 +29,10 @@ class Job(
     ExecutionOptions,
     OutputOptions,
     SearchOptions,
+    BaselineOptions,
     RoadOptions,
     NetworkOptions,
-    ProblemOptions,
+    QuestionOptions,
     DistrictOptions,
     SourceOptions,
     InputOptions,
@@ -48,6 +51,7 @@ class Job(
         job._refuse_what_the_method_ignores()
         job._refuse_what_lacks_its_file()
         job._refuse_what_the_metric_ignores()
+        check_combinations(job)
         return job
 
     @classmethod

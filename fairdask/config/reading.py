@@ -112,6 +112,30 @@ class InputOptions(OptionGroup):
         help="Write figures per value of this column to groups.csv.",
         since=FIRST_RELEASE,
     )
+    site_cost: str | None = option(
+        kinds.COLUMN,
+        help="The column of the candidates that says what opening each would cost.",
+        section="Site rules",
+        listed_after="forbid",
+        commands=("run",),
+        needs="candidates",
+        changes_reading=False,
+    )
+    favor: str | None = option(
+        kinds.COLUMN,
+        help="Count this column's people in travel and coverage. The radii and the cap stay on everyone.",
+        section="Objective",
+        listed_after="ignore_worst",
+        commands=("run",),
+        methods=("refined", "exact"),
+    )
+    subgroups: tuple[str, ...] = option(
+        Kind(parse=values.columns, metavar="COLUMNS", accepts="str | Sequence[str]", names_data=True),
+        default=(),
+        help="Write figures for the people of each of these columns, as in over65,no_car, to subgroups.csv.",
+        section="Gains and losses",
+        listed_after="baseline",
+    )
     layer: str | None = option(
         kinds.text("NAME"),
         help="The layer, sheet or archive member to read.",
@@ -178,6 +202,12 @@ class InputOptions(OptionGroup):
         effect=Effect.FETCHING,
         since=FIRST_RELEASE,
     )
+
+    @property
+    def count_columns(self) -> tuple[str, ...]:
+        """The distinct columns of counts that are read beside the weight. A favored one comes first."""
+        favored = () if self.favor is None else (self.favor,)
+        return tuple(dict.fromkeys([*favored, *self.subgroups]))
 
 
 @dataclass(frozen=True, kw_only=True)

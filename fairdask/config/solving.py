@@ -20,6 +20,7 @@ from fairdask.mentions import mention
 
 MAX_K = 200_000
 METHODS = ("refined", "paper", "two-fair", "exact")
+SEARCHING_METHODS = ("refined", "exact")  # The paper's two methods know no constraint but k.
 EFFORTS = ("quick", "normal", "thorough")
 
 
@@ -49,9 +50,9 @@ class ProblemOptions(OptionGroup):
     )
     existing: str | None = option(
         kinds.TABLE,
-        help="Facilities that stay, and count toward k.",
-        doc="Facilities that stay and count toward k, or an earlier result for its centers.",
-        methods=("refined", "exact"),
+        help="The facilities of today. They count toward k, and stay unless a site rule says otherwise.",
+        doc="The facilities of today, which count toward k; or an earlier result for its centers.",
+        methods=SEARCHING_METHODS,
         effect=Effect.FILE,
         since=FIRST_RELEASE,
         file_slot=2,
@@ -59,7 +60,7 @@ class ProblemOptions(OptionGroup):
     candidates: str | None = option(
         kinds.TABLE,
         help="The only sites where a new center may go.",
-        methods=("refined", "exact"),
+        methods=SEARCHING_METHODS,
         effect=Effect.FILE,
         since=FIRST_RELEASE,
         file_slot=3,
@@ -77,16 +78,16 @@ class ProblemOptions(OptionGroup):
     max_distance: float | None = option(
         kinds.TRIP,
         help="The longest trip allowed, such as 25km, 15mi or, by car or on foot, 15min.",
-        methods=("refined", "exact"),
+        methods=SEARCHING_METHODS,
         since=FIRST_RELEASE,
     )
-    # The values ascend.
-    max_ratio: tuple[float, ...] | None = option(
-        Kind(parse=values.ratios, metavar="RATIO", accepts="float | Sequence[float]"),
-        help="Seek the shortest mean trip with alpha at most this, such as 1.15. "
-        "Several give one result each.",
+    # The values ascend. A text such as "+5%" is one cap above the least alpha.
+    max_ratio: tuple[float, ...] | str | None = option(
+        Kind(parse=values.caps, metavar="RATIO", accepts="float | str | Sequence[float]"),
+        help="Seek the shortest mean trip with alpha at most this, such as 1.15, or +5% for so much above "
+        "the least alpha. Several numbers give one result each.",
         in_signature=True,
-        methods=("refined",),
+        methods=SEARCHING_METHODS,
         since=SECOND_RELEASE,
     )
     # The value is a weight, or with "%" a share of the total weight over k.
@@ -97,6 +98,18 @@ class ProblemOptions(OptionGroup):
         methods=("refined",),
         since=SECOND_RELEASE,
     )
+
+    @property
+    def caps(self) -> tuple[float, ...]:
+        """The caps on alpha that are given as numbers."""
+        return self.max_ratio if isinstance(self.max_ratio, tuple) else ()
+
+    @property
+    def cap_rise(self) -> float | None:
+        """The share by which the cap is to lie above the least alpha, if it is given that way."""
+        if not isinstance(self.max_ratio, str):
+            return None
+        return float(self.max_ratio.removesuffix("%")) / 100
 
 
 @dataclass(frozen=True, kw_only=True)

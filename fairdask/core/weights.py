@@ -42,6 +42,11 @@ def units_needed(total: int, k: int) -> int:
     return -(-total // k)
 
 
+def share_of(total: int, share: float) -> Fraction:
+    """A share of a weight in fixed point, unrounded. The share is taken as the decimal that was typed."""
+    return total * Fraction(repr(share))
+
+
 def weighted_quantile(values: Floats, weight: Ints, need: int) -> Floats:
     """As a column: for each row, the least value at which the weight of the columns reaches `need`."""
     order = np.argsort(values, axis=1)

@@ -22,16 +22,26 @@ from fairdask.pipeline.places import are_apart, describe_box, describe_places
 from fairdask.pipeline.previous import Previous
 from fairdask.pipeline.stages.sweep import Variant
 from fairdask.solver.capacity.limits import check_capacity_size
-from fairdask.solver.sites import AllowedSites, Sites
+from fairdask.solver.site_rules import apply_rules
+from fairdask.solver.sites import Sites
 
 _FAR_DIAGONALS = 2.0  # A site is far when this many diagonals of the input's extent lie between them,
 _FAR_DEGREES = 0.5  # and at least this many degrees.
 
 
 def _spots(places: pa.Table) -> np.ndarray:
-    return np.column_stack(
-        [column(places, name) for name in (("x", "y") if "x" in places.column_names else ("row",))]
-    )
+    names = ("x", "y") if "x" in places.column_names else ("row",)
+    return np.column_stack([column(places, name) for name in names]).astype(np.float64)
+
+
+def _unlocated_sites(source: JobInput) -> Sites:
+    """The listed sites at their coordinates or nodes, which will do until the input's space is known."""
+    parts = [Sites.at(_spots(source.existing), exist=True, labels=source.existing)]
+    if source.candidates is not None:
+        parts.append(
+            Sites.at(_spots(source.candidates), cost=source.candidate_costs, labels=source.candidates)
+        )
+    return Sites.join(parts)
 
 
 def _check_districts(bounds: Sequence[float], extent: Sequence[float]) -> None:
@@ -59,13 +69,13 @@ class Constraints:
         self.values_of_k = self._values_of_k(source.k)
         if job.has_capacities:
             check_capacity_size(len(self._existing) if job.centers else self.values_of_k[-1])
-        self.variants = [Variant(k, cap) for k in self.values_of_k for cap in job.max_ratio or (None,)]
+        self.variants = [Variant(k, cap) for k in self.values_of_k for cap in job.caps or (None,)]
 
-    def locate(self, space: Space, sites: Sites, allowed: AllowedSites) -> None:
+    def locate(self, space: Space, sites: Sites) -> None:
         """Do what needs the input's space, which is known once that is loaded."""
-        if self.previous:
-            self.previous = self.previous.located(space, allowed.fixed.position)
         existing = sites.take(sites.exists)
+        if self.previous:
+            self.previous = self.previous.located(space, existing.position)
         is_repeat = np.ones(len(existing), bool)
         is_repeat[first_of_each(existing.position)] = False
         if is_repeat.any():
@@ -79,32 +89,31 @@ class Constraints:
             )
 
     def _values_of_k(self, proposed: int | None) -> tuple[int, ...]:
-        """The ascending values of k: those that are given, or else the one that the input proposes."""
-        given = self._job.k
-        n_existing = len(self._existing)
-        if self._job.centers:
-            return given or (n_existing,)
-        if given:
-            values = given
-        elif proposed:
-            values = (proposed,)
-        else:
+        """The ascending values of k: those that are given, that the input proposes, or that the rules imply.
+
+        Rules that contradict each other are refused here, before any row is read.
+        """
+        job = self._job
+        if job.centers:
+            return job.k or (len(self._existing),)
+        asked: Sequence[int | None] = job.k
+        if job.k_follows:
+            asked = (None,)
+        elif not job.k and proposed:
+            asked = (proposed,)
+        elif not job.k:
             raise InputError(
                 f"The number of centers is not given; add {mention('k')}, such as {mention('k', 100)}."
             )
-        if values[0] < n_existing:
-            raise InputError(
-                f"{mention('k')} is {values[0]}, but {mention('existing')} has {n_existing} facilities and "
-                f"they count toward k; use {mention('k', n_existing)} or more."
-            )
-        return values
+        sites = _unlocated_sites(self._source)
+        return tuple(apply_rules(job, sites, k).k for k in asked)
 
     def check(self, figures: dict[str, Any]) -> None:
         """Refuse what does not fit an input of these figures, and add warnings of what may not."""
         count = figures["n_points"]
         extent = figures["extent"]
         largest_k = self.values_of_k[-1]
-        if largest_k > count:
+        if largest_k > count and not self._job.k_follows:
             rows = "usable row(s)" if extent else "node(s)"
             raise InputError(
                 f"{mention('k')} is {largest_k}, but the input has only {count:,} {rows}; "

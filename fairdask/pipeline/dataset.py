@@ -26,6 +26,7 @@ class Dataset:
     n_live: list[int]  # The points that have weight, by tile.
     total_units: int
     weight_places: int
+    count_places: Sequence[int] = ()  # The decimal places of the fixed point of each of the count columns.
     figures: dict[str, Any]  # The summary's n_points, n_rejected, n_filtered and extent.
     find_radii: Callable[[Floats, int], Floats]  # Picklable. Of positions, given the weight of a ball.
     radius_work: ExpectedWork | None = None  # Where the time of `find_radii` can be told beforehand.
@@ -41,6 +42,8 @@ class JobInput(Protocol):
     existing: pa.Table  # Or the centers to evaluate.
     candidates: pa.Table | None
     capacities: dict[str, Floats]  # Of the rows of those two, by their names. NaN where a site has none.
+    candidate_costs: Floats | None = None  # Of the rows of the candidates, if they have costs.
+    baseline: pa.Table | None = None  # The sites of the option of that name.
     notes: list[str]
     warnings: list[str]
     credits: Sequence[str] = ()  # That the data's licence asks for.

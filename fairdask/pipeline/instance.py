@@ -23,11 +23,13 @@ from fairdask.pipeline.runtime.context import Context
 from fairdask.pipeline.runtime.workspace import Workspace
 from fairdask.pipeline.stages.chunks import Scratch
 from fairdask.pipeline.stages.tile_demand import TileDemand, split_key
-from fairdask.solver.methods import Placement, keep_existing, place_centers
+from fairdask.solver.methods import keep_existing, place_centers
 from fairdask.solver.nearest.trip_limit import TooFarError
+from fairdask.solver.placement import Placement
 from fairdask.solver.problem import Problem, RowsAtFaultError
 from fairdask.solver.question import Question
 from fairdask.solver.settings import RunStep, Settings
+from fairdask.solver.sites import Sites
 
 
 def first_rows(rows: pa.Table, points: Ints, schema: pa.Schema) -> pa.Table:
@@ -58,6 +60,8 @@ class Instance:
     question: Question
     demand: TileDemand
     workspace: Workspace  # Of this result alone.
+    sites: Sites  # Every listed site, whatever the rules say of it.
+    baseline: Sites | None  # The sites against which gains and losses are counted, one to a spot.
 
     @property
     def problem(self) -> Problem:

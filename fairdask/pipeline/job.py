@@ -12,7 +12,7 @@ from contextlib import ExitStack
 from dataclasses import dataclass, replace
 from typing import Any
 
-from fairdask.config import Job, ProblemOptions, SearchOptions
+from fairdask.config import Job, QuestionOptions, SearchOptions
 from fairdask.io.read import resolve_latest
 from fairdask.pipeline.constraints import Constraints
 from fairdask.pipeline.dataset import Dataset, JobInput
@@ -24,7 +24,7 @@ from fairdask.pipeline.runtime.context import Context, open_context
 from fairdask.pipeline.runtime.executor import Caller
 from fairdask.pipeline.runtime.failures import explained
 from fairdask.pipeline.runtime.idle_cores import tell_of_idle_cores
-from fairdask.pipeline.site_table import site_table
+from fairdask.pipeline.site_table import baseline_sites, site_table
 from fairdask.pipeline.stages.compare import compare_methods
 from fairdask.pipeline.stages.finish import Publisher, result_folder
 from fairdask.pipeline.stages.radii import compute_radii
@@ -32,9 +32,11 @@ from fairdask.pipeline.stages.sweep import Variant
 from fairdask.report import load_libraries
 from fairdask.solver.methods import check_question
 from fairdask.solver.objectives.objective import Objective
-from fairdask.solver.question import Question, ask
+from fairdask.solver.question import Facts, Question, ask
 from fairdask.solver.settings import Settings
+from fairdask.solver.site_rules import Ruling, apply_rules
 from fairdask.solver.sites import AllowedSites, Sites, usual_rules
+from fairdask.solver.yardstick import reference_k_for
 
 _PLACE = {"run": solve, "evaluate": keep_given, "compare": compare_methods}
 
@@ -88,20 +90,30 @@ def run_job(
         for variant, question in caller.progress.each_run(questions.items()):
             demand = compute_radii(context, loaded.dataset, question.problem.reference_k)
             workspace = context.workspace.within(fingerprints.of(variant))
-            instance = Instance(context, loaded.dataset, constraints, question, demand, workspace)
+            instance = Instance(
+                context=context,
+                dataset=loaded.dataset,
+                constraints=constraints,
+                question=question,
+                demand=demand,
+                workspace=workspace,
+                sites=loaded.sites,
+                baseline=loaded.baseline,
+            )
             with publisher.refusing(variant):
                 placement = _PLACE[command](instance)
+                instance = replace(instance, question=placement.question)
                 publisher.publish(variant, instance, placement, latest.figures)
         return publisher.finish()
 
 
 @dataclass(frozen=True, kw_only=True)
 class _Loaded:
-    """The rows of a job in their tiles, the table of its sites, and what the rules allow of those."""
+    """The rows of a job in their tiles, the table of its sites, and the sites of its baseline."""
 
     dataset: Dataset
     sites: Sites
-    allowed: AllowedSites
+    baseline: Sites | None
 
 
 def _open_input(job: Job, caller: Caller, notes: list[str], warnings: list[str]) -> JobInput:
@@ -130,10 +142,9 @@ def _load(context: Context, source: JobInput, constraints: Constraints) -> _Load
     """Read the rows, and locate the sites and any previous result in their space."""
     dataset = source.load(context, constraints.check)
     sites = site_table(dataset.space, source, constraints.previous)
-    allowed = AllowedSites.of(sites, usual_rules(has_candidates=source.candidates is not None))
-    constraints.locate(dataset.space, sites, allowed)
+    constraints.locate(dataset.space, sites)
     context.progress.tell(notes=[], warnings=constraints.warnings)
-    return _Loaded(dataset=dataset, sites=sites, allowed=allowed)
+    return _Loaded(dataset=dataset, sites=sites, baseline=baseline_sites(dataset.space, source, context.job))
 
 
 def _tell_of_idle_cores(
@@ -152,17 +163,23 @@ def _checked_question(
 ) -> Question:
     """What the solver is asked for one k and cap. It is refused if it plainly has no answer."""
     dataset = loaded.dataset
-    question = ask(
-        job.only(ProblemOptions),
-        dataset.space.metric,
-        loaded.sites,
-        loaded.allowed,
-        k=variant.k,
-        cap=variant.max_ratio,
-        has_capacities=job.has_capacities,
+    job = variant.job(job)
+    facts = Facts(
+        metric=dataset.space.metric,
+        sites=loaded.sites,
         total_units=dataset.total_units,
         weight_places=dataset.weight_places,
+        has_capacities=job.has_capacities,
+        has_costs=job.site_cost is not None,
+        has_favored=job.favor is not None,
     )
+    options = job.only(QuestionOptions)
+    if command == "evaluate":  # Its k only sets the radii, and may be less than the number of sites.
+        given = AllowedSites.of(loaded.sites, usual_rules(has_candidates=False))
+        ruling = Ruling(variant.k, given, most_opened=None, budget=None)
+    else:
+        ruling = apply_rules(options, loaded.sites, None if job.k_follows else variant.k)
+    question = ask(options, facts, ruling, reference_k=reference_k_for(options, facts, ruling))
     if objective is not None:
         question = replace(question, objective=objective)
 

@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import pyarrow as pa
 
+from fairdask.config import Job
 from fairdask.core.jit import Floats
-from fairdask.core.points import is_among
+from fairdask.core.points import first_of_each, is_among
 from fairdask.io.space import Space
 from fairdask.pipeline.dataset import JobInput
 from fairdask.pipeline.previous import Previous
@@ -15,6 +16,14 @@ from fairdask.solver.sites import Sites
 def _as_sites(space: Space, places: pa.Table, capacity: Floats | None, *, exist: bool = False) -> Sites:
     labels = space.locate(places).select(space.schema.names).cast(space.schema)
     return Sites.at(space.positions(labels), exist=exist, capacity=capacity, labels=labels)
+
+
+def baseline_sites(space: Space, source: JobInput, job: Job) -> Sites | None:
+    """The sites that a plan is set beside, one to a spot: those of the baseline, or else those of today."""
+    if not job.existing:
+        return None
+    sites = _as_sites(space, source.existing, capacity=None, exist=True)
+    return sites.take(first_of_each(sites.position))
 
 
 def site_table(space: Space, source: JobInput, previous: Previous | None) -> Sites:

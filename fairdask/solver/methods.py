@@ -5,19 +5,18 @@ from __future__ import annotations
 import math
 import time
 from collections.abc import Callable
-from dataclasses import dataclass, field
 from functools import partial
 
 import numpy as np
 
 from fairdask.core.demand import Demand
-from fairdask.core.metric import Assign
 from fairdask.core.points import Layout
 from fairdask.solver import exact
 from fairdask.solver.budget import ShowShare, part_way_to
 from fairdask.solver.greedy import select_paper, select_two_fair
 from fairdask.solver.objectives.alpha_bound import check_cap
 from fairdask.solver.objectives.objective import Findings, Solving
+from fairdask.solver.placement import Placement
 from fairdask.solver.problem import Problem
 from fairdask.solver.question import Question
 from fairdask.solver.search.driver import run_phase
@@ -25,29 +24,6 @@ from fairdask.solver.search.searcher import Found, Phase, SearchTask
 from fairdask.solver.settings import RunStep, Settings, run_plainly
 
 _SEARCH_SHARE = 0.75  # The search gets this share of a time limit, and the proof may go on to its end.
-
-
-@dataclass(frozen=True)
-class Placement:
-    """The answer to a question: the new centers, and what is known of them."""
-
-    found: Found
-    findings: Findings = field(default_factory=Findings)
-
-    @property
-    def layout(self) -> Layout:
-        return self.found.layout
-
-    @property
-    def stopped_early(self) -> bool:
-        proofs = self.findings.certificates.values()
-        return self.found.stopped_early or any(proof.stopped_early for proof in proofs)
-
-    def assigner(self, question: Question) -> Assign:
-        """The function that gives each row its center."""
-        problem = question.problem
-        centers = problem.with_existing(self.layout.position)
-        return question.assignment.assigner(problem.reaching_everyone, centers, self.found.allocation)
 
 
 def check_question(question: Question, n_points: int, settings: Settings) -> None:
@@ -65,7 +41,7 @@ def keep_existing(question: Question, demand: Demand, run_step: RunStep = run_pl
     question.assignment.check_rows(problem, demand)
     allocation = question.assignment.allocate(problem, demand, problem.existing, run_step)
     found = Found(_no_centers(problem), allocation=allocation)
-    return Placement(found, Findings(figures={"method": "given"}))
+    return Placement(question, found, Findings(figures={"method": "given"}))
 
 
 def _no_centers(problem: Problem) -> Layout:
@@ -82,7 +58,7 @@ def place_centers(
 
     select = partial(run_step, "select", partial(_select, question, demand, settings))
     if settings.method != "refined":
-        return Placement(Found(select()))
+        return Placement(question, Found(select()))
 
     # A search by regions starts from a coarse net, and needs the paper's layout only to compare at the end.
     if settings.params.nearest.uses_regions(question.problem.n_new, demand.size):
@@ -97,7 +73,7 @@ def place_centers(
     figures = question.objective.figures(solving, found)
     bound = wait_for_bound()
     check_cap(question.problem, found, bound.certificates)
-    return Placement(found, bound.merge(figures))
+    return Placement(question, found, bound.merge(figures))
 
 
 def _start_clock(question: Question, demand: Demand, settings: Settings, run_step: RunStep) -> Solving:
@@ -168,4 +144,4 @@ def _solve_exactly(question: Question, solving: Solving) -> Placement:
     best = solving.run_step("exact", lambda _: exact.solve_exact(problem, solving.demand.gather(), deadline))
     found = Found(best.layout, best.alpha, stopped_early=not best.optimal)
     figures = Findings(figures={"optimal": best.optimal, "solver_bound": best.bound})
-    return Placement(found, question.objective.bound(solving, found).merge(figures))
+    return Placement(question, found, question.objective.bound(solving, found).merge(figures))

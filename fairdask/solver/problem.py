@@ -11,6 +11,7 @@ from fairdask.core.jit import Floats, Ints, Mask
 from fairdask.core.metric import Metric
 from fairdask.core.points import Points, ratios
 from fairdask.errors import InfeasibleError
+from fairdask.solver.quotas import MONEY, MONEY_SLACK, OPENINGS, Quotas
 from fairdask.solver.sites import AllowedSites
 
 EXAMPLES = 5  # A refusal names at most so many rows.
@@ -28,6 +29,9 @@ class RowsAtFaultError(InfeasibleError):
 class Problem:
     """The constraints on a layout. What is sought among such layouts is an `Objective`'s business.
 
+    To the solver, the *existing* centers are the fixed sites, and the *new* ones are those that it chooses. A
+    site of today that may close is thus one of the new centers if it stays.
+
     Attributes
     ----------
     metric
@@ -38,18 +42,33 @@ class Problem:
         The k of the radii: a neighborhood holds 1 / `reference_k` of the weight.
     sites
         Where centers must stand, and where they may.
+    most_opened
+        The most new centers that may stand where no site exists today, if k alone does not limit that.
+    budget
+        The most that the new centers may cost in all, if there is such a limit.
     limit
         The longest trip allowed, in the metric's unit.
     cap
-        The highest alpha allowed, if there is one.
+        The highest alpha allowed, which may be infinite. It is None where the least alpha is sought.
+    standard
+        The longest trip that counts as within reach, if there is a standard.
+    ignored_weight
+        So much weight, in fixed point, may exceed alpha, the cap and the limit.
+    has_favored
+        Whether travel and coverage count the people of the points' first column of counts, and not everyone.
     """
 
     metric: Metric
     k: int
     reference_k: int
     sites: AllowedSites
+    most_opened: int | None = None
+    budget: float | None = None
     limit: float = math.inf
     cap: float | None = None
+    standard: float | None = None
+    ignored_weight: int = 0
+    has_favored: bool = False
 
     @property
     def existing(self) -> Floats:
@@ -75,7 +94,41 @@ class Problem:
     @property
     def is_constrained(self) -> bool:
         """Whether the paper's layout, which knows only k, might break a constraint."""
-        return len(self.existing) > 0 or self.candidates is not None or self.limit < math.inf
+        has_site_rule = len(self.existing) > 0 or self.candidates is not None or len(self.sites.barred) > 0
+        return has_site_rule or self.has_quotas or self.limit < math.inf
+
+    @property
+    def has_quotas(self) -> bool:
+        """Whether some choices of `n_new` allowed sites are ruled out by what they open or cost together."""
+        return self.most_opened is not None or self.budget is not None
+
+    def quotas_at(self, position: Floats) -> Quotas:
+        """The quotas, for new centers at these positions. A place that is not listed opens at no cost."""
+        optional = self.sites.optional
+        row = self.sites.optional_rows(position)
+        is_listed = row >= 0
+        use = np.zeros((len(position), 2))
+        use[:, OPENINGS] = 1
+        use[is_listed, OPENINGS] = ~optional.exists[row[is_listed]]
+        use[is_listed, MONEY] = optional.cost[row[is_listed]]
+
+        limit = np.full(2, np.inf)
+        if self.most_opened is not None:
+            limit[OPENINGS] = self.most_opened
+        if self.budget is not None:
+            limit[MONEY] = self.budget * (1 + MONEY_SLACK)
+        return Quotas(use, limit)
+
+    def keeps_quotas(self, layout: Floats) -> bool:
+        """Whether new centers at these distinct positions open and cost no more than is allowed."""
+        return not self.has_quotas or self.quotas_at(layout).allow(np.arange(len(layout)))
+
+    def counted_weight(self, points: Points) -> Ints:
+        """The weight of each point that counts in travel and in coverage."""
+        if not self.has_favored:
+            return points.weight
+        assert points.counts is not None, "a demand with a favored column carries it"
+        return points.counts[:, 0]
 
     @property
     def as_it_stands(self) -> Problem:

@@ -5,8 +5,9 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass, field
 
-from fairdask.config import ProblemOptions
+from fairdask.config import QuestionOptions
 from fairdask.core.metric import Metric
+from fairdask.core.weights import share_of
 from fairdask.solver.assignment import Assignment, NearestCenter
 from fairdask.solver.capacity.assignment import WithinCapacities
 from fairdask.solver.capacity.capacities import Capacities
@@ -14,41 +15,84 @@ from fairdask.solver.objectives.fairness import Fairness
 from fairdask.solver.objectives.objective import Objective
 from fairdask.solver.objectives.travel import Travel
 from fairdask.solver.problem import Problem
-from fairdask.solver.sites import AllowedSites, Sites
+from fairdask.solver.site_rules import Ruling
+from fairdask.solver.sites import Sites
 
 
 @dataclass(frozen=True, kw_only=True)
 class Question:
+    """`cap_rise` asks for a cap that share above the least alpha found. The problem has no cap till then."""
+
     problem: Problem
     objective: Objective
     assignment: Assignment = field(default_factory=NearestCenter)
+    cap_rise: float | None = None
 
 
-def ask(
-    options: ProblemOptions,
-    metric: Metric,
-    sites: Sites,
-    allowed: AllowedSites,
-    *,
-    k: int,
-    cap: float | None,
-    has_capacities: bool,
-    total_units: int,
-    weight_places: int,
-) -> Question:
-    """The question that these options ask, for one k and one cap.
+@dataclass(frozen=True, kw_only=True)
+class Facts:
+    """What a question needs to know of the input.
 
-    `allowed` is what the rules leave of `sites`. `has_capacities` says that `options` or the sites give
-    capacities. `total_units` is the weight of all the rows, in a fixed point of so many decimal places.
+    Attributes
+    ----------
+    metric
+        How trips are measured.
+    sites
+        Every listed site, whatever the rules say of it.
+    total_units, weight_places
+        The weight of all the rows, in a fixed point of so many decimal places.
+    has_capacities
+        Whether the options or the sites give capacities.
+    has_costs
+        Whether the sites have costs.
+    has_favored
+        Whether the points' first column of counts is to be counted in travel and coverage.
     """
-    limit = math.inf if options.max_distance is None else options.max_distance
-    problem = Problem(metric=metric, k=k, reference_k=k, sites=allowed, limit=limit, cap=cap)
 
-    # A cap settles how fair is fair enough, which leaves the trips to be shortened.
-    objective = Fairness() if cap is None else Travel()
+    metric: Metric
+    sites: Sites
+    total_units: int
+    weight_places: int
+    has_capacities: bool = False
+    has_costs: bool = False
+    has_favored: bool = False
+
+
+def ask(options: QuestionOptions, facts: Facts, ruling: Ruling, *, reference_k: int) -> Question:
+    """The question that these options ask. They have at most one cap."""
+    cap = options.caps[0] if options.caps else None
+    objective = _objective(options, cap)
+    if isinstance(objective, Fairness):
+        cap = None
+    elif cap is None and options.cap_rise is None:
+        cap = math.inf
+
+    problem = Problem(
+        metric=facts.metric,
+        k=ruling.k,
+        reference_k=reference_k,
+        sites=ruling.sites,
+        most_opened=ruling.most_opened,
+        budget=ruling.budget,
+        limit=math.inf if options.max_distance is None else options.max_distance,
+        cap=cap,
+        standard=options.standard,
+        ignored_weight=math.floor(share_of(facts.total_units, options.ignore_worst or 0.0)),
+        has_favored=facts.has_favored,
+    )
 
     assignment: Assignment = NearestCenter()
-    if has_capacities:
-        capacities = Capacities.of(sites, options.capacity, k=k, total=total_units, places=weight_places)
+    if facts.has_capacities:
+        # Under a budget, k is only the most that it could buy, so an even load is that of a neighborhood.
+        n_loads = reference_k if options.budget is not None and options.k_follows else ruling.k
+        capacities = Capacities.of(
+            facts.sites, options.capacity, k=n_loads, total=facts.total_units, places=facts.weight_places
+        )
         assignment = WithinCapacities(capacities)
-    return Question(problem=problem, objective=objective, assignment=assignment)
+    return Question(problem=problem, objective=objective, assignment=assignment, cap_rise=options.cap_rise)
+
+
+def _objective(options: QuestionOptions, cap: float | None) -> Objective:
+    if options.objective_name == "fairness":
+        return Fairness()
+    return Travel()

@@ -11,6 +11,7 @@ import pyarrow as pa
 
 from fairdask.core.jit import Floats, Ints, Mask
 from fairdask.core.points import first_of_each
+from fairdask.core.stacks import merge_stacks
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -111,20 +112,26 @@ class OnlyListedSites:
         return replace(choice, any_point=False)
 
 
-def usual_rules(*, has_candidates: bool) -> list[SiteRule]:
-    """The rules that a job's options put on its sites."""
-    rules: list[SiteRule] = [KeepExisting()]
+def usual_rules(*, has_candidates: bool, keeps_existing: bool = True) -> list[SiteRule]:
+    """The rules that the files of sites imply. `site_rules` has those that the other options add."""
+    rules: list[SiteRule] = []
+    if keeps_existing:
+        rules.append(KeepExisting())
     if has_candidates:
         rules.append(OnlyListedSites())
     return rules
 
 
 class AllowedSites(NamedTuple):
-    """The sites that the rules leave to the solver. Each table has the first site of each spot."""
+    """The sites that the rules leave to the solver, with one site for each spot.
+
+    Of several on a spot, that is one which exists, or else the cheapest, or else the first.
+    """
 
     fixed: Sites  # They have a center in every layout. Their order is that of their table.
     optional: Sites  # The solver chooses among them. They are sorted by position.
-    any_point: bool  # The solver may choose any point of the demand too.
+    any_point: bool  # The solver may choose any point of the demand too,
+    barred: Floats  # but for those at these positions, where the rules have ruled a listed site out.
 
     @staticmethod
     def of(sites: Sites, rules: Sequence[SiteRule]) -> AllowedSites:
@@ -135,12 +142,22 @@ class AllowedSites(NamedTuple):
             choice = rule.narrow(sites, choice)
         required = sites.take(choice.required)
         optional = sites.take(choice.allowed & ~choice.required)
+        optional = optional.take(np.lexsort((optional.cost, ~optional.exists)))
         in_order = np.unique(optional.position, axis=0, return_index=True)[1]
         return AllowedSites(
             fixed=required.take(first_of_each(required.position)),
             optional=optional.take(in_order),
             any_point=choice.any_point,
+            barred=sites.position[~choice.allowed & choice.any_point],
         )
+
+    def optional_rows(self, position: Floats) -> Ints:
+        """For each of these positions, its row of the optional sites, or -1 if it is none of them."""
+        n_optional = len(self.optional)
+        listed_and_asked = np.vstack([self.optional.position, position])
+        # Spots are numbered as they first appear, so one that is not listed has a high number.
+        spot = merge_stacks(listed_and_asked, np.zeros(len(listed_and_asked), np.int64)).point_of_row
+        return np.where(spot[n_optional:] < n_optional, spot[n_optional:], -1)
 
 
 def site_key(row: Ints) -> Ints:

@@ -18,26 +18,42 @@ from fairdask.summary.parts import (
     TradeoffEstimate,
     TripFigures,
 )
+from fairdask.summary.plans import (
+    Bottleneck,
+    Coverage,
+    IgnoredFigures,
+    Impact,
+    SiteRuleFigures,
+    SubgroupFigures,
+    WithoutCap,
+)
 from fairdask.summary.record import DamagedSummaryError, required, strict
 from fairdask.summary.whole import FORMAT_VERSION, Figures, Summary
 
 __all__ = [
     "FORMAT_VERSION",
+    "Bottleneck",
     "CapacityFigures",
     "Changes",
+    "Coverage",
     "DamagedSummaryError",
     "DistrictFigures",
     "DistrictTrip",
     "Figures",
+    "IgnoredFigures",
+    "Impact",
     "InputFile",
     "MethodFigures",
     "PreviousFigures",
     "RecordedOptions",
     "RoadFigures",
+    "SiteRuleFigures",
     "StraightLineFigures",
+    "SubgroupFigures",
     "Summary",
     "TradeoffEstimate",
     "TripFigures",
+    "WithoutCap",
     "required",
     "strict",
 ]

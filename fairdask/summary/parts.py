@@ -220,3 +220,16 @@ class RecordedOptions(Record):
     max_distance: float | None = None
     capacity: str | None = None
     capacity_column: str | None = None
+    k: list[int] | None = None
+    close: int | None = None
+    max_moves: int | None = None
+    require: list[str] | None = None
+    forbid: list[str] | None = None
+    site_cost: str | None = None
+    budget: float | None = None
+    standard: float | None = None
+    cover: float | None = None
+    ignore_worst: float | None = None
+    favor: str | None = None
+    subgroups: list[str] | None = None
+    baseline: str | None = None

@@ -16,6 +16,15 @@ from fairdask.summary.parts import (
     TradeoffEstimate,
     TripFigures,
 )
+from fairdask.summary.plans import (
+    Bottleneck,
+    Coverage,
+    IgnoredFigures,
+    Impact,
+    SiteRuleFigures,
+    SubgroupFigures,
+    WithoutCap,
+)
 from fairdask.summary.record import WRITTEN_AS_NULL, Record
 
 FORMAT_VERSION = 1
@@ -27,6 +36,12 @@ class InputFigures(Record):
 
     k: int
     """The most centers allowed, the existing ones included."""
+    reference_k: int | None = None
+    """The k of the radii. Earlier releases do not state it, so read it through `radius_k`."""
+    objective: str | None = None
+    """What the search sought: "fairness", "travel" or "coverage". It is None where there was no search."""
+    site_rules: SiteRuleFigures | None = None
+    """The rules on sites, if there are any beside k, the existing sites and the candidates."""
     method: str
     """How the centers were chosen. That of an evaluation is "given"."""
     metric: str
@@ -52,7 +67,12 @@ class InputFigures(Record):
     weight_places: int
     """The decimal places of the weights in fixed point."""
     n_existing: int
-    """The centers that were given."""
+    """The centers that were given, and stay."""
+
+    @property
+    def radius_k(self) -> int:
+        """The k of the radii: a neighborhood holds this part of the weight."""
+        return self.k if self.reference_k is None else self.reference_k
 
     @property
     def is_network(self) -> bool:
@@ -73,6 +93,14 @@ class Figures(TripFigures, InputFigures):
     """No choice among the allowed sites has a lower alpha. It is None if no proof was sought."""
     lower_bound_within_limit: float | None = None
     """The same for the layouts that keep the limit on trips, if there is one."""
+    trimmed_alpha: float | None = None
+    """If the worst served may be ignored, the worst ratio of the rest."""
+    trimmed_lower_bound: float | None = None
+    """No allowed plan has a lower trimmed alpha."""
+    ignored: IgnoredFigures | None = None
+    """Who is ignored."""
+    bottleneck: Bottleneck | None = None
+    """The place that sets alpha under every allowed plan, if one does."""
     min_radius: float
     """The smallest neighborhood radius of a row that has weight."""
     max_radius: float
@@ -88,15 +116,25 @@ class Figures(TripFigures, InputFigures):
     in_straight_lines: StraightLineFigures | None = None
     """If a straight-line result of the same rows and k is evaluated by road, that result's own figures."""
     before: TripFigures | None = None
-    """The figures of the existing centers alone, on the same radii and with no capacities."""
+    """The figures of the baseline's sites, on the same radii and with no capacities."""
+    impact: Impact | None = None
+    """Who gains and who loses against the baseline."""
+    coverage: Coverage | None = None
+    """Who is within the standard, if one is given."""
+    without_cap: WithoutCap | None = None
+    """Where coverage is sought under a cap on alpha, what dropping the cap would bring."""
+    subgroups: list[SubgroupFigures] | None = None
+    """The figures of each column of counts, with the longest mean trip first, and then those of everyone."""
+    total_cost: float | None = None
+    """What the sites that open cost in all, if the candidates have costs."""
     changes: Changes | None = None
     """What has changed, if an earlier result was given."""
     max_ratio: float | None = None
-    """The cap on alpha, if the centers were placed for the shortest trips within one."""
+    """The cap on alpha, if there is one. One that was given as a rise is stated as the number it came to."""
     optimal: bool | None = None
-    """Under the exact method, whether its solver finished."""
+    """Whether the integer solver has shown that no allowed plan does better. It is None if it did not try."""
     solver_bound: float | None = None
-    """Under the exact method, its solver's own bound on alpha, which has no certificate."""
+    """That solver's own bound on the least alpha, where that is the objective. It has no certificate."""
     comparison: list[MethodFigures] | None = None
     """The figures of each method, if methods were compared."""
     n_outside_own_area: int | None = None

@@ -18,7 +18,7 @@ from fairdask.io.storage import Location
 from fairdask.io.tables import column, write_table
 from fairdask.pipeline.instance import Instance, first_rows, in_order_of
 from fairdask.pipeline.stages.tile_demand import RowFiles, point_of_row, split_key
-from fairdask.solver.methods import Placement
+from fairdask.solver.placement import Placement
 from fairdask.solver.tally import Tally
 
 
@@ -110,15 +110,14 @@ def assign_rows(instance: Instance, placement: Placement, keys: Ints) -> tuple[T
     context = instance.context
     assign_to_nearest = None
     if instance.question.assignment.splits_points:
-        centers = problem.with_existing(placement.layout.position)
-        assign_to_nearest = partial(to_nearest, problem.metric, centers)
+        assign_to_nearest = partial(to_nearest, problem.metric, placement.positions)
     assign_to_existing = None
-    if context.job.existing:
-        assign_to_existing = partial(to_nearest, problem.metric, problem.existing)
+    if instance.baseline is not None:
+        assign_to_existing = partial(to_nearest, problem.metric, instance.baseline.position)
     task = _AssignTask(
         files=instance.demand.files,
         space=dataset.space,
-        assign=placement.assigner(instance.question),
+        assign=placement.assigner(),
         assign_to_nearest=assign_to_nearest,
         assign_to_existing=assign_to_existing,
         keys=keys,

@@ -20,8 +20,8 @@ from fairdask.pipeline.instance import Instance, solve
 from fairdask.solver.baselines import BASELINES, Baseline, draw_sample, fit_baseline
 from fairdask.solver.budget import ShowShare
 from fairdask.solver.greedy import select_two_fair
-from fairdask.solver.methods import Placement
 from fairdask.solver.objectives.objective import Findings
+from fairdask.solver.placement import Placement
 from fairdask.solver.tally import tally_demand
 from fairdask.summary import MethodFigures, TripFigures
 

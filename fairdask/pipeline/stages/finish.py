@@ -23,7 +23,7 @@ from fairdask.pipeline.stages.report import StagedReport
 from fairdask.pipeline.stages.results import await_tradeoff, write_result
 from fairdask.pipeline.stages.sweep import Variant, check_variants, folder_names, record_variants
 from fairdask.report import draw_report
-from fairdask.solver.methods import Placement
+from fairdask.solver.placement import Placement
 from fairdask.summary import Figures, InputFile, RecordedOptions, Summary
 from fairdask.version import __version__
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from contextlib import suppress
 from dataclasses import replace
 from typing import Any
@@ -14,11 +15,12 @@ from fairdask.core.weights import units_needed
 from fairdask.errors import InputError
 from fairdask.io.result import is_result, read_summary, write_centers
 from fairdask.io.storage import Location
-from fairdask.io.tables import write_csv, write_table
+from fairdask.io.tables import write_csv
 from fairdask.pipeline.instance import Instance
 from fairdask.pipeline.stages.assign import Tallies, assign_rows
 from fairdask.pipeline.stages.groups import group_records, group_warnings
-from fairdask.solver.methods import Placement
+from fairdask.pipeline.stages.proofs import with_bounds, witness_keys, write_proofs
+from fairdask.solver.placement import Placement
 from fairdask.solver.problem import Problem
 from fairdask.solver.sites import site_key
 from fairdask.solver.tally import Tally
@@ -32,16 +34,15 @@ def write_result(instance: Instance, placement: Placement) -> Figures:
 
     # The pass that assigns the rows also looks up the places of the centers and of the witnesses.
     center_keys = layout.key[layout.key >= 0]
-    witness_keys = [proof.witnesses.key for proof in placement.findings.certificates.values()]
-    tallies, places = assign_rows(instance, placement, np.concatenate([center_keys, *witness_keys]))
+    tallies, places = assign_rows(instance, placement, np.concatenate([center_keys, witness_keys(placement)]))
     new_centers = _new_centers(problem, layout.key, on_points=places[: len(center_keys)])
     witnesses = places[len(center_keys) :]
 
-    positions = problem.with_existing(layout.position)
+    positions = placement.positions
     with instance.context.progress.stage("write"):
-        centers = _center_table(instance, new_centers, positions, tallies.by_center)
+        centers = _center_table(instance, placement, new_centers, tallies.by_center)
         write_centers(instance.staged, centers, instance.dataset.space)
-        _write_certificates(instance, placement, witnesses)
+        write_proofs(instance, placement, witnesses)
         _write_other_files(instance, tallies.by_group)
 
     figures = _layout_figures(instance, placement, positions, tallies)
@@ -51,25 +52,24 @@ def write_result(instance: Instance, placement: Placement) -> Figures:
         before=_before(instance, tallies.before),
         changes=_changes(instance, placement, new_centers),
     )
-    return figures.updated(placement.findings.figures)
+    return with_bounds(figures.updated(placement.findings.figures), instance, placement)
 
 
-def _center_table(instance: Instance, new_centers: pa.Table, positions: Floats, tally: Tally) -> pa.Table:
-    """The table of all the centers, the existing ones first, as `positions` has them."""
-    problem = instance.problem
-    places = pa.concat_tables([problem.sites.fixed.labels, new_centers])
+def _center_table(instance: Instance, placement: Placement, new_centers: pa.Table, tally: Tally) -> pa.Table:
+    """The table of all the centers, by their numbers. `new_centers` has the places of the layout."""
+    places = pa.concat_tables([instance.problem.sites.fixed.labels, new_centers]).take(placement.order)
     number = np.arange(len(places))
     trips = tally.by_center(len(places))
     columns = {
         "center": number,
         **{name: places[name] for name in instance.dataset.space.key},
         "load": tally.loads(len(places), instance.dataset.weight_places),
-        "existing": number < len(problem.existing),
+        "existing": number < placement.n_existing,
         **{name: places[name] for name in ("row", "id", "name")},
         "mean_distance": [served.mean_distance for served in trips],
         "max_distance": [served.longest for served in trips],
     }
-    for name, values in instance.question.assignment.center_columns(positions).items():
+    for name, values in instance.question.assignment.center_columns(placement.positions).items():
         columns[name] = pa.array(values, mask=np.isnan(values))
     return pa.table(columns)
 
@@ -81,25 +81,10 @@ def _new_centers(problem: Problem, key: Ints, on_points: pa.Table) -> pa.Table:
     return pa.concat_tables([on_points, problem.sites.optional.labels]).take(row)
 
 
-def _write_certificates(instance: Instance, placement: Placement, witnesses: pa.Table) -> None:
-    """`witnesses` has the places of those of each certificate in turn."""
-    for suffix, certificate in placement.findings.certificates.items():
-        if count := len(certificate.price):
-            places = {name: witnesses[name][:count] for name in instance.dataset.space.key}
-            table = pa.table(places | {"radius": certificate.witnesses.radius, "price": certificate.price})
-            write_table(instance.staged / f"certificate{suffix}.parquet", table)
-            witnesses = witnesses[count:]
-
-
 def _write_other_files(instance: Instance, by_group: Tally) -> None:
-    """Write the input's own files, and those of any candidates and groups."""
+    """Write the input's own files, and that of any groups."""
     dataset = instance.dataset
-    problem = instance.problem
     dataset.write_files(instance.staged)
-    if problem.candidates is not None:
-        write_table(
-            instance.staged / "sites.parquet", problem.sites.optional.labels.select(dataset.space.key)
-        )
     if instance.context.job.group_by:
         write_csv(instance.staged / "groups.csv", group_records(by_group, dataset.weight_places))
 
@@ -108,22 +93,22 @@ def _layout_figures(instance: Instance, placement: Placement, positions: Floats,
     """The figures that every result has, and those of its input and of its assignment."""
     dataset = instance.dataset
     tiles = instance.demand.tiles
-    certificates = placement.findings.certificates
     # These parts of the job name their figures by the summary's keys.
     by_key = {
         **dataset.space.describe(),
         **dataset.figures,
         **_trip_figures(instance, tallies.by_center, n_centers=len(positions)),
         **instance.question.assignment.figures(positions, tallies.by_center, tallies.detours),
-        **{f"lower_bound{suffix}": float(proof.bound) for suffix, proof in certificates.items()},
     }
     return Figures(
         **Figures.values_in(by_key),
         k=instance.problem.k,
+        reference_k=instance.problem.reference_k,
+        total_cost=math.fsum(placement.costs) if instance.context.job.site_cost else None,
         method=instance.context.job.method,
         total_weight=dataset.total_units / 10.0**dataset.weight_places,
         weight_places=dataset.weight_places,
-        n_existing=len(instance.problem.existing),
+        n_existing=placement.n_existing,
         min_radius=min(tile.smallest for tile in tiles),
         max_radius=max(tile.largest for tile in tiles),
         stopped_early=bool(placement.stopped_early),
@@ -173,7 +158,7 @@ def _in_straight_lines(instance: Instance, figures: Figures) -> StraightLineFigu
         earlier = read_summary(folder)
         is_comparable = (
             earlier.metric in ("earth", "utm")
-            and earlier.k == figures.k
+            and earlier.radius_k == figures.radius_k
             and earlier.n_points == figures.n_points
             and earlier.total_weight == figures.total_weight
             and earlier.extent == figures.extent
@@ -186,9 +171,9 @@ def _in_straight_lines(instance: Instance, figures: Figures) -> StraightLineFigu
 
 
 def _before(instance: Instance, by_existing_center: Tally) -> TripFigures | None:
-    if not instance.context.job.existing:
+    if instance.baseline is None:
         return None
-    n_existing = len(instance.problem.existing)
+    n_existing = len(instance.baseline)
     return TripFigures.from_json(_trip_figures(instance, by_existing_center, n_centers=n_existing))
 
 

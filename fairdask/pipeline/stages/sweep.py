@@ -28,7 +28,11 @@ class Variant(NamedTuple):
 
     def job(self, whole: Job) -> Job:
         """The job that asks for this result alone."""
-        return replace(whole, k=(self.k,), max_ratio=(self.max_ratio,) if self.max_ratio else None)
+        return replace(
+            whole,
+            k=() if whole.k_follows else (self.k,),
+            max_ratio=(self.max_ratio,) if self.max_ratio else whole.max_ratio,
+        )
 
     @property
     def folder(self) -> str:

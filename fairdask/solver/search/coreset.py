@@ -26,6 +26,7 @@ from fairdask.core.nets import Net
 from fairdask.core.points import Layout, Points, is_among, ratios, reach_at, reach_below, sorted_positions
 from fairdask.solver.checks import check_at_least_one, check_positive
 from fairdask.solver.problem import Problem
+from fairdask.solver.quotas import Quotas
 from fairdask.solver.sites import site_key
 
 EVERY_POINT = slice(None)
@@ -166,7 +167,7 @@ class Coreset:
             listed = self.problem.sites.optional.position
             order = self.metric.locality_order(listed)
             sites = Layout(listed[order], site_key(order))
-        is_free = ~is_among(sites.position, self.problem.existing)
+        is_free = ~is_among(sites.position, np.vstack([self.problem.existing, self.problem.sites.barred]))
         if is_free.all():
             return sites
         return Layout(sites.position[is_free], sites.key[is_free])
@@ -182,6 +183,11 @@ class Coreset:
             position=np.concatenate([points.position[is_unlisted], listed]),
             key=np.concatenate([points.key[is_unlisted], site_key(np.arange(len(listed)))]),
         )
+
+    @cached_property
+    def quotas(self) -> Quotas:
+        """What each of the sites would use of the problem's quotas."""
+        return self.problem.quotas_at(self.sites.position)
 
     @cached_property
     def site_index(self) -> Index:

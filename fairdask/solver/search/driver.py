@@ -32,6 +32,7 @@ def run_phase(phase: Phase, objective: Objective, task: SearchTask) -> Found:
         alpha=plan.alpha,
         allocation=plan.allocation,
         stopped_early=stopped_early,
+        is_optimal=plan.is_optimal,
         alpha_if_unchanged=alpha_if_unchanged,
     )
 

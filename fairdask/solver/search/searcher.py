@@ -25,6 +25,8 @@ class Plan(NamedTuple):
     avoidable_alpha: float
     mean_trip: float  # Weighted, in the metric's unit. Where the points are many, it is that of the coreset.
     allocation: Any = None  # What the assignment needs, beside the layout, to give each row its center.
+    covered_share: float = 0.0  # Of the counted weight, within the standard. Not every searcher measures it.
+    is_optimal: bool | None = None  # Whether the integer solver proved it best; None if that did not try.
 
 
 class Found(NamedTuple):
@@ -34,6 +36,7 @@ class Found(NamedTuple):
     alpha: float = math.inf  # Over every point; infinite too where it has not been measured.
     allocation: Any = None  # As in `Plan`.
     stopped_early: bool = False  # A deadline cut some step short.
+    is_optimal: bool | None = None  # As in `Plan`.
     alpha_if_unchanged: float | None = None  # Of the previous centers, just where they stood.
 
 

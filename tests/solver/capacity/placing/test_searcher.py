@@ -114,7 +114,7 @@ def placed(problem, capacity, chunks, **options):
     settings = Settings(effort="quick", **options)
     placement = place_centers(question, InMemoryDemand(chunks, row_chunks), settings)
 
-    label, trip = placement.assigner(question)(rows)
+    label, trip = placement.assigner()(rows)
     centers = problem.with_existing(placement.layout.position)
     loads = np.bincount(label)
     assert np.allclose(trip, np.linalg.norm(rows.position - centers[label], axis=1))

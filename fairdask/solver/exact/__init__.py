@@ -12,6 +12,8 @@ Whether a given ratio can be reached is a set-cover problem, which HiGHS decides
 problems.
 """
 
-from fairdask.solver.exact.solve import Exact, check_size, solve_exact
+from fairdask.solver.exact.few_sites import FewSites, Proven
+from fairdask.solver.exact.sizes import check_size, fits_one_table, has_few_sites
+from fairdask.solver.exact.solve import Exact, solve_exact
 
-__all__ = ["Exact", "check_size", "solve_exact"]
+__all__ = ["Exact", "FewSites", "Proven", "check_size", "fits_one_table", "has_few_sites", "solve_exact"]

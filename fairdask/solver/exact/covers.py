@@ -9,20 +9,13 @@ Formulation
 Throughout, `covers` has shape (constraints, sites), and tells which sites cover each constraint.
 """
 
-import time
-
 import numpy as np
-from scipy import sparse
 
 from fairdask.core.jit import Floats, Ints, Mask
-from fairdask.errors import FairdaskError
+from fairdask.solver.exact.highs import Model
 
 _MOST_SITES_COMPARED = 4000  # Finding the dominated sites takes a square table, which is too dear for more.
 _COUNT_TOLERANCE = 1e-3  # The shares of a cover may sum to this much more than the sites allowed.
-
-
-class OutOfTime(Exception):
-    """The deadline has passed."""
 
 
 def extend_greedily(covers: Mask, chosen: Ints, most_sites: int) -> Ints:
@@ -47,10 +40,7 @@ def solve_cover(covers: Mask, most_sites: int, *, whole: bool, deadline: float) 
     if len(covers) == 0:
         return share
     useful = _undominated(covers)
-    seconds = deadline - time.time()
-    if seconds <= 0:
-        raise OutOfTime
-    found = _run_highs(covers[:, useful], most_sites, whole=whole, seconds=seconds)
+    found = _run_highs(covers[:, useful], most_sites, whole=whole, deadline=deadline)
     if found is None:
         return None
     share[useful] = found
@@ -75,41 +65,16 @@ def _undominated(covers: Mask) -> Ints:
     return distinct[is_contained_in.sum(axis=1) == 1]  # Every site is contained in itself.
 
 
-def _run_highs(covers: Mask, most_sites: int, *, whole: bool, seconds: float) -> Floats | None:
+def _run_highs(covers: Mask, most_sites: int, *, whole: bool, deadline: float) -> Floats | None:
     """`solve_cover` on a table with at least one constraint, as it stands."""
-    import highspy  # It is imported here because most runs never need it.
-
-    n_constraints, n_sites = covers.shape
-    matrix = sparse.csr_array(covers, dtype=np.float64)
-    every_site = np.arange(n_sites, dtype=np.int32)
-    least_cover = np.ones(n_constraints)
-    most_cover = np.full(n_constraints, np.inf)
-
-    solver = highspy.Highs()
-    solver.silent()
-    solver.setOptionValue("time_limit", seconds)
-    solver.addVars(n_sites, np.zeros(n_sites), np.ones(n_sites))
-    solver.changeColsCost(n_sites, every_site, np.ones(n_sites))
-    solver.addRows(
-        n_constraints, least_cover, most_cover, matrix.nnz, matrix.indptr, matrix.indices, matrix.data
-    )
+    n_sites = covers.shape[1]
+    model = Model(np.ones(n_sites), n_whole=n_sites if whole else 0)
+    model.add_rows(covers, least=1)
     if whole:
-        solver.changeColsIntegrality(n_sites, every_site, np.ones(n_sites, np.uint8))
         # HiGHS may stop at the first cover that is small enough, or once it knows that there is none.
         cutoff = most_sites + 0.5
-        solver.setOptionValue("objective_target", cutoff)
-        solver.setOptionValue("objective_bound", cutoff)
-        # A Python callback gives Ctrl-C a chance to be seen.
-        solver.cbMipInterrupt.subscribe(lambda _: None)
-    solver.run()
-
-    statuses = highspy.HighsModelStatus
-    status = solver.getModelStatus()
-    if status == statuses.kTimeLimit:
-        raise OutOfTime
-    if status in (statuses.kInfeasible, statuses.kObjectiveBound):
+        model.set_options(objective_target=cutoff, objective_bound=cutoff)
+    share = model.solve(deadline)
+    if share is None or share.sum() > most_sites + _COUNT_TOLERANCE:
         return None
-    if status not in (statuses.kOptimal, statuses.kObjectiveTarget):
-        raise FairdaskError(f"HiGHS stopped with '{solver.modelStatusToString(status)}' on a set cover.")
-    share = np.array(solver.getSolution().col_value)
-    return share if share.sum() <= most_sites + _COUNT_TOLERANCE else None
+    return share

@@ -6,13 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from fairdask.core.points import Layout, Points, is_among
-from fairdask.errors import InfeasibleError, InputError
+from fairdask.errors import InfeasibleError
 from fairdask.solver.exact.bisection import Bisection, least_ratio
 from fairdask.solver.problem import Problem
 from fairdask.solver.sites import site_key
-
-MAX_POINTS = 2000
-MAX_PAIRS = 10_000_000  # This limits the number of points times the number of sites.
 
 
 class Exact(NamedTuple):
@@ -26,15 +23,6 @@ class Exact(NamedTuple):
     alpha: float
     bound: float
     optimal: bool
-
-
-def check_size(n_points: int, n_sites: int) -> None:
-    """Refuse a case that is too large for the exact method."""
-    if n_points > MAX_POINTS or n_points * n_sites > MAX_PAIRS:
-        raise InputError(
-            f"The exact method takes up to {MAX_POINTS:,} distinct points and {MAX_PAIRS:,} point-site "
-            f"pairs; this case has {n_points:,} points and {n_sites:,} sites. Use the refined method."
-        )
 
 
 def solve_exact(problem: Problem, points: Points, deadline: float = math.inf) -> Exact:

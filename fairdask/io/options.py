@@ -15,6 +15,7 @@ from fairdask.config import (
     RoadOptions,
     SourceOptions,
 )
+from fairdask.config.planning import BaselineOptions
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -28,8 +29,8 @@ class DistrictFileOptions(DistrictOptions, MainFileOptions):
 
 
 @dataclass(frozen=True, kw_only=True)
-class NetworkFileOptions(NetworkOptions, ProblemOptions, MainFileOptions):
-    """A matrix or a graph, its table of weights, and the problem, which names its files of sites."""
+class NetworkFileOptions(NetworkOptions, BaselineOptions, ProblemOptions, MainFileOptions):
+    """A matrix or a graph, its table of weights, and the options that name its files of sites."""
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -59,8 +59,14 @@ class NetworkInput(JobInput):
         if frame is not None:
             self._stamps.append({"frame": frame_identity()})
         self.files = [{"path": file.path, "size": file.size} for file in files]
-        self.existing = self._sites(np.zeros(0, np.int64) if network.existing is None else network.existing)
-        self.candidates = None if network.candidates is None else self._sites(network.candidates)
+        existing = np.zeros(0, np.int64) if network.existing is None else network.existing
+        self.existing = self._sites(existing, network.site_names)
+        self.candidates = None
+        if network.candidates is not None:
+            self.candidates = self._sites(network.candidates, network.site_names)
+        if network.baseline is not None:
+            self.baseline = self._sites(network.baseline.nodes, network.baseline.names)
+        self.candidate_costs = network.candidate_costs
         self.capacities = network.capacities
         self.k = network.k
         self.notes = network.notes
@@ -68,8 +74,8 @@ class NetworkInput(JobInput):
         # Every process holds the whole network, and most are solved sooner than workers would start.
         self.own_threads = None if asks_for_cluster(job, caller) else 1
 
-    def _sites(self, nodes: Ints) -> pa.Table:
-        names = pa.array(map(self._network.site_names.get, nodes.tolist()), pa.string())
+    def _sites(self, nodes: Ints, site_names: dict[int, str]) -> pa.Table:
+        names = pa.array(map(site_names.get, nodes.tolist()), pa.string())
         return self._space.places(as_positions(nodes)).append_column("name", names)
 
     def identity(self, job: Job) -> list[Any]:

@@ -18,6 +18,7 @@ from fairdask.errors import InputError
 from fairdask.io.options import DistrictFileOptions
 from fairdask.io.read import (
     InputFile,
+    Sites,
     check_site_columns,
     frame_batches,
     plan_frame,
@@ -26,8 +27,7 @@ from fairdask.io.read import (
     read_piece,
     read_sites,
 )
-from fairdask.io.read.sources import GivenFrame
-from fairdask.io.result import is_result
+from fairdask.io.read.given_results import centers_of_result
 from fairdask.io.space import CoordinateSpace, PointSpace
 from fairdask.io.storage import Location, redact
 from fairdask.mentions import either
@@ -78,6 +78,11 @@ def _first_rows(frame: Any) -> Any:
     return head
 
 
+def _places(sites: Sites) -> pa.Table:
+    schema = CoordinateSpace.schema
+    return pa.table([pa.array(getattr(sites, field.name), field.type) for field in schema], schema=schema)
+
+
 class PointInput(JobInput):
     def __init__(self, job: Job, caller: Caller) -> None:
         self._job = job
@@ -89,12 +94,7 @@ class PointInput(JobInput):
         self.own_threads = CPU_COUNT if self._pieces.is_small and not has_cluster(job, caller) else None
 
         self._site_stamps: list[Any] = []
-        self._site_columns: list[str] = []
-        self.capacities = {}
-        existing = self._read_sites("existing", job.centers or job.existing)
-        self.existing = existing or CoordinateSpace.schema.empty_table()
-        self.candidates = self._read_sites("candidates", job.candidates)
-        check_site_columns(self._options, self._site_columns)
+        self._add_sites()
         if job.districts:
             districts = read_districts(job.only(DistrictFileOptions), self._crs)
             self.districts = districts
@@ -139,23 +139,43 @@ class PointInput(JobInput):
         read = partial(frame_batches, options=plan.options, planar=self._planar)
         return Pieces(pieces, read, ["data frame"] * len(pieces), is_lazy=is_lazy, is_small=is_small)
 
-    def _read_sites(self, role: str, path: str | None) -> pa.Table | None:
-        if path is None:
-            return None
-        if not isinstance(path, GivenFrame):
-            folder = Location.of(path, self._options.endpoint_url)
-            if is_result(folder):
-                path = (folder / "centers.parquet").url
-        # Where nothing is transformed, sites must share the input's CRS.
-        options = replace(self._options, crs=self._crs) if self._planar else self._options
+    def _add_sites(self) -> None:
+        """Read the existing sites, the candidates and the baseline. Only candidates have costs."""
+        job = self._job
+        without_costs = replace(self._options, site_cost=None)
+        self.existing = CoordinateSpace.schema.empty_table()
+        self.candidates = None
+        self.capacities = {}
+        columns = []
+        existing_path = job.centers or job.existing
+        if existing_path:
+            existing = self._read_sites(existing_path, without_costs)
+            self.existing = _places(existing)
+            self.capacities["existing"] = existing.capacity
+            columns += existing.columns
+        if job.candidates:
+            candidates = self._read_sites(job.candidates, self._options)
+            self.candidates = _places(candidates)
+            self.capacities["candidates"] = candidates.capacity
+            self.candidate_costs = candidates.cost
+            columns += candidates.columns
+        baseline_columns = []
+        if job.baseline:
+            baseline = self._read_sites(job.baseline, replace(without_costs, capacity_column=None))
+            self.baseline = _places(baseline)
+            baseline_columns = baseline.columns
+        check_site_columns(self._options, columns, baseline_columns)
+
+    def _read_sites(self, path: str, options: InputOptions) -> Sites:
+        """Read a file of sites or a result's centers, and keep its stamps and remarks."""
+        path = centers_of_result(path, options.endpoint_url, on_network=False) or path
+        if self._planar:  # Nothing is transformed, so sites must share the input's CRS.
+            options = replace(options, crs=self._crs)
         sites = read_sites(path, options, planar=self._planar)
         self._site_stamps.append(_stamps(sites.files))
-        self.capacities[role] = sites.capacity
-        self._site_columns += sites.columns
         self.notes += sites.notes
         self.warnings += sites.warnings
-        schema = CoordinateSpace.schema
-        return pa.table([pa.array(getattr(sites, field.name), field.type) for field in schema], schema=schema)
+        return sites
 
     def identity(self, job: Job) -> list[Any]:
         if self._frame_identity:

@@ -200,6 +200,7 @@ class RoadInput(PointInput):
             self._tell(context, notes=[], warnings=[warning])
         self._warn_of_sites_off_road(context, "given", self.existing)
         self._warn_of_sites_off_road(context, "candidate", self.candidates)
+        self._warn_of_sites_off_road(context, "baseline", self.baseline)
         return joins
 
     def _warn_of_sites_off_road(self, context: Context, kind: str, sites: pa.Table | None) -> None:

@@ -13,16 +13,24 @@ from fairdask.pipeline.previous import Previous
 from fairdask.solver.sites import Sites
 
 
-def _as_sites(space: Space, places: pa.Table, capacity: Floats | None, *, exist: bool = False) -> Sites:
+def _as_sites(
+    space: Space,
+    places: pa.Table,
+    capacity: Floats | None,
+    *,
+    cost: Floats | None = None,
+    exist: bool = False,
+) -> Sites:
     labels = space.locate(places).select(space.schema.names).cast(space.schema)
-    return Sites.at(space.positions(labels), exist=exist, capacity=capacity, labels=labels)
+    return Sites.at(space.positions(labels), exist=exist, capacity=capacity, cost=cost, labels=labels)
 
 
 def baseline_sites(space: Space, source: JobInput, job: Job) -> Sites | None:
     """The sites that a plan is set beside, one to a spot: those of the baseline, or else those of today."""
-    if not job.existing:
+    if source.baseline is None and not job.existing:
         return None
-    sites = _as_sites(space, source.existing, capacity=None, exist=True)
+    places = source.existing if source.baseline is None else source.baseline
+    sites = _as_sites(space, places, capacity=None, exist=True)
     return sites.take(first_of_each(sites.position))
 
 
@@ -30,7 +38,8 @@ def site_table(space: Space, source: JobInput, previous: Previous | None) -> Sit
     """Every site that the job's files list, the existing ones first."""
     parts = [_as_sites(space, source.existing, source.capacities.get("existing"), exist=True)]
     if source.candidates is not None:
-        parts.append(_as_sites(space, source.candidates, source.capacities.get("candidates")))
+        capacity = source.capacities.get("candidates")
+        parts.append(_as_sites(space, source.candidates, capacity, cost=source.candidate_costs))
     listed = Sites.join(parts)
     if previous is None:
         return listed

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -14,12 +14,13 @@ from fairdask.errors import InputError
 from fairdask.io.network.headers import names_links, one_way_column
 from fairdask.io.network.links import Links, look_alikes, read_links, read_or_library, source_of
 from fairdask.io.network.matrices import Costs, from_links, is_npy, read_grid, read_npy
-from fairdask.io.network.nodes import read_node_weights, read_sites
+from fairdask.io.network.nodes import NodeSites, read_node_weights, read_sites
 from fairdask.io.network.opening import Opened, open_costs, open_frame, open_nodes
 from fairdask.io.network.overview import describe_network, network_report
 from fairdask.io.network.raw_table import RawTable
 from fairdask.io.options import NetworkFileOptions
 from fairdask.io.read.columns import matching
+from fairdask.io.read.given_results import centers_of_result
 from fairdask.io.read.listing import list_side_file, list_sources
 from fairdask.io.read.plan import sentences
 from fairdask.io.read.selection import select_sources
@@ -43,6 +44,8 @@ class Network:
     candidates: Ints | None = None
     site_names: dict[int, str] = field(default_factory=dict)  # By node number.
     capacities: dict[str, Floats] = field(default_factory=dict)  # Of the sites in each of those two.
+    candidate_costs: Floats | None = None
+    baseline: NodeSites | None = None
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     files: list[dict[str, Any]] = field(default_factory=list)  # Those of the costs.
@@ -54,10 +57,11 @@ class Network:
 
 def network_files(options: NetworkFileOptions | Job) -> list[InputFile]:
     """The files that a job's result depends on."""
-    others = filter(None, (options.node_weights, options.centers or options.existing, options.candidates))
+    baseline = _baseline_centers(options) or options.baseline
+    paths = (options.node_weights, options.centers or options.existing, options.candidates, baseline)
     listings = [
         *(list_sources([path], options) for path in options.inputs),
-        *(list_side_file(p, options) for p in others),
+        *(list_side_file(path, options) for path in paths if path),
     ]
     return [file for listing in listings for file in listing.files]
 
@@ -126,12 +130,40 @@ def _add_sites(network: Network, options: NetworkFileOptions) -> None:
     for role, path in (("existing", options.existing or options.centers), ("candidates", options.candidates)):
         if path:
             opened = open_nodes(path, options, spaces=False)
-            nodes, names, network.capacities[role] = read_sites(opened.tables[0], network.names, options)
-            setattr(network, role, nodes)
-            network.site_names = names | network.site_names
+            sites = read_sites(opened.tables[0], network.names, options, with_costs=role == "candidates")
+            setattr(network, role, sites.nodes)
+            network.capacities[role] = sites.capacities
+            network.site_names = sites.names | network.site_names
+            if sites.costs is not None:
+                network.candidate_costs = sites.costs
             network.add_remarks(opened)
             columns += opened.tables[0].top
-    check_site_columns(options, columns)
+    baseline_columns = _add_baseline(network, options.baseline, options) if options.baseline else []
+    check_site_columns(options, columns, baseline_columns)
+
+
+def _baseline_centers(options: NetworkFileOptions | Job) -> str | None:
+    """The file of centers of the baseline, if that is a result."""
+    if not options.baseline:
+        return None
+    return centers_of_result(options.baseline, options.endpoint_url, on_network=True)
+
+
+def _add_baseline(network: Network, path: str, options: NetworkFileOptions) -> list[str]:
+    """Read the sites of the baseline, and return the columns of their file."""
+    centers = _baseline_centers(options)
+    if centers is None:
+        opened = open_nodes(path, options, spaces=False)
+        without_capacities = replace(options.only(InputOptions), capacity_column=None)
+        network.baseline = read_sites(opened.tables[0], network.names, without_capacities)
+    else:
+        # Another file of the same network may number the nodes otherwise, so they go by their IDs.
+        by_id = replace(options.only(InputOptions), id="id", site_name="name", capacity_column=None)
+        remedy = f"Give {mention('baseline')} a result of this network"
+        opened = open_nodes(centers, by_id, spaces=False)
+        network.baseline = read_sites(opened.tables[0], network.names, by_id, remedy=remedy)
+    network.add_remarks(opened)
+    return opened.tables[0].top
 
 
 def _read_costs(tables: list[RawTable], cost: str | None) -> Costs:

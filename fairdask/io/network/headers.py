@@ -70,9 +70,8 @@ def names_links(header: list[str]) -> bool:
 
 
 def names_nodes(header: list[str], options: InputOptions) -> bool:
-    if any(
-        name and matching(name, header) for name in (options.id, options.site_name, options.capacity_column)
-    ):
+    asked = (options.id, options.site_name, options.capacity_column, options.site_cost)
+    if any(name and matching(name, header) for name in asked):
         return True
     return not any(map(is_figure, header)) and first_named(header, NODE_NAMES) is not None
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from itertools import chain
 from typing import NamedTuple
 
@@ -15,12 +15,25 @@ from fairdask.errors import InputError
 from fairdask.io.network.headers import NODE_NAMES, names_nodes
 from fairdask.io.network.links import node_column, node_name
 from fairdask.io.network.raw_table import Block, RawTable, is_figure, text_of
-from fairdask.io.read.capacities import Site, read_capacities
+from fairdask.io.read.capacities import read_capacities
 from fairdask.io.read.cells import as_text, bare, is_text
 from fairdask.io.read.columns import first_named, likely_population, listed, resolve, site_name_column
 from fairdask.io.read.filters import conditions_on, mention_where
+from fairdask.io.read.site_costs import read_costs
+from fairdask.io.read.site_numbers import Site, SiteColumn, SiteNumbers
 from fairdask.io.read.sites import site_labels
 from fairdask.mentions import mention
+
+_MISSPELLED_REMEDY = f"Spell the names alike, or choose the column with {mention('id')}"
+
+
+class NodeSites(NamedTuple):
+    """The sites that a file lists, in its order."""
+
+    nodes: Ints
+    names: dict[int, str]  # By node number. Of several names for one node, the first counts.
+    capacities: Floats  # NaN where a site has none.
+    costs: Floats | None
 
 
 class NodeWeights(NamedTuple):
@@ -28,64 +41,88 @@ class NodeWeights(NamedTuple):
     groups: list[str | None] | None
 
 
-def _look_up(table: RawTable, block: Block, number: dict[str, int]) -> Ints:
+def _look_up(table: RawTable, block: Block, number: dict[str, int], remedy: str = _MISSPELLED_REMEDY) -> Ints:
     """The numbers of the nodes in the block's first column."""
     names = node_column(table, block, 0).to_pylist()
     nodes = np.array([number.get(node_name(name), -1) for name in names], np.int64)
     for at in np.flatnonzero(nodes < 0)[:1]:
         raise InputError(
             f"{table.place(block.rows[at])} names the node {names[at]!r}, which the network lacks; its nodes "
-            f"are {listed(number, 3)}. Spell the names alike, or choose the column with {mention('id')}."
+            f"are {listed(number, 3)}. {remedy}."
         )
     return nodes
 
 
 def read_sites(
-    table: RawTable, names: Sequence[str], options: InputOptions
-) -> tuple[Ints, dict[int, str], Floats]:
-    """The nodes that a file lists, in its order; the names that it gives the sites; and their capacities."""
-    number, header = {name: node for node, name in enumerate(names)}, table.top
-    if table.has_schema or (names_nodes(header, options) and header[0] not in number):
-        capacity = first_named(header, [], options.capacity_column)
-        others = [name for name in header if name != capacity] or header
-        node = first_named(others, NODE_NAMES, options.id) or others[0]
-        label = site_name_column(
-            [n for n in others if n != node or n == options.site_name], options.site_name
-        )
-        blocks = table.blocks([header.index(name) for name in (node, label, capacity) if name is not None])
-    else:
-        label, capacity, blocks = None, None, chain([table.top_block([0])], table.blocks([0]))
-    parts = []
-    site_names: dict[int, str] = {}
-    read_blocks = list(blocks)
-    for block in read_blocks:
-        parts.append(_look_up(table, block, number))
-        labels = site_labels(text_of(block.cells[1]), table.head.traits.escapes_formulas) if label else []
-        site_names = {
-            n: name for n, name in zip(parts[-1].tolist()[::-1], labels[::-1], strict=False) if name
-        } | site_names
-    if not parts:
+    table: RawTable,
+    names: Sequence[str],
+    options: InputOptions,
+    *,
+    with_costs: bool = False,
+    remedy: str = _MISSPELLED_REMEDY,
+) -> NodeSites:
+    """Read a list of nodes. `remedy` says what to do about one that is not among the network's `names`."""
+    number = {name: node for node, name in enumerate(names)}
+    header = table.top
+    has_header = table.has_schema or (names_nodes(header, options) and header[0] not in number)
+    columns = _site_columns(header, options) if has_header else {"node": 0}
+    if with_costs and options.site_cost:
+        columns["cost"] = header.index(resolve(options.site_cost, header, mention("site_cost"), table.source))
+
+    wanted = list(columns.values())
+    blocks = list(table.blocks(wanted))
+    if not has_header:
+        blocks.insert(0, table.top_block(wanted))
+    if not blocks:
         raise InputError(f"{table.source} names no node. Give one on each line.")
-    nodes = np.concatenate(parts)
-    if not capacity:
-        return nodes, site_names, np.full(len(nodes), np.nan)
-    site_titles = [site_names.get(node, names[node]) for node in nodes.tolist()]
-    return nodes, site_names, _capacities(table, read_blocks, site_titles, options.decimal)
-
-
-def _capacities(table: RawTable, blocks: list[Block], labels: list[str], asked_mark: str | None) -> Floats:
-    """From the last column of the blocks. Notes and warnings are added to the table."""
-    columns = [bare(block.cells[-1]) for block in blocks]
+    nodes = np.concatenate([_look_up(table, block, number, remedy) for block in blocks])
     rows = np.concatenate([block.rows for block in blocks])
-    found = read_capacities(
-        pa.concat_arrays([as_text(column) for column in columns]),
-        source=table.source,
-        site=lambda at: Site(table.head.locate(int(rows[at])), labels[at]),
-        asked_mark=asked_mark if is_text(columns[0].type) else ".",
-    )
-    table.notes += found.notes
-    table.warnings += found.warnings
-    return found.values
+
+    def cells_of(role: str) -> list[pa.Array]:
+        return [bare(block.cells[list(columns).index(role)]) for block in blocks]
+
+    site_names: dict[int, str] = {}
+    if "name" in columns:
+        text = pa.concat_arrays([text_of(cells) for cells in cells_of("name")])
+        for node, name in zip(
+            nodes.tolist(), site_labels(text, table.head.traits.escapes_formulas), strict=True
+        ):
+            if name:
+                site_names.setdefault(node, name)
+
+    def site(at: int) -> Site:
+        node = int(nodes[at])
+        return Site(table.head.locate(int(rows[at])), label=site_names.get(node, names[node]))
+
+    def numbers(role: str, read: Callable[[SiteColumn], SiteNumbers]) -> Floats:
+        parts = cells_of(role)
+        column = SiteColumn(
+            cells=pa.concat_arrays([as_text(cells) for cells in parts]),
+            source=table.source,
+            site=site,
+            asked_mark=options.decimal if is_text(parts[0].type) else ".",
+        )
+        found = read(column)
+        table.notes += found.notes
+        table.warnings += found.warnings
+        return found.values
+
+    capacities = np.full(len(nodes), np.nan)
+    if "capacity" in columns:
+        capacities = numbers("capacity", read_capacities)
+    costs = numbers("cost", read_costs) if "cost" in columns else None
+    return NodeSites(nodes, site_names, capacities, costs)
+
+
+def _site_columns(header: list[str], options: InputOptions) -> dict[str, int]:
+    """Where the node is in a header, and then any name and capacity. No column of numbers is the node."""
+    capacity = first_named(header, [], options.capacity_column)
+    cost = first_named(header, [], options.site_cost)
+    others = [name for name in header if name not in (capacity, cost)] or header
+    node = first_named(others, NODE_NAMES, options.id) or others[0]
+    may_name_sites = [name for name in others if name != node or name == options.site_name]
+    found = {"node": node, "name": site_name_column(may_name_sites, options.site_name), "capacity": capacity}
+    return {role: header.index(name) for role, name in found.items() if name is not None}
 
 
 def _weight_columns(table: RawTable, options: InputOptions) -> tuple[int, int]:

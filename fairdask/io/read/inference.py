@@ -66,8 +66,9 @@ def infer(head: Head, request: Request, source: object, constants: dict[str, str
     if (name := dict(mapping.labels).get("name")) and not request.shapes:
         inference.notes.append(f"names are in {name!r}")
     _infer_decimals(inference, sample, request)
-    if capacity := dict(mapping.labels).get("capacity"):
-        inference.has_numeric_capacities = is_number(mapping.column(sample, capacity).type)
+    inference.numeric_labels = frozenset(
+        label for label, column in mapping.labels if is_number(mapping.column(sample, column).type)
+    )
     inference.warnings += head.warnings
     inference.mapping = replace(inference.mapping, crs=infer_crs(inference, sample, declared, request))
     if inference.has_areas and not request.shapes:
@@ -102,6 +103,8 @@ def _other_columns(
         found = {"id": names.first_named(columns, names.ID_NAMES, options.id)}
         found["name"] = names.site_name_column(columns, options.site_name)
         found["capacity"] = names.first_named(columns, [], options.capacity_column)
+        if options.site_cost:
+            found["cost"] = resolve(options.site_cost, columns, mention("site_cost"), source)
     else:
         found = {}
         if options.id:

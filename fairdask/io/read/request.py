@@ -30,6 +30,6 @@ class Inference:
     has_areas: bool = False
     has_shapes: bool = False  # The sample holds geometries of any kind.
     decimal_mark: str | None = None  # The one that the cells of the coordinates show, if they do.
-    has_numeric_capacities: bool = False  # The file stores them as numbers, so no mark is in doubt.
+    numeric_labels: frozenset[str] = frozenset()  # The file stores these as numbers, so no mark is in doubt.
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)

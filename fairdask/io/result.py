@@ -5,7 +5,7 @@ from __future__ import annotations
 import json
 import re
 from collections import Counter
-from collections.abc import Callable, Container, Iterable, Sequence
+from collections.abc import Callable, Container, Iterable, Mapping, Sequence
 from fnmatch import fnmatch
 from typing import TYPE_CHECKING, Any
 
@@ -37,7 +37,23 @@ ROADS_FILE = "roads.parquet"
 DISTRICTS = "districts.parquet"
 SERVICE_AREAS = "service_areas.parquet"
 SERVICE_AREAS_GEOJSON = "service_areas.geojson"
+GROUPS = "groups.csv"
+BASELINE = "baseline.parquet"
+SITE_CHANGES = "site_changes.csv"
+SUBGROUPS = "subgroups.csv"
+IGNORED = "ignored.csv"
+ROLLOUT = "rollout.csv"
+EVERYONE = "everyone"  # The name of the last line of the subgroups.
+MOST_SITES_NAMED = 20  # Of those that open, and of those that close, in the summary.
+MOST_IGNORED_NAMED = 5  # In the summary.
+MOST_IGNORED_LISTED = 1000  # In their own file.
+# Every district has these. A standard and a baseline each add more.
 DISTRICT_FIGURES = ("weight", "worst_ratio", "mean_ratio", "mean_distance", "share_above_1", "n_centers")
+
+# The columns of a result's CSV files that do not hold floats.
+_KEY_COLUMNS = ("group", "subgroup", "status")
+_LABEL_COLUMNS = ("id", "name")
+_WHOLE_COLUMNS = ("center", "row", "step")
 
 # Runs a picklable task on each file of assignments, and yields the answers in order.
 MapParts = Callable[[Callable[[Location], Any], Sequence[Location]], Iterable[Any]]
@@ -109,12 +125,41 @@ def read_centers(folder: Location) -> pa.Table:
 
 def read_groups(folder: Location) -> list[dict[str, Any]]:
     """Empty without --group-by."""
-    lines = read_csv(folder / "groups.csv") if (folder / "groups.csv").exists() else []
-    return [
-        {"group": re.sub(ESCAPED_FORMULA, r"\1", line.pop("group"))}
-        | {name: None if cell.lower() in ("", "nan") else float(cell) for name, cell in line.items()}
-        for line in lines
-    ]
+    return read_records(folder, GROUPS)
+
+
+def read_records(folder: Location, name: str) -> list[dict[str, Any]]:
+    """The lines of one of a result's small CSV files, with their types. Empty if it has no such file."""
+    if not (folder / name).exists():
+        return []
+    lines = read_csv(folder / name)
+    return [{heading: _typed(heading, cell) for heading, cell in line.items()} for line in lines]
+
+
+def _typed(heading: str, cell: str) -> Any:
+    """The value that a cell of this column was written from. A group's name may be an empty text."""
+    text = re.sub(ESCAPED_FORMULA, r"\1", cell)
+    if heading in _KEY_COLUMNS:
+        return text
+    if heading in _LABEL_COLUMNS:
+        return text or None
+    if cell.lower() in ("", "nan"):
+        return None
+    return int(cell) if heading in _WHOLE_COLUMNS else float(cell)
+
+
+def subgroup_column(name: str) -> str:
+    """The column of the assignments that holds this column of counts."""
+    return f"subgroup_{name}"
+
+
+def place_label(place: Mapping[str, Any]) -> str:
+    """What a person would call a site or a row: its name, or else its ID, or else where it is."""
+    if place.get("name"):
+        return place["name"]
+    if "x" not in place:
+        return f"node {place['id']}"
+    return place.get("id") or f"{place['x']:.7g}, {place['y']:.7g}"
 
 
 def district_names(districts: pa.Table, name_column: str | None) -> list[str]:

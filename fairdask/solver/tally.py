@@ -7,11 +7,11 @@ Weights are in fixed point, and `places` is their number of decimal places. Trip
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from fractions import Fraction
 from functools import partial, reduce
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Protocol, Self, TypeVar
 
 import numpy as np
 
@@ -115,13 +115,29 @@ class Trips(NamedTuple):
         }
 
 
-def _members_of_each(label: Ints) -> list[Ints]:
+def members_of_each(label: Ints) -> list[Ints]:
     """For each label that occurs, in ascending order, the indices of the entries that have it."""
     if len(label) == 0:
         return []
     order = np.argsort(label, kind="stable")
     label_starts = np.flatnonzero(np.diff(label[order])) + 1
     return np.split(order, label_starts)
+
+
+class _Sums(Protocol):
+    def merge(self, other: Self) -> Self: ...
+
+
+Sums = TypeVar("Sums", bound=_Sums)
+
+
+def total_by_label(parts: Iterable[Mapping[Any, Sums]]) -> dict[Any, Sums]:
+    """For each label that some part has, its sums over all the parts."""
+    total: dict[Any, Sums] = {}
+    for part in parts:
+        for label, more in part.items():
+            total[label] = total[label].merge(more) if label in total else more
+    return total
 
 
 @dataclass
@@ -140,7 +156,7 @@ class Tally:
             distance = distance[has_weight]
             ratio = ratio[has_weight]
         trips = {}
-        for members in _members_of_each(label):
+        for members in members_of_each(label):
             shared_label = int(label[members[0]])
             trips[shared_label] = Trips.of(weight[members], distance[members], ratio[members])
         return Tally(trips)
@@ -148,11 +164,7 @@ class Tally:
     @staticmethod
     def total(parts: Iterable[Tally]) -> Tally:
         """The tally of all the parts together."""
-        trips: dict[Any, Trips] = {}
-        for part in parts:
-            for label, more in part.trips.items():
-                trips[label] = trips[label].merge(more) if label in trips else more
-        return Tally(trips)
+        return Tally(total_by_label(part.trips for part in parts))
 
     def by_center(self, n_centers: int) -> list[Trips]:
         """The trips of each center in turn, including centers that serve nobody."""

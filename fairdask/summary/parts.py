@@ -44,6 +44,8 @@ class MethodFigures(Record):
     """The time that the method took."""
     note: str | None = None
     """A sentence on how the method was run, or an empty text."""
+    share_within: float | None = None
+    """The share of the weight within the standard, if one is given."""
 
 
 @dataclass(frozen=True, kw_only=True)

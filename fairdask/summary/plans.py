@@ -57,11 +57,15 @@ class Impact(Record):
     weight_farther: float
     """The weight of those whose trip is longer."""
     mean_gain: float
-    """By how much the shorter trips are shorter, as a weighted mean; 0 if there are none."""
+    """By how much those trips are shorter, as a weighted mean of the finite gains; 0 if there are none."""
     mean_loss: float
     """By how much the longer trips are longer, likewise."""
     max_loss: float
-    """The most by which a trip is longer."""
+    """The most by which a trip is longer. It is infinite if somebody is cut off."""
+    weight_newly_reached: float = 0.0
+    """The part of `weight_nearer` that could reach no site before."""
+    weight_cut_off: float = 0.0
+    """The part of `weight_farther` that can reach no site now."""
     n_kept: int
     """The sites that both the baseline and the plan have."""
     n_opened: int
@@ -83,12 +87,15 @@ class SubgroupFigures(Record):
     weight: float
     """The sum of the column. If that is 0, the other figures are None."""
     mean_distance: float | None
+    """The mean trip of those who reach a center. It is infinite if none of them does."""
     p90_distance: float | None
     """The shortest trip that nine in ten of these people do not exceed."""
     mean_ratio: float | None
     worst_ratio: float | None
     share_within: float | None = None
     """The share within the standard, if one is given."""
+    share_twice: float | None = None
+    """The share that has two sites or more within the standard."""
     mean_distance_before: float | None = None
     """The mean trip to the baseline's sites, if there is a baseline."""
     weight_farther: float | None = None

@@ -66,6 +66,8 @@ class InputFigures(Record):
     """The weight of the accepted rows."""
     weight_places: int
     """The decimal places of the weights in fixed point."""
+    count_places: dict[str, int] | None = None
+    """The same for each column of counts, by its name, if there are any."""
     n_existing: int
     """The centers that were given, and stay."""
 

@@ -20,6 +20,7 @@ from fairdask.pipeline.instance import Instance, solve
 from fairdask.solver.baselines import BASELINES, Baseline, draw_sample, fit_baseline
 from fairdask.solver.budget import ShowShare
 from fairdask.solver.greedy import select_two_fair
+from fairdask.solver.measures import measure
 from fairdask.solver.objectives.objective import Findings
 from fairdask.solver.placement import Placement
 from fairdask.solver.tally import tally_demand
@@ -120,6 +121,7 @@ def _score(instance: Instance, entry: _Entry) -> tuple[MethodFigures, pa.Table]:
         n_centers=count,
         seconds=round(entry.seconds, 3),
         note=entry.note,
+        share_within=_share_within(instance, entry),
     )
     centers = {
         "method": [entry.method] * count,
@@ -128,6 +130,14 @@ def _score(instance: Instance, entry: _Entry) -> tuple[MethodFigures, pa.Table]:
         "load": tally.loads(count, weight_places),
     }
     return figures, pa.table(centers)
+
+
+def _share_within(instance: Instance, entry: _Entry) -> float | None:
+    """The share of the weight that has one of a method's centers within the standard, if there is one."""
+    if instance.problem.standard is None:
+        return None
+    measures = measure(instance.problem, instance.demand, entry.position)
+    return measures.covered / measures.counted
 
 
 def compare_methods(instance: Instance) -> Placement:

@@ -26,18 +26,19 @@ from fairdask.core.jit import Floats, Ints
 from fairdask.core.weights import to_units
 from fairdask.io.read.districts import Districts
 from fairdask.io.result import (
-    DISTRICT_FIGURES,
     DISTRICTS,
     assignment_files,
     district_names,
     read_centers,
+    unused_name,
     write_shapes,
 )
 from fairdask.io.storage import Location
 from fairdask.io.tables import column, read_arrays, read_bounds, read_table, write_scratch
 from fairdask.mentions import mention
 from fairdask.pipeline.instance import Instance
-from fairdask.solver.tally import Tally, Trips
+from fairdask.pipeline.stages.people import Outcomes, People, Yardsticks
+from fairdask.solver.tally import total_by_label
 from fairdask.summary import DistrictFigures, DistrictTrip, Figures
 
 _BLOCK = 1024
@@ -48,7 +49,7 @@ _CORNERS = ["west", "south", "east", "north"]
 class Joined(NamedTuple):
     """What the rows of one file add to the districts."""
 
-    by_district: Tally
+    by_district: dict[int, People]
     n_inside: int
     weight_inside: int
     n_repeated: int  # Rows in more than one district.
@@ -59,8 +60,7 @@ class _Rows:
     x: Floats
     y: Floats
     weight: Floats
-    distance: Floats
-    ratio: Floats
+    outcomes: Outcomes
 
 
 def _boxes(x: Floats, y: Floats, size: int) -> np.ndarray:
@@ -70,8 +70,9 @@ def _boxes(x: Floats, y: Floats, size: int) -> np.ndarray:
     return shapely.convex_hull(shapely.box(*corners))
 
 
-def _read_blocks(file: Location) -> gpd.GeoDataFrame:
-    rows = _Rows(*read_arrays(file, ["x", "y", "weight", "distance", "ratio"]))
+def _read_blocks(yardsticks: Yardsticks, file: Location) -> gpd.GeoDataFrame:
+    x, y, weight = read_arrays(file, ["x", "y", "weight"])
+    rows = _Rows(x=x, y=y, weight=weight, outcomes=Outcomes.read(file, yardsticks))
     boxes = _boxes(rows.x, rows.y, _BLOCK)
     return gpd.GeoDataFrame({"rows": np.full(len(boxes), rows)}, geometry=boxes)
 
@@ -127,25 +128,32 @@ def _tally(file: Location, weight_places: int, task: tuple[dict[Any, Any], Any])
     """`task` is the graph of one partition of the join, and its key."""
     joined = dask.get(*task)
     if len(joined) == 0:
-        return Joined(Tally(), 0, 0, 0)
+        return Joined({}, 0, 0, 0)
     rows = joined["rows"].iloc[0]
     pairs = np.stack([joined.index, joined["index_right"]])
     boxes = joined.geometry.to_numpy()
     row, district = _members(rows.x, rows.y, _BLOCK, pairs, boxes, _stored(file)["shape"])
     units = to_units(rows.weight, weight_places)
     count = np.bincount(row, minlength=len(rows.x))
-    tally = Tally.of(district, units[row], rows.distance[row], rows.ratio[row])
-    return Joined(tally, int((count > 0).sum()), int(units[count > 0].sum()), int((count > 1).sum()))
+    return Joined(
+        by_district=People.by_label(district, units[row], rows.outcomes.take(row)),
+        n_inside=int((count > 0).sum()),
+        weight_inside=int(units[count > 0].sum()),
+        n_repeated=int((count > 1).sum()),
+    )
 
 
-def _join(parts: list[Location], file: Location, bounds: Floats) -> Iterator[tuple[dict[Any, Any], Any]]:
+def _join(
+    parts: list[Location], yardsticks: Yardsticks, file: Location, bounds: Floats
+) -> Iterator[tuple[dict[Any, Any], Any]]:
     """The join's partitions, one for each file near the districts.
 
     Each runs as a task like those of other stages, so it is retried, and the scheduler need import nothing.
     """
     with dask.config.set({"dataframe.convert-string": False}):
         meta = gpd.GeoDataFrame({"rows": np.empty(0, object)}, geometry=[])
-        blocks = dd.from_map(_read_blocks, parts, meta=meta, enforce_metadata=False).optimize()
+        read_blocks = partial(_read_blocks, yardsticks)
+        blocks = dd.from_map(read_blocks, parts, meta=meta, enforce_metadata=False).optimize()
         envelopes = dd.from_map(_read_envelopes, [file], meta=meta[["geometry"]], enforce_metadata=False)
         blocks.spatial_partitions = gpd.GeoSeries(shapely.box(*np.transpose(file.map(read_bounds, parts))))
         envelopes.spatial_partitions = gpd.GeoSeries([shapely.box(*bounds)])
@@ -178,15 +186,26 @@ def store_shapes(work_folder: Location, districts: Districts) -> Location:
 
 
 def _district_table(
-    districts: Districts, by_district: Tally, n_centers: Ints, weight_places: int
-) -> pa.Table:
-    """Each district's own attributes, followed by its figures."""
-    trips = [by_district.trips.get(number, Trips()) for number in range(len(districts.shapes))]
-    records = [each.group_figures(weight_places) for each in trips]
+    districts: Districts, records: list[dict[str, float | None]], n_centers: Ints
+) -> tuple[pa.Table, str | None]:
+    """Each district's own attributes followed by its figures, and the column that names the districts.
+
+    The reader has renamed the attributes that clash with the figures of every result. Those that clash with
+    the figures of a standard or a baseline are renamed here in the same way.
+    """
     figures = {name: pa.array([each[name] for each in records], pa.float64()) for name in records[0]}
     figures["n_centers"] = pa.array(n_centers)
-    own = {name: districts.attributes[name] for name in districts.attributes.column_names}
-    return pa.table(own | {name: figures[name] for name in DISTRICT_FIGURES})
+
+    names = districts.attributes.column_names
+    taken = {*figures, *(name.lower() for name in names)}
+    own = {}
+    name_column = None
+    for name in names:
+        free_name = unused_name(name, taken, suffix="_own") if name.lower() in figures else name
+        own[free_name] = districts.attributes[name]
+        if name == districts.name_column:
+            name_column = free_name
+    return pa.table(own | figures), name_column
 
 
 def write_districts(
@@ -195,22 +214,25 @@ def write_districts(
     """Stage the districts with their figures, and sum them up. `file` is what `store_shapes` wrote."""
     shapes = districts.shapes
     weight_places = figures.weight_places
-    tasks = list(_join(assignment_files(instance.staged), file, shapely.total_bounds(shapes)))
+    yardsticks = Yardsticks.of(instance)
+    tasks = list(_join(assignment_files(instance.staged), yardsticks, file, shapely.total_bounds(shapes)))
     parts = list(instance.context.cluster.map(partial(_tally, file, weight_places), tasks))
-    by_district = Tally.total(part.by_district for part in parts)
+    by_district = total_by_label(part.by_district for part in parts)
     n_centers, n_centers_outside = _count_centers(read_centers(instance.staged), districts, file)
-    table = _district_table(districts, by_district, n_centers, weight_places)
+    residents = [by_district.get(number, People()) for number in range(len(shapes))]
+    records = [people.group_figures(yardsticks, weight_places) for people in residents]
+    table, name_column = _district_table(districts, records, n_centers)
     write_shapes(instance.staged / DISTRICTS, table, shapes, figures.crs)
 
-    names = district_names(table, districts.name_column)
+    names = district_names(table, name_column)
     served = [
-        DistrictTrip(name=names[number], mean_distance=by_district.trips[number].mean_distance)
-        for number in sorted(by_district.trips)
+        DistrictTrip(name=names[number], mean_distance=by_district[number].trips.mean_distance)
+        for number in sorted(by_district)
     ]
     units_outside = instance.dataset.total_units - sum(part.weight_inside for part in parts)
     return DistrictFigures(
         count=len(shapes),
-        name_column=districts.name_column,
+        name_column=name_column,
         n_rows_outside=figures.n_points - sum(part.n_inside for part in parts),
         weight_outside=units_outside / 10.0**weight_places,
         n_centers_outside=n_centers_outside,

@@ -3,21 +3,25 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Collection
-from typing import Any
+from collections.abc import Collection, Mapping
 
 from fairdask.config import InputOptions
+from fairdask.io.result import GROUPS
+from fairdask.io.tables import write_csv
 from fairdask.mentions import mention
-from fairdask.solver.tally import Tally
+from fairdask.pipeline.instance import Instance
+from fairdask.pipeline.stages.people import People, Yardsticks
 
 _FEWEST_COUNTS = 10  # Fewer distinct numbers are as likely to be classes.
 _PLAIN_NUMBER = re.compile(r"-?(0|[1-9]\d*)([.,]\d+)?")  # A leading zero marks a code.
 
 
-def group_records(tally: Tally, weight_places: int) -> list[dict[str, Any]]:
-    """The lines of groups.csv."""
-    groups = sorted(tally.trips.items())
-    return [{"group": name} | trips.group_figures(weight_places) for name, trips in groups]
+def write_groups(instance: Instance, groups: Mapping[str, People]) -> None:
+    """Stage the table of the groups, in the order of their names."""
+    yardsticks = Yardsticks.of(instance)
+    places = instance.dataset.weight_places
+    records = [{"group": name} | groups[name].group_figures(yardsticks, places) for name in sorted(groups)]
+    write_csv(instance.staged / GROUPS, records)
 
 
 def group_warnings(options: InputOptions, groups: Collection[str]) -> list[str]:
@@ -29,7 +33,7 @@ def group_warnings(options: InputOptions, groups: Collection[str]) -> list[str]:
     return [
         f"{mention('group_by', options.group_by, quoted=True)} made {len(names):,} groups, one for each "
         "number in that column. If those numbers count people, the groups mean nothing: for the figures of "
-        f"those people, give the column as {mention('weight')} instead."
+        f"those people, give the column as {mention('subgroups')} instead."
     ]
 
 

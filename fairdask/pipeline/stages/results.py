@@ -10,40 +10,51 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from fairdask.core.jit import Floats, Ints
+from fairdask.config.solving import SEARCHING_METHODS
+from fairdask.core.jit import Floats
 from fairdask.core.weights import units_needed
 from fairdask.errors import InputError
 from fairdask.io.result import is_result, read_summary, write_centers
 from fairdask.io.storage import Location
-from fairdask.io.tables import write_csv
 from fairdask.pipeline.instance import Instance
-from fairdask.pipeline.stages.assign import Tallies, assign_rows
-from fairdask.pipeline.stages.groups import group_records, group_warnings
+from fairdask.pipeline.stages.assign import assign_rows
+from fairdask.pipeline.stages.center_table import center_table, layout_places
+from fairdask.pipeline.stages.groups import group_warnings, write_groups
+from fairdask.pipeline.stages.ignored import Trimming, write_ignored
+from fairdask.pipeline.stages.impact import write_impact
 from fairdask.pipeline.stages.proofs import with_bounds, witness_keys, write_proofs
+from fairdask.pipeline.stages.subgroups import write_subgroups
+from fairdask.pipeline.stages.tallies import Census, Tallies, count_places
 from fairdask.solver.placement import Placement
-from fairdask.solver.problem import Problem
-from fairdask.solver.sites import site_key
 from fairdask.solver.tally import Tally
-from fairdask.summary import Changes, Figures, StraightLineFigures, TradeoffEstimate, TripFigures
+from fairdask.summary import Changes, Coverage, Figures, StraightLineFigures, TradeoffEstimate, TripFigures
 
 
 def write_result(instance: Instance, placement: Placement) -> Figures:
     """Assign every row, stage all but the polygons, the summary and the report, and return the figures."""
     problem = instance.problem
+    job = instance.context.job
     layout = placement.layout
+    trimming = Trimming.of(instance, placement)
 
     # The pass that assigns the rows also looks up the places of the centers and of the witnesses.
     center_keys = layout.key[layout.key >= 0]
-    tallies, places = assign_rows(instance, placement, np.concatenate([center_keys, witness_keys(placement)]))
-    new_centers = _new_centers(problem, layout.key, on_points=places[: len(center_keys)])
+    keys = np.concatenate([center_keys, witness_keys(placement)])
+    tallies, places = assign_rows(instance, placement, keys, trimming)
+    new_centers = layout_places(problem, layout.key, on_points=places[: len(center_keys)])
     witnesses = places[len(center_keys) :]
 
     positions = placement.positions
     with instance.context.progress.stage("write"):
-        centers = _center_table(instance, placement, new_centers, tallies.by_center)
+        centers = center_table(instance, placement, new_centers, tallies.by_center)
         write_centers(instance.staged, centers, instance.dataset.space)
         write_proofs(instance, placement, witnesses)
-        _write_other_files(instance, tallies.by_group)
+        instance.dataset.write_files(instance.staged)
+        if job.group_by:
+            write_groups(instance, tallies.census.groups)
+        impact = write_impact(instance, centers, positions, tallies)
+        subgroups = write_subgroups(instance, tallies.census) if job.count_columns else None
+        ignored = None if trimming is None else write_ignored(instance, trimming)
 
     figures = _layout_figures(instance, placement, positions, tallies)
     figures = replace(
@@ -51,42 +62,13 @@ def write_result(instance: Instance, placement: Placement) -> Figures:
         in_straight_lines=_in_straight_lines(instance, figures),
         before=_before(instance, tallies.before),
         changes=_changes(instance, placement, new_centers),
+        impact=impact,
+        coverage=_coverage(instance, tallies.census),
+        subgroups=subgroups,
+        trimmed_alpha=None if trimming is None else trimming.alpha,
+        ignored=ignored,
     )
     return with_bounds(figures.updated(placement.findings.figures), instance, placement)
-
-
-def _center_table(instance: Instance, placement: Placement, new_centers: pa.Table, tally: Tally) -> pa.Table:
-    """The table of all the centers, by their numbers. `new_centers` has the places of the layout."""
-    places = pa.concat_tables([instance.problem.sites.fixed.labels, new_centers]).take(placement.order)
-    number = np.arange(len(places))
-    trips = tally.by_center(len(places))
-    columns = {
-        "center": number,
-        **{name: places[name] for name in instance.dataset.space.key},
-        "load": tally.loads(len(places), instance.dataset.weight_places),
-        "existing": number < placement.n_existing,
-        **{name: places[name] for name in ("row", "id", "name")},
-        "mean_distance": [served.mean_distance for served in trips],
-        "max_distance": [served.longest for served in trips],
-    }
-    for name, values in instance.question.assignment.center_columns(placement.positions).items():
-        columns[name] = pa.array(values, mask=np.isnan(values))
-    return pa.table(columns)
-
-
-def _new_centers(problem: Problem, key: Ints, on_points: pa.Table) -> pa.Table:
-    """The places of a layout's keys. `on_points` has the places of those that are points, in their order."""
-    is_point = key >= 0
-    row = np.where(is_point, np.cumsum(is_point) - 1, len(on_points) + site_key(key))
-    return pa.concat_tables([on_points, problem.sites.optional.labels]).take(row)
-
-
-def _write_other_files(instance: Instance, by_group: Tally) -> None:
-    """Write the input's own files, and that of any groups."""
-    dataset = instance.dataset
-    dataset.write_files(instance.staged)
-    if instance.context.job.group_by:
-        write_csv(instance.staged / "groups.csv", group_records(by_group, dataset.weight_places))
 
 
 def _layout_figures(instance: Instance, placement: Placement, positions: Floats, tallies: Tallies) -> Figures:
@@ -104,16 +86,26 @@ def _layout_figures(instance: Instance, placement: Placement, positions: Floats,
         **Figures.values_in(by_key),
         k=instance.problem.k,
         reference_k=instance.problem.reference_k,
+        objective=_objective_name(instance),
         total_cost=math.fsum(placement.costs) if instance.context.job.site_cost else None,
         method=instance.context.job.method,
         total_weight=dataset.total_units / 10.0**dataset.weight_places,
         weight_places=dataset.weight_places,
+        count_places=count_places(instance) or None,
         n_existing=placement.n_existing,
         min_radius=min(tile.smallest for tile in tiles),
         max_radius=max(tile.largest for tile in tiles),
         stopped_early=bool(placement.stopped_early),
-        warnings=_warnings(instance, tallies.by_group),
+        warnings=_warnings(instance, tallies.census),
     )
+
+
+def _objective_name(instance: Instance) -> str | None:
+    """What the search sought. An evaluation and the paper's methods make no search."""
+    job = instance.context.job
+    if job.centers or job.method not in SEARCHING_METHODS:
+        return None
+    return instance.question.objective.name
 
 
 def _trip_figures(instance: Instance, by_center: Tally, n_centers: int) -> dict[str, Any]:
@@ -125,14 +117,14 @@ def _trip_figures(instance: Instance, by_center: Tally, n_centers: int) -> dict[
     return figures
 
 
-def _warnings(instance: Instance, by_group: Tally) -> list[str]:
+def _warnings(instance: Instance, census: Census) -> list[str]:
     dataset = instance.dataset
     neighborhood_units = units_needed(dataset.total_units, instance.problem.reference_k)
     n_infinite_radii = sum(tile.n_infinite for tile in instance.demand.tiles)
     return [
         *dataset.warnings(neighborhood_units),
         *dataset.space.metric.warnings(n_infinite_radii),
-        *group_warnings(instance.context.job, by_group.trips.keys()),
+        *group_warnings(instance.context.job, census.groups.keys()),
     ]
 
 
@@ -170,11 +162,32 @@ def _in_straight_lines(instance: Instance, figures: Figures) -> StraightLineFigu
     return None
 
 
-def _before(instance: Instance, by_existing_center: Tally) -> TripFigures | None:
+def _before(instance: Instance, by_baseline_site: Tally) -> TripFigures | None:
     if instance.baseline is None:
         return None
-    n_existing = len(instance.baseline)
-    return TripFigures.from_json(_trip_figures(instance, by_existing_center, n_centers=n_existing))
+    n_sites = len(instance.baseline)
+    return TripFigures.from_json(_trip_figures(instance, by_baseline_site, n_centers=n_sites))
+
+
+def _coverage(instance: Instance, census: Census) -> Coverage | None:
+    """Who is within the standard, of the favored people if there are any, and otherwise of everyone."""
+    standard = instance.problem.standard
+    if standard is None:
+        return None
+    favored = instance.context.job.favor
+    people = census.everyone
+    places = instance.dataset.weight_places
+    if favored is not None:
+        people = census.favored
+        places = count_places(instance)[favored]
+    return Coverage(
+        standard=standard,
+        weight=people.reach.once / 10.0**places,
+        share=people.share(people.reach.once),
+        share_twice=people.share(people.reach.twice),
+        share_before=None if instance.baseline is None else people.share(people.reach.before),
+        counted=favored,
+    )
 
 
 def _changes(instance: Instance, placement: Placement, new_centers: pa.Table) -> Changes | None:

@@ -20,6 +20,7 @@ from fairdask.errors import InputError
 from fairdask.io.network import network_files, read_network
 from fairdask.io.network.stored import NETWORK_FILE, load_network, store_network
 from fairdask.io.options import NetworkFileOptions
+from fairdask.io.read.counts import FAVORED, count_name, favored_units
 from fairdask.io.segments import write_segments
 from fairdask.io.space import NodeSpace
 from fairdask.io.tables import write_scratch
@@ -108,8 +109,9 @@ class NetworkInput(JobInput):
                 f"with {mention('workers')} and {mention('scheduler')} to run in one process."
             )
         units, places = fixed_point(np.ones(size) if weights is None else weights)
+        count_places = [fixed_point(counts)[1] for counts in self._network.counts]
         tile_rows = context.tile_rows(size, _SMALLEST_DEFAULT_TILE, per_core=4)
-        write = partial(self._write_tiles, context.workspace, units, places, tile_rows)
+        write = partial(self._write_tiles, context.workspace, units, places, count_places, tile_rows)
         n_live = context.run_step("partition", lambda _: write())
         if not self.own_threads:
             file = context.workspace.root / NETWORK_FILE
@@ -121,12 +123,15 @@ class NetworkInput(JobInput):
             n_live=n_live,
             total_units=int(units.sum()),
             weight_places=places,
+            count_places=count_places,
             figures=figures,
             find_radii=partial(_radii, metric, units),
             write_files=lambda folder: store_network(folder / NETWORK_FILE, metric),
         )
 
-    def _write_tiles(self, workspace: Workspace, units: Ints, places: int, tile_rows: int) -> list[int]:
+    def _write_tiles(
+        self, workspace: Workspace, units: Ints, places: int, count_places: list[int], tile_rows: int
+    ) -> list[int]:
         """Returns how many nodes of each tile have weight."""
         groups = self._network.groups
         n_live = []
@@ -138,8 +143,12 @@ class NetworkInput(JobInput):
             rows |= {"weight": from_units(units[nodes], places), "point": inverse(order).astype(np.int32)}
             if groups:
                 rows["group"] = pa.array(groups[first : first + tile_rows], pa.string())
-            write_scratch(workspace.part("rows", tile), pa.table(rows))
+            rows |= {count_name(index): counts[nodes] for index, counts in enumerate(self._network.counts)}
+            row_table = pa.table(rows)
+            write_scratch(workspace.part("rows", tile), row_table)
             points = position_columns(position[order]) | {"units": units[nodes[order]]}
+            if self._job.favor:
+                points[FAVORED] = favored_units(row_table, count_places[0])[order]
             write_segments(workspace.segments("points", tile), pa.table(points))
             n_live.append(int(np.count_nonzero(units[nodes])))
         return n_live

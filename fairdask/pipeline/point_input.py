@@ -208,14 +208,16 @@ class PointInput(JobInput):
         check(figures)
         space = self._choose_space(context, found.n_accepted, found.extent)
         partition = partition_points(context, rows, space)
+        row_warnings = found.warnings() + found.count_warnings(self._options)
         return Dataset(
             space=space,
             n_live=[tile.n_live for tile in partition.tiles],
             total_units=sum(int(tile.cells.weight.sum()) for tile in partition.tiles),
             weight_places=rows.weight_places,
+            count_places=rows.count_places,
             figures=figures,
             find_radii=self._radius_finder(context, partition),
             radius_work=self._radius_work(partition),
             write_files=partial(write_rejected, context, rows),
-            warnings=lambda need: found.warnings() + partition.stack_warnings(need),
+            warnings=lambda need: row_warnings + partition.stack_warnings(need),
         )

@@ -20,6 +20,7 @@ from fairdask.io.network.overview import describe_network, network_report
 from fairdask.io.network.raw_table import RawTable
 from fairdask.io.options import NetworkFileOptions
 from fairdask.io.read.columns import matching
+from fairdask.io.read.counts import FavoredRows
 from fairdask.io.read.given_results import centers_of_result
 from fairdask.io.read.listing import list_side_file, list_sources
 from fairdask.io.read.plan import sentences
@@ -40,6 +41,7 @@ class Network:
     k: int | None = None  # What the file itself proposes.
     weights: Floats | None = None
     groups: list[str | None] | None = None  # By node number.
+    counts: list[Floats] = field(default_factory=list)  # Of each column of counts, by node number.
     existing: Ints | None = None
     candidates: Ints | None = None
     site_names: dict[int, str] = field(default_factory=dict)  # By node number.
@@ -74,7 +76,7 @@ def inspect_network(options: NetworkFileOptions | Job) -> dict[str, Any]:
 def read_network(options: NetworkFileOptions | Job, frame: Any = None) -> Network:
     """`frame` is a pandas or Dask frame of pairs or of a square matrix, to read in place of the inputs."""
     options = options.only(NetworkFileOptions)
-    for option in ("weight", "group_by", "where"):
+    for option in ("weight", "group_by", "where", "favor", "subgroups"):
         if getattr(options, option) and not options.node_weights:
             raise InputError(
                 f"Under {mention('metric', options.metric)}, {mention(option)} names a column of the table "
@@ -91,9 +93,7 @@ def read_network(options: NetworkFileOptions | Job, frame: Any = None) -> Networ
             f"{twins[0]!r} and {twins[1]!r} are two nodes. If they are one, spell them alike."
         )
     if options.node_weights:
-        opened = open_nodes(options.node_weights, options, spaces=True)
-        network.weights, network.groups = read_node_weights(opened.tables[0], network.names, options)
-        network.add_remarks(opened)
+        _add_weights(network, options.node_weights, options)
     _add_sites(network, options)
     return network
 
@@ -123,6 +123,19 @@ def _add_costs(network: Network, opened: Opened, options: NetworkFileOptions) ->
         _set_graph(network, tables, options.directed, cost)
     network.add_remarks(opened)
     network.files = [table.entry() for table in tables]
+
+
+def _add_weights(network: Network, path: str, options: NetworkFileOptions) -> None:
+    opened = open_nodes(path, options, spaces=True)
+    found = read_node_weights(opened.tables[0], network.names, options)
+    network.weights = found.weights
+    network.groups = found.groups
+    network.counts = found.counts
+    network.add_remarks(opened)
+    if options.favor:
+        favored = FavoredRows.of(found.weights, found.counts[0])
+        favored.check(options.favor)
+        network.warnings += favored.warnings(options.favor)
 
 
 def _add_sites(network: Network, options: NetworkFileOptions) -> None:

@@ -18,6 +18,7 @@ from fairdask.io.network.raw_table import Block, RawTable, is_figure, text_of
 from fairdask.io.read.capacities import read_capacities
 from fairdask.io.read.cells import as_text, bare, is_text
 from fairdask.io.read.columns import first_named, likely_population, listed, resolve, site_name_column
+from fairdask.io.read.counts import resolve_counts
 from fairdask.io.read.filters import conditions_on, mention_where
 from fairdask.io.read.site_costs import read_costs
 from fairdask.io.read.site_numbers import Site, SiteColumn, SiteNumbers
@@ -39,6 +40,7 @@ class NodeSites(NamedTuple):
 class NodeWeights(NamedTuple):
     weights: Floats  # Summed over each node's rows.
     groups: list[str | None] | None
+    counts: list[Floats]  # Of each of the options' `count_columns`, summed likewise.
 
 
 def _look_up(table: RawTable, block: Block, number: dict[str, int], remedy: str = _MISSPELLED_REMEDY) -> Ints:
@@ -148,13 +150,19 @@ def read_node_weights(table: RawTable, names: Sequence[str], options: InputOptio
     number, header = {name: node for node, name in enumerate(names)}, table.top
     has_header = table.has_schema or len(header) != 2 or not is_figure(header[1])
     has_header = has_header or any((options.id, options.weight, options.group_by, options.where))
+    has_header = has_header or bool(options.count_columns)
     conditions = conditions_on(options.where, header, table.source)
     others = [condition.column for condition in conditions]
     if options.group_by:
         others.append(resolve(options.group_by, header, mention("group_by"), table.source))
     node, column = _weight_columns(table, options) if has_header else (0, 1)
-    blocks = table.blocks([node, *map(header.index, others)], [column], width=len(header), adds_up=True)
-    weight, seen = np.zeros(len(names), np.longdouble), np.zeros(len(names), bool)
+    count_columns = resolve_counts(options, header, table.source)
+    texts = [node, *map(header.index, others)]
+    numbers = [column, *map(header.index, count_columns)]
+    nouns = ["weight", *(f"{name!r} count" for name in count_columns)]
+    blocks = table.blocks(texts, numbers, width=len(header), adds_up=True)
+    sums = np.zeros((len(numbers), len(names)), np.longdouble)
+    seen = np.zeros(len(names), bool)
     groups, n_rows, n_kept = dict[int, str | None](), 0, 0
     for whole in blocks if has_header else chain([table.top_block([0, 1])], blocks):
         kept = np.ones(len(whole.rows), bool)
@@ -164,10 +172,11 @@ def read_node_weights(table: RawTable, names: Sequence[str], options: InputOptio
         n_rows, n_kept = n_rows + len(kept), n_kept + len(block.rows)
         if kept.any():
             nodes = _look_up(table, block, number)
-            np.add.at(weight, nodes, _weights(table, block))
+            for at, noun in enumerate(nouns):
+                np.add.at(sums[at], nodes, _amounts(table, block, len(texts) + at, noun))
             seen[nodes] = True
             if options.group_by:
-                _add_groups(groups, table, block, nodes)
+                _add_groups(groups, table, block, nodes, column=len(texts) - 1)
     if conditions:
         table.notes.append(
             f"{mention('where')} keeps {n_kept:,} of {n_rows:,} rows, and the {(~seen).sum():,} other "
@@ -180,27 +189,30 @@ def read_node_weights(table: RawTable, names: Sequence[str], options: InputOptio
             f"No row of {table.source} matches {mention_where(options.where)}. Check the values, their "
             "letter case and leading zeros."
         )
+    weight, *counts = sums.astype(np.float64)
     if not weight.any():
         raise InputError(f"{table.source} gives no node a positive weight. Give at least one.")
-    return NodeWeights(
-        weight.astype(np.float64), list(map(groups.get, range(len(names)))) if options.group_by else None
-    )
+    node_groups = list(map(groups.get, range(len(names)))) if options.group_by else None
+    return NodeWeights(weight, node_groups, counts)
 
 
-def _weights(table: RawTable, block: Block) -> Floats:
-    """The block's last column."""
-    amounts = table.amounts(block, block.cells.num_columns - 1, "weight")[:, 0]
+def _amounts(table: RawTable, block: Block, column: int, noun: str) -> Floats:
+    """The weights or the counts in one column of the block. `noun` names a cell of it in errors."""
+    amounts = table.amounts(Block(block.cells.select([column]), block.rows), 0, noun)[:, 0]
     for at in np.flatnonzero(~np.isfinite(amounts))[:1]:
+        nobody = "nobody lives" if noun == "weight" else "no such people live"
         raise InputError(
-            f"{table.place(block.rows[at])} has the weight {text_of(block.cells[-1])[at].as_py()!r}. "
-            "Give a finite number, or 0 for a node where nobody lives."
+            f"{table.place(block.rows[at])} has the {noun} {text_of(block.cells[column])[at].as_py()!r}. "
+            f"Give a finite number, or 0 for a node where {nobody}."
         )
     return amounts
 
 
-def _add_groups(groups: dict[int, str | None], table: RawTable, block: Block, nodes: Ints) -> None:
-    """The groups are in the block's last column but one."""
-    cells = as_text(bare(block.cells[-2])).to_pylist()
+def _add_groups(
+    groups: dict[int, str | None], table: RawTable, block: Block, nodes: Ints, column: int
+) -> None:
+    """Note the group of each node, from this column of the block."""
+    cells = as_text(bare(block.cells[column])).to_pylist()
     for at, (node, group) in enumerate(zip(nodes.tolist(), cells, strict=True)):
         if groups.setdefault(node, group) != group:
             raise InputError(

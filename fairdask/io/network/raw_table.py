@@ -122,7 +122,10 @@ class RawTable:
         width: int | None = None,
         adds_up: bool = False,
     ) -> Iterator[Block]:
-        """These columns of the rows below the top. Blank rows are dropped, and any over `width` refused."""
+        """These columns of the rows below the top. Blank rows are dropped, and any over `width` refused.
+
+        With `adds_up`, the numbers are a weight and then any counts.
+        """
         keys, width = self._keys, width or self.width
         wanted, surplus = [keys[at] for at in (*texts, *numbers)], keys[width:]
         narrow = keys if self.width <= 2 else []  # The formats mark the blank rows of wider tables only.
@@ -134,7 +137,8 @@ class RawTable:
             columns=list(dict.fromkeys([*wanted, *surplus, *narrow])),
             numbers={keys[at] for at in numbers if is_clear and at not in texts},
             decimal=self._decimal or ".",
-            weight=wanted[-1] if adds_up else None,
+            weight=keys[numbers[0]] if adds_up else None,
+            counts=[keys[at] for at in numbers[1:]] if adds_up else (),
         )
         self._n_rows = 0
         with naming_file(self.source):

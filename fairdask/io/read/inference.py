@@ -22,6 +22,7 @@ from fairdask.io.read.cells import (
 )
 from fairdask.io.read.columns import listed, matching, resolve
 from fairdask.io.read.coordinates import choose_coordinates
+from fairdask.io.read.counts import resolve_counts
 from fairdask.io.read.crs import WGS84, normalized, of_srid
 from fairdask.io.read.filters import conditions_on
 from fairdask.io.read.formats.base import Head
@@ -115,6 +116,7 @@ def _other_columns(
         mapping,
         planar=request.planar,
         weight=resolve(options.weight, columns, mention("weight"), source) if options.weight else None,
+        counts=resolve_counts(options, columns, source),
         labels=tuple((key, name) for key, name in found.items() if name),
         constants=tuple(constants.items()),
         conditions=conditions_on(options.where, columns, source),
@@ -147,7 +149,7 @@ def _infer_decimals(inference: Inference, sample: pa.Table, request: Request) ->
     cells = {name: mapping.column(sample, name) for name in mapping.number_columns}
     cells = {name: column for name, column in cells.items() if is_text(column.type)}
     marks = {name: decimal_evidence(column) for name, column in cells.items()}
-    axes = [name for name in cells if name != mapping.weight]
+    axes = [name for name in cells if name not in mapping.amount_columns]
     inference.decimal_mark = next(filter(None, (marks[name] for name in axes)), None)
     is_named_as_degrees = mapping.y is not None and names.named_as_degrees(mapping.x, mapping.y)
     if not request.planar and (is_named_as_degrees or not request.options.crs):

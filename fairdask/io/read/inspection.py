@@ -78,6 +78,7 @@ def inspect_input(
         n_places, stacks = counter.heaviest()
     forcing = [stack for stack in stacks if k and stack["weight"] * k >= total_weight > 0]
     warnings = [stack_warning(stack["rows"], stack["x"], stack["y"]) for stack in forcing]
+    warnings += summary.count_warnings(options)
     return {
         "files": [_file_entry(table, rows_by_file[str(table.source)]) for table in plan.tables],
         "crs": plan.crs,

@@ -11,9 +11,10 @@ import numpy as np
 from fairdask.config import InputOptions
 from fairdask.core.jit import Floats, Ints
 from fairdask.errors import InputError
+from fairdask.io.read.counts import FavoredRows, count_name
 from fairdask.io.read.filters import Box
 from fairdask.io.read.formats.base import BLANK_ROW, SURPLUS_CELLS
-from fairdask.io.read.rows import OUT_OF_RANGE, SWAPPED, Batch
+from fairdask.io.read.rows import BAD_COUNT, OUT_OF_RANGE, SWAPPED, Batch
 from fairdask.mentions import mention
 
 _GRID_BITS = 6  # The extent is at most 64 cells across.
@@ -21,6 +22,7 @@ _CACHED_ROWS = 1 << 14
 _OUTER_SHARE = 0.02  # Of the rows, on each side of the core.
 _STRAY_DIAGONALS = 2.0  # From the core. Guam is nearer than this to the contiguous United States.
 _STRAY_DEGREES = 1.0
+_COUNT_REMEDY = "A blank is not read as 0, so write 0 where a row has no such people."
 _HINTS = {
     SWAPPED: f" The axes may be swapped: check {mention('x')} and {mention('y')}.",
     OUT_OF_RANGE: f" If they are not degrees, give {mention('crs')} or {mention('metric', 'planar')}.",
@@ -39,6 +41,7 @@ class RowSummary:
     planar: bool = False
     # Rows by square cell. The side is a power of two that follows from the extent, so cells merge exactly.
     cells: Counter[tuple[int, int]] = field(default_factory=Counter)
+    favored: FavoredRows = field(default_factory=FavoredRows)  # By the first column of counts, if any.
 
     @classmethod
     def of(cls, batch: Batch) -> RowSummary:
@@ -49,7 +52,12 @@ class RowSummary:
         x, y, weight = (batch.accepted[name].to_numpy() for name in ("x", "y", "weight"))
         extent = float(x.min()), float(y.min()), float(x.max()), float(y.max())
         cells = _count_cells(x, y, extent)
-        return cls(len(x), batch.n_filtered, reasons, extent, bool(weight.any()), batch.planar, cells)
+        favored = FavoredRows()
+        if count_name(0) in batch.accepted.column_names:
+            favored = FavoredRows.of(weight, batch.accepted[count_name(0)].to_numpy())
+        return cls(
+            len(x), batch.n_filtered, reasons, extent, bool(weight.any()), batch.planar, cells, favored
+        )
 
     def __add__(self, other: RowSummary) -> RowSummary:
         extent, cells = self.extent or other.extent, self.cells or other.cells
@@ -65,6 +73,7 @@ class RowSummary:
             self.has_weight or other.has_weight,
             self.planar or other.planar,
             cells,
+            self.favored + other.favored,
         )
 
     @property
@@ -88,6 +97,7 @@ class RowSummary:
             raise InputError(
                 f"Every row has weight 0 in {options.weight!r}. Name another column with {mention('weight')}."
             )
+        self.favored.check(options.favor)
 
     def _why_empty(self, options: InputOptions) -> str:
         if self.n_filtered:
@@ -103,11 +113,18 @@ class RowSummary:
 
     def _commonest(self) -> str:
         ranked = sorted(self.reasons.items(), key=lambda entry: (-entry[1], entry[0]))[:3]
-        return (
-            "; ".join(f"{reason} ({count:,})" for reason, count in ranked)
-            + "."
-            + _HINTS.get(ranked[0][0], "")
-        )
+        commonest = ranked[0][0]
+        hint = f" {_COUNT_REMEDY}" if commonest.startswith(BAD_COUNT) else _HINTS.get(commonest, "")
+        return "; ".join(f"{reason} ({count:,})" for reason, count in ranked) + f".{hint}"
+
+    def count_warnings(self, options: InputOptions) -> list[str]:
+        """Warnings of the people whom the columns of counts take out of the plan, or out of the search."""
+        lost = [
+            f"{n_rows:,} row(s) are rejected, and their weight with them, as their {reason}. {_COUNT_REMEDY}"
+            for reason, n_rows in sorted(self.reasons.items())
+            if reason.startswith(BAD_COUNT)
+        ]
+        return lost + self.favored.warnings(options.favor)
 
     def warnings(self) -> list[str]:
         if self.extent is None or self.n_accepted < 10:

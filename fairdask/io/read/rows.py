@@ -14,6 +14,7 @@ from fairdask.errors import InputError
 from fairdask.io.read import crs as crs_
 from fairdask.io.read.angles import as_coordinates, hemisphere_signs, split_pairs
 from fairdask.io.read.cells import as_numbers, as_text, bare, flags, is_blank, is_text
+from fairdask.io.read.counts import count_name
 from fairdask.io.read.filters import Condition, Region
 from fairdask.io.read.formats.base import FAULT, Scan, Window, is_faulty
 from fairdask.io.read.geometry import Coordinates, described, points_of
@@ -21,6 +22,7 @@ from fairdask.mentions import mention
 
 OUT_OF_RANGE = "out of range"
 SWAPPED = "latitude out of range"
+BAD_COUNT = "count is empty or not a number"  # The reason goes on to name the column.
 PAIR = "pair"  # The encoding of a column whose cells hold both coordinates as text.
 NULL_ISLAND_DEGREES = 0.01
 _REJECTED = pa.schema({"offset": pa.int64(), "x": pa.string(), "y": pa.string(), "reason": pa.string()})
@@ -47,6 +49,7 @@ class ColumnMapping:
     srid: int | None = None  # That of the first cells, or 0. None if the file itself declares a CRS.
     planar: bool = False
     weight: str | None = None
+    counts: tuple[str, ...] = ()  # The column of each of the job's `count_columns`.
     decimals: tuple[tuple[str, str], ...] = ()
     labels: tuple[tuple[str, str], ...] = ()  # Text to carry along: its name in a batch, and its column.
     constants: tuple[tuple[str, str | None], ...] = ()  # Columns that come from folder names.
@@ -59,7 +62,14 @@ class ColumnMapping:
 
     @property
     def number_columns(self) -> list[str]:
-        return [name for name in (self.x if self.y else None, self.y, self.weight) if name is not None]
+        axes = [] if self.y is None else [self.x, self.y]
+        return axes + self.amount_columns
+
+    @property
+    def amount_columns(self) -> list[str]:
+        """The columns that count people."""
+        weight = [] if self.weight is None else [self.weight]
+        return [*weight, *self.counts]
 
     @property
     def text_columns(self) -> list[str]:
@@ -78,7 +88,7 @@ class ColumnMapping:
         numbers = {n for n in self.number_columns if self.decimal(n) == decimal} - set(self.text_columns)
         crs = None if self.planar else self.crs or crs_.WGS84
         window = Window(self.x, self.y, self.region, crs) if self.region and not self.swap else None
-        return Scan(self.columns, numbers, decimal, self.weight, self.conditions, window)
+        return Scan(self.columns, numbers, decimal, self.weight, self.conditions, window, self.counts)
 
     def decimal(self, column: str) -> str:
         return dict(self.decimals).get(column, ".")
@@ -87,6 +97,10 @@ class ColumnMapping:
         if name in table.column_names:
             return bare(table[name])
         return pa.repeat(pa.scalar(dict(self.constants)[name], pa.string()), len(table))
+
+    def amounts(self, table: pa.Table, name: str) -> Floats:
+        """The weights or the counts in a column, with NaN for whatever is not a number."""
+        return as_numbers(self.column(table, name), self.decimal(name))
 
     def cells(self, table: pa.Table) -> list[pa.Array]:
         """The cells of x and of y, where they are not geometries."""
@@ -116,7 +130,7 @@ class ColumnMapping:
 class Batch:
     """Consecutive rows of a piece. An `offset` is a row's position from the start of the piece."""
 
-    accepted: pa.Table  # offset, x, y, weight, and id and group if asked for.
+    accepted: pa.Table  # offset, x, y, weight, and any counts, id and group that are asked for.
     rejected: pa.Table  # offset, x and y as found, reason.
     n_filtered: int
     planar: bool = False
@@ -129,6 +143,7 @@ class Batch:
 def skipped_batch(n_rows: int, mapping: ColumnMapping) -> Batch:
     """Rows that a filter excludes without their being read."""
     numbers = {"offset": pa.int64(), "x": pa.float64(), "y": pa.float64(), "weight": pa.float64()}
+    numbers |= {count_name(index): pa.float64() for index in range(len(mapping.counts))}
     schema = pa.schema(numbers | {name: pa.string() for name, _ in mapping.labels})
     return Batch(schema.empty_table(), _REJECTED.empty_table(), n_rows, mapping.planar)
 
@@ -148,15 +163,20 @@ def sort_rows(table: pa.Table, start: int, mapping: ColumnMapping, source: objec
     x, y = (found.x, found.y) if mapping.planar else crs_.to_degrees(found.x, found.y, mapping.crs)
     placed = _is_place(found, x, y, mapping) & ~is_faulty(table)
     keep, bad = placed & mapping.region.holds(x, y) if mapping.region else placed, ~placed
-    weight = None
-    if mapping.weight is not None:
-        weight = as_numbers(mapping.column(table, mapping.weight), mapping.decimal(mapping.weight))
-        _refuse_negative(weight, keep, mapping, source, (x, y))
-        weighed = weight < crs_.NO_DATA_ABOVE
-        keep, bad = keep & weighed, bad | (keep & ~weighed)
+    amounts = {name: mapping.amounts(table, name) for name in mapping.amount_columns}
+    for name, values in amounts.items():
+        _refuse_negative(values, name, keep, mapping, source, (x, y))
+    for values in amounts.values():
+        is_amount = _is_amount(values)
+        bad = bad | (keep & ~is_amount)
+        keep = keep & is_amount
 
     accepted = {"offset": offsets if keep.all() else offsets[keep], "x": _kept(x, keep), "y": _kept(y, keep)}
-    accepted["weight"] = np.ones(len(accepted["x"])) if weight is None else _kept(weight, keep)
+    if mapping.weight is None:
+        accepted["weight"] = np.ones(len(accepted["x"]))
+    else:
+        accepted["weight"] = _kept(amounts[mapping.weight], keep)
+    accepted |= {count_name(index): _kept(amounts[name], keep) for index, name in enumerate(mapping.counts)}
     accepted |= {name: as_text(mapping.column(table, column).filter(keep)) for name, column in mapping.labels}
     rows = np.flatnonzero(bad)
     rejected = _rejections(table.take(rows), offsets[rows], mapping) if len(rows) else _REJECTED.empty_table()
@@ -167,6 +187,11 @@ def _kept(values: Floats, keep: np.ndarray) -> Floats:
     """Adding zero turns -0.0 into 0.0, so that equal places have equal bits."""
     values = values if keep.all() else values[keep]
     return values + 0.0 if (values == 0).any() else values
+
+
+def _is_amount(values: Floats) -> np.ndarray:
+    """Which weights or counts are numbers, and no codes for missing data."""
+    return values < crs_.NO_DATA_ABOVE
 
 
 def _at_origin(x: Floats, y: Floats) -> np.ndarray:
@@ -193,16 +218,27 @@ def _refuse_other_srids(found: Coordinates, mapping: ColumnMapping, source: obje
 
 
 def _refuse_negative(
-    weight: Floats, keep: np.ndarray, mapping: ColumnMapping, source: object, place: tuple[Floats, Floats]
+    amounts: Floats,
+    column: str,
+    keep: np.ndarray,
+    mapping: ColumnMapping,
+    source: object,
+    place: tuple[Floats, Floats],
 ) -> None:
-    negative = np.flatnonzero(keep & (weight < 0))
-    if len(negative):
-        x, y = (axis[negative[0]] for axis in place)
-        raise InputError(
-            f"{source} has the negative weight {weight[negative[0]]:g} in column {mapping.weight!r}, in the "
-            f"row at {x:.10g}, {y:.10g}. Weights must be 0 or more: correct the row, or leave out "
-            f"{mention('weight')}."
-        )
+    negative = np.flatnonzero(keep & (amounts < 0))
+    if not len(negative):
+        return
+    if column == mapping.weight:
+        noun = "weight"
+        option = mention("weight")
+    else:
+        noun = "count"
+        option = "that column"
+    x, y = (axis[negative[0]] for axis in place)
+    raise InputError(
+        f"{source} has the negative {noun} {amounts[negative[0]]:g} in column {column!r}, in the row at "
+        f"{x:.10g}, {y:.10g}. {noun.capitalize()}s must be 0 or more: correct the row, or leave out {option}."
+    )
 
 
 def _rejections(table: pa.Table, offsets: Ints, mapping: ColumnMapping) -> pa.Table:
@@ -218,13 +254,13 @@ def _rejections(table: pa.Table, offsets: Ints, mapping: ColumnMapping) -> pa.Ta
         parsed = ~np.isnan(found.x) & ~np.isnan(found.y) & (not is_text(geometry.type))
         x, y = (pa.array(axis, mask=~parsed).cast(pa.string()) for axis in (found.x, found.y))
         shown = [pc.coalesce(x, text), y]
-    reasons = _reasons(found, empty, mapping)
+    reasons = _reasons(table, found, empty, mapping)
     if FAULT in table.column_names:
         reasons = pc.coalesce(bare(table[FAULT]), reasons)
     return pa.table([offsets, *shown, reasons], schema=_REJECTED)
 
 
-def _reasons(found: Coordinates, empty: np.ndarray, mapping: ColumnMapping) -> pa.Array:
+def _reasons(table: pa.Table, found: Coordinates, empty: np.ndarray, mapping: ColumnMapping) -> pa.Array:
     unreadable = ~np.isfinite(found.x) | ~np.isfinite(found.y)
     tests = {
         "empty coordinates": empty,
@@ -237,5 +273,8 @@ def _reasons(found: Coordinates, empty: np.ndarray, mapping: ColumnMapping) -> p
         tests["at or beside 0,0"] = _at_origin(x, y) | _at_origin(found.x, found.y)
         tests[SWAPPED] = ~crs_.fits_degrees(x, y) & crs_.fits_degrees(y, x)
         tests[OUT_OF_RANGE] = ~crs_.fits_degrees(x, y)
-    tests["weight is empty or not a number"] = np.ones(len(empty), bool)
+    if mapping.weight is not None:
+        tests["weight is empty or not a number"] = ~_is_amount(mapping.amounts(table, mapping.weight))
+    for name in mapping.counts:
+        tests[f"{BAD_COUNT} in {name!r}"] = ~_is_amount(mapping.amounts(table, name))
     return pa.array(list(tests)).take(np.argmax(list(tests.values()), axis=0))

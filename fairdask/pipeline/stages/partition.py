@@ -16,6 +16,7 @@ from fairdask.core.jit import Floats, Ints, contiguous
 from fairdask.core.points import inverse
 from fairdask.core.stacks import merge_stacks
 from fairdask.core.weights import to_units
+from fairdask.io.read.counts import FAVORED, favored_units
 from fairdask.io.read.row_summary import stack_warning
 from fairdask.io.segments import read_segments, write_segments
 from fairdask.io.space import PointSpace
@@ -57,6 +58,12 @@ class _TilePlan(NamedTuple):
     cell_size: int
     batches: list[list[int]]  # The parts that each routing task takes.
     tiles_per_bundle: int
+
+
+class _TileFormat(NamedTuple):
+    weight_places: int
+    favored_places: int | None  # None where no column is favored.
+    cell_size: int
 
 
 class _Bundle(NamedTuple):
@@ -163,20 +170,19 @@ def _heaviest(xy: Floats, units: Ints, n_rows: Ints) -> list[Stack]:
     return [Stack(int(units[i]), int(n_rows[i]), float(xy[i, 0]), float(xy[i, 1])) for i in top]
 
 
-def _build_bundle(
-    workspace: Workspace, space: PointSpace, places: int, cell_size: int, bundle: _Bundle
-) -> list[Tile]:
-    pieces, build = _gather(workspace, bundle), partial(_build_tile, workspace, space, places, cell_size)
+def _build_bundle(workspace: Workspace, space: PointSpace, form: _TileFormat, bundle: _Bundle) -> list[Tile]:
+    pieces = _gather(workspace, bundle)
+    build = partial(_build_tile, workspace, space, form)
     return [build(tile, pa.concat_tables(pieces.pop(tile)).combine_chunks()) for tile in sorted(pieces)]
 
 
 def _build_tile(
-    workspace: Workspace, space: PointSpace, places: int, cell_size: int, index: int, rows: pa.Table
+    workspace: Workspace, space: PointSpace, form: _TileFormat, index: int, rows: pa.Table
 ) -> Tile:
     if space.axes != space.key:  # Rows of one point may differ, and which stands for it must not be chance.
         rows = rows.sort_by([(name, "ascending") for name in space.key[::-1]])
     axes = _axes(space, rows)
-    stacks = merge_stacks(axes, to_units(rows["weight"].to_numpy(), places))
+    stacks = merge_stacks(axes, to_units(rows["weight"].to_numpy(), form.weight_places))
     position = space.embed(*axes[stacks.first_row].T)
     xy = np.column_stack([rows[name].to_numpy()[stacks.first_row] for name in ("x", "y")])
     live, dead = np.flatnonzero(stacks.weight), np.flatnonzero(stacks.weight == 0)
@@ -189,13 +195,16 @@ def _build_tile(
         workspace.part("rows", index), rows.append_column("point", [point.astype(np.int32)]).take(by_point)
     )
 
-    starts = np.arange(0, len(live), cell_size)
+    starts = np.arange(0, len(live), form.cell_size)
     points = pa.table(position_columns(position) | {"units": units})
+    if form.favored_places is not None:
+        favored = stacks.sum_counts(favored_units(rows, form.favored_places)[:, None])
+        points = points.append_column(FAVORED, [favored[order, 0]])
     offsets = write_segments(
         workspace.segments("points", index), points, [*starts[1:], len(live), len(order)]
     )
     cells = Cells(
-        *bounding_boxes(position[: len(live)], cell_size),
+        *bounding_boxes(position[: len(live)], form.cell_size),
         np.add.reduceat(units[: len(live)], starts),
         np.diff(np.r_[starts, len(live)]),
     )
@@ -214,7 +223,9 @@ def partition_points(context: Context, read: ReadRows, space: PointSpace) -> Par
 
     offsets, size = np.array(routed), plan.tiles_per_bundle
     bundles = [_Bundle(at, offsets[:, at : at + size + 1]) for at in range(0, plan.tiling.n_tiles, size)]
-    build = partial(_build_bundle, workspace, space, read.weight_places, plan.cell_size)
+    favored_places = read.count_places[0] if context.job.favor else None
+    form = _TileFormat(read.weight_places, favored_places, plan.cell_size)
+    build = partial(_build_bundle, workspace, space, form)
     tiles = list(chain.from_iterable(context.run_stage("partition", build, bundles)))
     wait_for_removal()
     (workspace.root / "routed").remove()

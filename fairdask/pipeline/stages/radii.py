@@ -13,6 +13,7 @@ import pyarrow as pa
 from fairdask.core.jit import Floats, Ints
 from fairdask.core.points import Points
 from fairdask.core.weights import units_needed
+from fairdask.io.read.counts import FAVORED
 from fairdask.io.segments import read_segments, read_whole
 from fairdask.io.tables import column, write_scratch
 from fairdask.metrics.euclidean.halo import Cells, HaloRadii, expected_work
@@ -83,6 +84,8 @@ def _store_tile(files: RadiusFiles, tile: int, table: pa.Table, radius: Floats) 
     key = np.arange(len(radius)) | tile << TILE_SHIFT
     points = Points(position, column(table, "units"), radius, key).take(order)
     columns = {"units": points.weight, "radius": points.radius, "point": order.astype(np.int32)}
+    if FAVORED in table.column_names:
+        columns[FAVORED] = column(table, FAVORED)[order]
     file = files.file(tile)
     stored = pa.table(position_columns(points.position) | columns)
     write_scratch(file, stored)
@@ -146,5 +149,6 @@ def compute_radii(context: Context, dataset: Dataset, k: int) -> TileDemand:
             )
             stored.update(zip(parts, joined, strict=True))
 
-    rows = RowFiles(files, context.workspace, dataset.weight_places)
+    favored_places = dataset.count_places[0] if context.job.favor else None
+    rows = RowFiles(files, context.workspace, dataset.weight_places, favored_places)
     return TileDemand.of(rows, [stored[tile] for tile in range(n_tiles)], cluster)

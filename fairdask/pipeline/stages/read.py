@@ -15,6 +15,7 @@ import pyarrow as pa
 from fairdask.core.jit import Floats
 from fairdask.core.weights import decimal_places
 from fairdask.io.read import Batch, RowSummary
+from fairdask.io.read.counts import count_names_in
 from fairdask.io.storage import Location
 from fairdask.io.tables import column, read_table, write_scratch, write_table
 from fairdask.pipeline.runtime.checkpoints import run_tasks_once
@@ -45,14 +46,24 @@ class Pieces(NamedTuple):
     is_small: bool = False  # Workers would not repay their start.
 
 
+class _Amounts(NamedTuple):
+    """What decides the fixed point of a column of weights or of counts."""
+
+    largest: float
+    are_whole: bool
+
+    @staticmethod
+    def of(values: Floats) -> _Amounts:
+        return _Amounts(float(values.max()), bool((values == np.rint(values)).all()))
+
+
 class Part(NamedTuple):
     """One scratch file of accepted rows."""
 
     name: str
     n_rows: int
     sample: Floats
-    heaviest: float
-    whole_weights: bool
+    amounts: list[_Amounts]  # Of the weight, and then of each column of counts.
     first_row: int = 0  # Of its piece, in the whole input.
 
 
@@ -78,15 +89,16 @@ class ReadRows:
     parts: list[Part]
     rejects: list[Rejects]
     weight_places: int
+    count_places: tuple[int, ...]
 
 
 def _store_part(workspace: Workspace, name: str, rows: pa.Table, tile_rows: int) -> Part:
     write_scratch(workspace.part("read", name), rows)
     size = min(len(rows), max(_LEAST_SAMPLE, _SAMPLES_PER_TILE * len(rows) // tile_rows))
     picks = rows.take(np.random.default_rng(zlib.crc32(name.encode())).choice(len(rows), size, replace=False))
-    weight = rows["weight"].to_numpy()
     sample = np.column_stack([column(picks, "x"), column(picks, "y")])
-    return Part(name, len(rows), sample, float(weight.max()), bool((weight == np.rint(weight)).all()))
+    amounts = [_Amounts.of(rows[heading].to_numpy()) for heading in ("weight", *count_names_in(rows))]
+    return Part(name, len(rows), sample, amounts)
 
 
 def _read_piece(
@@ -156,9 +168,12 @@ def read_input(context: Context, pieces: Pieces) -> ReadRows:
     summary.check(context.job.input_options)
     counts = summary.n_accepted, summary.n_rejected, summary.n_filtered
     log.info("%s rows accepted, %s rejected, %s filtered out", *(f"{count:,}" for count in counts))
-    heaviest = max(part.heaviest for part in parts)
-    whole = all(part.whole_weights for part in parts)
-    return ReadRows(summary, parts, rejects, decimal_places(heaviest, summary.n_accepted, whole))
+    places = []
+    for of_parts in zip(*(part.amounts for part in parts), strict=True):
+        largest = max(amounts.largest for amounts in of_parts)
+        are_whole = all(amounts.are_whole for amounts in of_parts)
+        places.append(decimal_places(largest, summary.n_accepted, are_whole))
+    return ReadRows(summary, parts, rejects, weight_places=places[0], count_places=tuple(places[1:]))
 
 
 def _write_rejects(workspace: Workspace, folder: Location, numbered: tuple[int, Rejects]) -> None:

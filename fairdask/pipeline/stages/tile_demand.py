@@ -16,6 +16,7 @@ from fairdask.core.metric import GreedyPass, Metric
 from fairdask.core.points import Points, inverse
 from fairdask.core.weights import to_units
 from fairdask.io.plain_columns import PlainColumn
+from fairdask.io.read.counts import FAVORED, count_name, favored_units
 from fairdask.io.storage import Location
 from fairdask.io.tables import column, read_table
 from fairdask.metrics.euclidean import Euclidean
@@ -48,7 +49,8 @@ class RadiusFiles:
         """Every point of a tile, with weight or not."""
         table = read_table(self.file(tile))
         key = table["point"].to_numpy().astype(np.int64) | tile << TILE_SHIFT
-        return Points(positions(table), column(table, "units"), column(table, "radius"), key)
+        counts = column(table, FAVORED)[:, None] if FAVORED in table.column_names else None
+        return Points(positions(table), column(table, "units"), column(table, "radius"), key, counts)
 
     def read_live(self, tile: int) -> Points:
         return self.read(tile).take(slice(self.n_live[tile]))
@@ -61,16 +63,23 @@ class RowFiles:
     radii: RadiusFiles
     workspace: Workspace
     weight_places: int
+    favored_places: int | None = None  # None where no column is favored.
 
     def table(self, tile: int, columns: list[str] | None = None) -> pa.Table:
         return read_table(self.workspace.part("rows", tile), columns)
 
     def of(self, tile: int, points: Points, rows: pa.Table) -> Points:
         units = to_units(column(rows, "weight"), self.weight_places)
-        return points.by_row(point_of_row(points, rows), units, tile << TILE_SHIFT)
+        counts = None
+        if self.favored_places is not None:
+            counts = favored_units(rows, self.favored_places)[:, None]
+        return points.by_row(point_of_row(points, rows), units, tile << TILE_SHIFT, counts)
 
     def read_live(self, tile: int) -> Points:
-        rows = self.of(tile, self.radii.read(tile), self.table(tile, ["point", "weight"]))
+        columns = ["point", "weight"]
+        if self.favored_places is not None:
+            columns.append(count_name(0))
+        rows = self.of(tile, self.radii.read(tile), self.table(tile, columns))
         return rows if rows.weight.all() else rows.take(rows.weight > 0)
 
     def count_live(self, tile: int) -> int:

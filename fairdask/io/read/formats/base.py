@@ -97,6 +97,7 @@ class Scan:
     weight: str | None = None  # Its cells add up, so none may span rows.
     conditions: tuple[Condition, ...] = ()
     window: Window | None = None
+    counts: Collection[str] = ()  # Their cells add up as those of the weight do.
 
     @property
     def batch_rows(self) -> int:

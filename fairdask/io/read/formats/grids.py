@@ -77,11 +77,15 @@ class GridRows:
 
     def select(self, grid: Grid, scan: Scan) -> pa.Table:
         places = {name: self.names.index(name) for name in scan.columns}
+        nouns = {places[name]: "count" for name in scan.counts if name in places}
+        if scan.weight in places:
+            nouns[places[scan.weight]] = "weight"
         for row, column in grid.merged:
-            if row > self.header and column == places.get(scan.weight or ""):
+            if row > self.header and column in nouns:
+                noun = nouns[column]
                 raise InputError(
-                    f"In {self.source}, the weight in row {row + 1} is in a merged cell, so it may be that "
-                    "of each row or of all together. Give each row a weight of its own."
+                    f"In {self.source}, the {noun} in row {row + 1} is in a merged cell, so it may be that "
+                    f"of each row or of all together. Give each row a {noun} of its own."
                 )
         body = grid.cells.slice(self.header + 1)
         blank = np.logical_and.reduce([is_blank(bare(column)) for column in body.columns])

@@ -16,10 +16,15 @@ import shapely
 from fairdask.errors import spelling_keywords
 from fairdask.io.result import (
     DISTRICTS,
+    IGNORED,
+    ROLLOUT,
+    SITE_CHANGES,
+    SUBGROUPS,
     assignment_files,
     gis_crs,
     read_centers,
     read_groups,
+    read_plan_table,
     read_summary_json,
 )
 from fairdask.io.storage import Location
@@ -100,6 +105,26 @@ class Result:
         """The figures for each value of `group_by`. None without it."""
         return pd.DataFrame(groups) if (groups := read_groups(self._folder)) else None
 
+    @property
+    def site_changes(self) -> gpd.GeoDataFrame | None:
+        """The sites that are kept, opened and closed, with their loads. None without a baseline."""
+        return self._plan_table(SITE_CHANGES)
+
+    @property
+    def subgroups(self) -> pd.DataFrame | None:
+        """The figures for each of `subgroups` and `favor`, and for everyone. None without them."""
+        return self._plan_table(SUBGROUPS)
+
+    @property
+    def rollout(self) -> gpd.GeoDataFrame | None:
+        """An order in which to open the new sites, with the figures after each. None without `rollout`."""
+        return self._plan_table(ROLLOUT)
+
+    @property
+    def ignored(self) -> gpd.GeoDataFrame | None:
+        """The worst served of the rows that `ignore_worst` lets off. None if no row is ignored."""
+        return self._plan_table(IGNORED)
+
     @spelling_keywords()
     def plot(self, ax: Axes | None = None) -> Axes:
         """Draw the service areas and the numbered centers, in the coordinates of `centers`."""
@@ -114,6 +139,10 @@ class Result:
 
         with explained():
             export_result(self._folder, Location.of(file, self.endpoint_url), overwrite)
+
+    def _plan_table(self, name: str) -> Any:
+        table = read_plan_table(self._folder, name)
+        return None if table is None else _as_frame(table, self._summary.crs)
 
     @property
     def _summary(self) -> Summary:

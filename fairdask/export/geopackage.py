@@ -1,4 +1,4 @@
-"""The centers, service areas and districts as layers of a GeoPackage."""
+"""The centers, service areas, districts and the tables of a plan as layers of a GeoPackage."""
 
 from __future__ import annotations
 
@@ -11,7 +11,7 @@ import pyogrio
 import shapely
 
 from fairdask.errors import InputError
-from fairdask.io.result import DISTRICTS, gis_crs, read_centers, unused_name
+from fairdask.io.result import DISTRICTS, PLAN_TABLES, gis_crs, read_centers, read_plan_table, unused_name
 from fairdask.io.storage import Location
 from fairdask.io.tables import read_table, shapes_in
 from fairdask.service_areas import read_service_areas
@@ -29,18 +29,23 @@ def write_geopackage(folder: Location, summary: Summary, file: Path) -> list[str
     }
     if summary.districts:
         layers["districts"] = read_table(folder / DISTRICTS), "MultiPolygon"
+    for name, file_name in PLAN_TABLES.items():
+        table = read_plan_table(folder, file_name)
+        if table is not None:
+            layers[name] = table, "Point"
     for name, (table, kind) in layers.items():
+        has_geometry = "geometry" in table.column_names  # The subgroups are a plain table.
         taken = {column.lower() for column in table.column_names}
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "'crs' was not provided")  # A planar result may have none.
             pyogrio.write_arrow(
-                _flat(table),
+                _flat(table) if has_geometry else table,
                 file,
                 layer=name,
                 driver="GPKG",
-                geometry_name="geometry",
-                geometry_type=kind,
-                crs=gis_crs(summary.crs),
+                geometry_name="geometry" if has_geometry else None,
+                geometry_type=kind if has_geometry else None,
+                crs=gis_crs(summary.crs) if has_geometry else None,
                 dataset_options={"VERSION": "1.2"},  # Older releases of QGIS and ArcGIS warn of later ones.
                 layer_options={
                     "FID": unused_name("fid", taken, suffix="_"),

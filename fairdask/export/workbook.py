@@ -15,7 +15,7 @@ import pyarrow as pa
 import xlsxwriter
 
 from fairdask.errors import InputError
-from fairdask.io.result import DISTRICTS, read_centers, read_groups
+from fairdask.io.result import DISTRICTS, PLAN_TABLES, read_centers, read_groups, read_records
 from fairdask.io.storage import Location
 from fairdask.io.tables import read_table
 from fairdask.report.wording import headline, title
@@ -29,7 +29,9 @@ _LONGEST_TEXT = 32_767
 _EXACT_BELOW = 10**15
 _FIGURES = ["k", "n_centers", "n_existing", "n_points", "n_rejected", "n_filtered", "total_weight", "alpha"]
 _FIGURES += ["lower_bound", "mean_distance", "max_distance", "distance_unit", "load_std", "metric", "crs"]
+_FIGURES += ["reference_k", "objective", "trimmed_alpha", "trimmed_lower_bound", "total_cost"]
 _FIGURES += ["credit", "command_line", "version"]
+_PARTS = ["coverage", "impact"]  # Each of their figures gets a row.
 
 
 def write_workbook(folder: Location, summary: Summary, file: Path) -> list[str]:
@@ -37,7 +39,9 @@ def write_workbook(folder: Location, summary: Summary, file: Path) -> list[str]:
     if summary.districts:
         sheets["districts"] = _rows(read_table(folder / DISTRICTS))
     methods = [method.to_json() for method in summary.comparison or []]
-    for name, records in (("groups", read_groups(folder)), ("comparison", methods)):
+    tables = {"groups": read_groups(folder), "comparison": methods}
+    tables |= {name: read_records(folder, file) for name, file in PLAN_TABLES.items()}
+    for name, records in tables.items():
         if records:
             sheets[name] = [list(records[0]), *(list(record.values()) for record in records)]
     for name, rows in sheets.items():
@@ -58,6 +62,9 @@ def _summary_rows(summary: Summary) -> Iterator[list[Any]]:
     yield from (["warning", warning] for warning in summary.warnings)
     stored = summary.to_json()
     yield from ([name, stored[name]] for name in _FIGURES if name in stored)
+    for part in _PARTS:
+        for name, value in stored.get(part, {}).items():
+            yield [f"{part}.{name}", value]
 
 
 def _rows(table: pa.Table) -> list[list[Any]]:

@@ -43,6 +43,8 @@ SITE_CHANGES = "site_changes.csv"
 SUBGROUPS = "subgroups.csv"
 IGNORED = "ignored.csv"
 ROLLOUT = "rollout.csv"
+# The tables of a plan, by the names of their sheets and layers in an export.
+PLAN_TABLES = {"site_changes": SITE_CHANGES, "subgroups": SUBGROUPS, "rollout": ROLLOUT, "ignored": IGNORED}
 EVERYONE = "everyone"  # The name of the last line of the subgroups.
 MOST_SITES_NAMED = 20  # Of those that open, and of those that close, in the summary.
 MOST_IGNORED_NAMED = 5  # In the summary.
@@ -134,6 +136,26 @@ def read_records(folder: Location, name: str) -> list[dict[str, Any]]:
         return []
     lines = read_csv(folder / name)
     return [{heading: _typed(heading, cell) for heading, cell in line.items()} for line in lines]
+
+
+def read_plan_table(folder: Location, name: str) -> pa.Table | None:
+    """One of those files as a table, with points if it has an x and a y. None if it has no lines."""
+    records = read_records(folder, name)
+    if not records:
+        return None
+    schema = pa.schema({heading: _column_type(heading) for heading in records[0]})
+    table = pa.Table.from_pylist(records, schema)
+    if "x" not in table.column_names:
+        return table
+    x = column(table, "x")
+    points = np.where(np.isnan(x), None, shapely.points(x, column(table, "y")))
+    return table.append_column("geometry", pa.array(shapely.to_wkb(points), pa.binary()))
+
+
+def _column_type(heading: str) -> pa.DataType:
+    if heading in (*_KEY_COLUMNS, *_LABEL_COLUMNS):
+        return pa.string()
+    return pa.int64() if heading in _WHOLE_COLUMNS else pa.float64()
 
 
 def _typed(heading: str, cell: str) -> Any:

@@ -1,8 +1,10 @@
 """Re-check a result folder against the definitions, from its own files, one row group at a time."""
 
 from collections.abc import Iterator
+from typing import Protocol
 
 import numpy as np
+import pandas as pd
 import pyarrow as pa
 import shapely
 
@@ -10,11 +12,15 @@ from fairdask.io.result import SERVICE_AREAS, read_summary
 from fairdask.io.storage import Location
 from fairdask.summary import Summary
 from fairdask.verify.center_checks import check_centers
+from fairdask.verify.coverage_checks import CoverageAudit
 from fairdask.verify.figure_checks import FigureAudit
-from fairdask.verify.folder import Check, Folder, expect
+from fairdask.verify.folder import Check, Folder, RowGroup, expect
+from fairdask.verify.ignored_checks import IgnoredAudit
 from fairdask.verify.polygon_checks import AreaAudit, DistrictAudit
 from fairdask.verify.proof_checks import check_radii_and_proofs
 from fairdask.verify.row_checks import RadiusSample, RowAudit
+from fairdask.verify.subgroup_checks import SubgroupAudit
+from fairdask.verify.yardsticks import Yardsticks, check_presence
 
 __all__ = ["Check", "verify"]
 
@@ -30,6 +36,14 @@ _DAMAGE = (
     ValueError,
     AttributeError,
 )
+
+
+class _Audit(Protocol):
+    """Is given every group of rows, with what each row adds to any totals, and then gives its checks."""
+
+    def add(self, rows: RowGroup, terms: pd.DataFrame) -> None: ...
+
+    def checks(self) -> Iterator[Check]: ...
 
 
 def verify(folder: Location, *, sample: int | None = None, seed: int | None = None) -> list[Check]:
@@ -57,23 +71,35 @@ def _checks(location: Location, summary: Summary, size: int | None, seed: int | 
     folder = Folder.open(location, summary, present)
     yield from check_centers(folder)
     if size is None:
-        size = max(_LEAST_SAMPLE, _RECOUNTED_PAIRS * summary.k // max(summary.n_points, 1))
-    audit = RowAudit(folder)
-    figures = FigureAudit(folder)
+        size = max(_LEAST_SAMPLE, _RECOUNTED_PAIRS * summary.radius_k // max(summary.n_points, 1))
+    yardsticks = Yardsticks.of(folder)
+    yield check_presence(folder, yardsticks)
+    row_audit = RowAudit(folder, yardsticks)
+    figures = FigureAudit(folder, yardsticks)
+    audits = [figures, *_optional_audits(folder)]
     sample = RadiusSample(min(size, summary.n_points), seed)
-    polygons: list[AreaAudit | DistrictAudit] = []
-    if SERVICE_AREAS in present:
-        polygons.append(AreaAudit(folder))
-    if summary.districts:
-        polygons.append(DistrictAudit(folder, summary.districts))
     for rows in folder.rows():
-        audit.add(rows)
-        figures.add(rows)
+        row_audit.add(rows)
         sample.add(rows)
-        for each in polygons:
-            each.add(rows)
-    yield from audit.checks()
-    yield from figures.checks()
-    for each in polygons:
-        yield from each.checks()
+        terms = yardsticks.terms(rows)
+        for audit in audits:
+            audit.add(rows, terms)
+    yield from row_audit.checks()
+    for audit in audits:
+        yield from audit.checks()
     yield from check_radii_and_proofs(folder, sample, figures.total_units)
+
+
+def _optional_audits(folder: Folder) -> Iterator[_Audit]:
+    """The audits of those parts that only some results have."""
+    summary = folder.summary
+    if summary.coverage and summary.options.standard is not None:
+        yield CoverageAudit(folder, summary.coverage)
+    if summary.subgroups is not None:
+        yield SubgroupAudit(folder, summary.subgroups)
+    if summary.options.ignore_worst is not None:
+        yield IgnoredAudit(folder, summary.options.ignore_worst)
+    if SERVICE_AREAS in folder.files:
+        yield AreaAudit(folder)
+    if summary.districts:
+        yield DistrictAudit(folder, summary.districts)

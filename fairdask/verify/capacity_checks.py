@@ -46,8 +46,15 @@ class CapacityAudit:
         if not asked:
             return np.inf
         if asked.endswith("%"):
-            return float(asked.rstrip("%")) * (summary.total_weight / summary.k / 100)
+            return float(asked.rstrip("%")) * (summary.total_weight / self._n_even_loads() / 100)
         return float(asked)
+
+    def _n_even_loads(self) -> int:
+        """A capacity in percent is of the weight over this. A k that a budget implies is only a ceiling."""
+        summary = self._folder.summary
+        if summary.options.budget is not None and not summary.options.k:
+            return summary.radius_k
+        return summary.k
 
     def _check_as_asked(self) -> Check:
         is_as_asked = close(self._capacity, self._usual_capacity())

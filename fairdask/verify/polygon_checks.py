@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 
 import numpy as np
+import pandas as pd
 import pyarrow as pa
 import shapely
 
@@ -12,8 +13,8 @@ from fairdask.core.jit import Ints
 from fairdask.io.result import DISTRICTS, SERVICE_AREAS
 from fairdask.io.tables import column, read_table, shapes_in
 from fairdask.summary import DistrictFigures
-from fairdask.verify.figure_checks import Totals
 from fairdask.verify.folder import Check, Folder, RowGroup, close, expect
+from fairdask.verify.totals import Totals
 
 _SAMPLE = 2000  # Of each row group.
 _SLACK = 1e-3  # How far a row may lie outside its area, as a share of that area's width.
@@ -36,9 +37,9 @@ class DistrictAudit:
         district, place = np.hstack([inside, bordering[:, np.unique(bordering[1], return_index=True)[1]]])
         return place, district
 
-    def add(self, rows: RowGroup) -> None:
+    def add(self, rows: RowGroup, terms: pd.DataFrame) -> None:
         row, district = self._pairs(rows.table)
-        self._totals.add(district, rows.units[row], rows["distance"][row], rows["ratio"][row])
+        self._totals.add(district, rows.units[row], terms.take(row))
         self._n_outside += len(rows.table) - len(np.unique(row))
 
     def checks(self) -> Iterator[Check]:
@@ -65,7 +66,7 @@ class AreaAudit:
         self._n_astray = self._n_sampled = 0
         shapely.prepare(self._shapes)
 
-    def add(self, rows: RowGroup) -> None:
+    def add(self, rows: RowGroup, terms: pd.DataFrame) -> None:
         # A pole is a whole edge of the map, and several centers may stand on it.
         is_mapped = (np.abs(rows["y"]) != 90) & (rows["center"] >= 0) & (rows["center"] < len(self._shapes))
         sample = np.flatnonzero(is_mapped)[:: 1 + len(rows.table) // _SAMPLE]

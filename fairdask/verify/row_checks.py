@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from fairdask.core.jit import Floats, Ints, Mask
+from fairdask.core.metric import Index
 from fairdask.core.points import rows_by_label
 from fairdask.io.tables import column
 from fairdask.summary import required
@@ -19,13 +20,19 @@ from fairdask.verify.folder import (
     geometry_matches,
     skipped,
 )
+from fairdask.verify.ignored_checks import exceeds_trimmed_alpha
+from fairdask.verify.yardsticks import Yardsticks
 
 _NEAREST = "rows go to their nearest center"
 
 
 class RowAudit:
-    def __init__(self, folder: Folder) -> None:
+    def __init__(self, folder: Folder, yardsticks: Yardsticks) -> None:
         self._folder = folder
+        self._standard = yardsticks.standard
+        self._baseline: Index | None = None
+        if yardsticks.baseline is not None:
+            self._baseline = folder.space.metric.index(folder.positions(yardsticks.baseline))
         summary = folder.summary
         self._n_input = summary.n_points + summary.n_rejected + summary.n_filtered
         self._seen = np.zeros(0, bool)
@@ -69,11 +76,24 @@ class RowAudit:
         yield "values are in range", in_range
         ratio = np.where(distance == radius, 1, distance / radius)
         yield "ratios follow the definition", close(rows["ratio"], ratio)
-        if self._folder.limit < np.inf:
+        is_excused = weight == 0
+        if self._folder.summary.options.ignore_worst is not None:
+            is_ignored = rows["ignored"]
             yield (
-                "nobody is beyond the longest trip allowed",
-                (distance <= self._folder.limit) | (weight == 0),
+                "the worst served are flagged as ignored",
+                is_ignored == exceeds_trimmed_alpha(self._folder, rows),
             )
+            is_excused |= is_ignored
+        if self._folder.limit < np.inf:
+            yield "nobody is beyond the longest trip allowed", (distance <= self._folder.limit) | is_excused
+        if self._baseline is not None:
+            before = self._baseline.nearest(rows.position).distance
+            yield (
+                "trips before are to the baseline's nearest site",
+                close(rows["distance_before"], before, error),
+            )
+        if self._standard is not None:
+            yield "the sites within the standard are counted", self._counts_sites_within(self._standard, rows)
         if self._capacities:
             yield "trips are to the stated center", close(self._trips(rows), distance, error)
             closest = self._folder.space.metric.nearest(rows.position, self._centers)
@@ -93,6 +113,26 @@ class RowAudit:
             "neighbours' radii are consistent",
             np.r_[True, np.abs(np.diff(radius)) <= gap * (1 + RELATIVE_ERROR)],
         )
+
+    def _counts_sites_within(self, standard: float, rows: RowGroup) -> Mask:
+        """Which rows state how many centers are within the standard, up to two.
+
+        Rounding may put a trip on either side of the standard. So where a row's stated trip is that to its
+        nearest center, that trip decides.
+        """
+        error = self._folder.error
+        nearest = self._index.nearest(rows.position).distance
+        is_as_stated = close(rows["distance"], nearest, error)
+        second = np.full(len(nearest), np.inf)
+        if len(self._centers) > 1:
+            second = self._folder.space.metric.second_nearest(rows.position, self._centers)
+
+        stated = rows["sites_within"]
+        first_holds = (stated >= 1) == (np.where(is_as_stated, rows["distance"], nearest) <= standard)
+        if self._capacities:  # The stated trip may then be to another center that is as near.
+            first_holds |= close(nearest, standard, error)
+        second_holds = ((stated == 2) == (second <= standard)) | close(second, standard, error)
+        return first_holds & second_holds & (stated >= 0) & (stated <= 2)
 
     def _trips(self, rows: RowGroup) -> Floats:
         """To each row's stated center."""

@@ -3,7 +3,7 @@
 import json
 import math
 import re
-from dataclasses import fields, replace
+from dataclasses import fields, is_dataclass, replace
 from pathlib import Path
 
 import pytest
@@ -11,7 +11,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from fairdask import InputError
-from fairdask.summary import Changes, PreviousFigures, Summary, TripFigures
+from fairdask.summary import Changes, PreviousFigures, Summary, TripFigures, plans
 from fairdask.summary.record import Record
 
 TESTS = Path(__file__).parents[1]
@@ -46,9 +46,9 @@ def test_infinity_is_a_float_inside_and_text_in_json():
 
 
 def test_keys_without_a_field_are_kept_whole():
-    stored = PLAIN | {"coverage": {"within": [1, "inf", None]}, "other": 3, "before": {"later": True}}
+    stored = PLAIN | {"footfall": {"within": [1, "inf", None]}, "other": 3, "before": {"later": True}}
     summary = Summary.from_json(stored)
-    assert summary.other == {"coverage": {"within": [1, "inf", None]}, "other": 3}
+    assert summary.other == {"footfall": {"within": [1, "inf", None]}, "other": 3}
     assert summary.to_json() == stored
 
 
@@ -97,4 +97,7 @@ def test_any_dictionary_is_written_as_it_was_read(stored):
 
 def test_the_manual_explains_every_key():
     manual = (TESTS.parent / "docs/outputs.md").read_text(encoding="utf-8")
-    assert set(KEYS) <= set(re.findall(r"`(\w+)`", manual))
+    keys = set(KEYS)
+    for record in filter(is_dataclass, vars(plans).values()):
+        keys |= {each.name for each in fields(record) if each not in fields(Record)}
+    assert keys <= set(re.findall(r"`(\w+)`", manual))

@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from fairdask.api.in_memory import Solution
     from fairdask.api.jobs import compare, evaluate, run
     from fairdask.api.networks import solve_graph, solve_matrix
+    from fairdask.api.plans import diff
     from fairdask.api.result import Result, load
 
 
@@ -23,6 +24,7 @@ __all__ = [
     "Solution",
     "__version__",
     "compare",
+    "diff",
     "evaluate",
     "load",
     "neighborhood_radii",
@@ -36,6 +38,7 @@ __all__ = [
 # Loaded on first use, so that `fairdask --help` imports nothing heavy.
 _HOMES = {
     "Solution": "in_memory",
+    "diff": "plans",
     **dict.fromkeys(("neighborhood_radii", "solve", "solve_line"), "arrays"),
     **dict.fromkeys(("compare", "evaluate", "run"), "jobs"),
     **dict.fromkeys(("Result", "load"), "result"),

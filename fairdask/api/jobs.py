@@ -16,10 +16,11 @@ from fairdask.errors import InputError, spelling_keywords
 from fairdask.io.read.formats.frame import frame_digest
 from fairdask.io.read.sources import GivenFrame
 from fairdask.io.storage import Location
+from fairdask.pipeline.diff.results import refuse_results_as_input
 from fairdask.pipeline.job import run_job
 from fairdask.pipeline.runtime.executor import Caller
 from fairdask.pipeline.runtime.progress import Progress
-from fairdask.pipeline.stages.sweep import Variant, folder_names
+from fairdask.pipeline.stages.sweep import tabled_folders
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -69,10 +70,19 @@ def _as_file(name: str, value: Any) -> Any:
     return GivenFrame.of(name, value, frame_digest(value))
 
 
+def _refuse_results(source: Any, options: Mapping[str, Any]) -> None:
+    """This comes before the options are parsed, since a second result may stand in the place of k."""
+    items = source if isinstance(source, list | tuple) else [source]
+    paths = [item.out if isinstance(item, Result) else item for item in items]
+    refuse_results_as_input(paths, options.get("endpoint_url"), anonymous=bool(options.get("anonymous")))
+
+
 @spelling_keywords()
 def _execute(command: str, source: Any, keywords: Mapping[str, Any]) -> Any:
     """Run a job, and return its result; or a list of results, if a list of k or of caps was given."""
     options = dict(keywords)
+    if command == "compare":
+        _refuse_results(source, options)
     for name, option in options_of(Job).items():
         if option.kind.takes_frames and name in options:
             options[name] = _as_file(name, options[name])
@@ -82,12 +92,8 @@ def _execute(command: str, source: Any, keywords: Mapping[str, Any]) -> Any:
     summaries = run_job(command, job, Caller(Progress(), frame=frame, client=client))
 
     out = Location.of(options["out"], job.endpoint_url)
-    variants = [Variant(summary["k"], summary["max_ratio"] if job.caps else None) for summary in summaries]
-    names = folder_names(variants)
-    results = [
-        open_result(out / name if name else out, summary)
-        for summary, name in zip(summaries, names, strict=True)
-    ]
+    folders = tabled_folders(out) if len(summaries) > 1 else [out]
+    results = [open_result(folder, summary) for folder, summary in zip(folders, summaries, strict=True)]
     listed = any(isinstance(options.get(name), list | tuple | range) for name in ("k", "max_ratio"))
     return results if len(results) > 1 or listed else results[0]
 

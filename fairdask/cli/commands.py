@@ -51,6 +51,7 @@ def _execute(
     # Imports make a million lasting objects. Searching them for cycles, now or at exit, slows a small job.
     gc.disable()
     from fairdask.cli.display import print_results, showing_progress
+    from fairdask.pipeline.diff.results import refuse_results_as_input
     from fairdask.pipeline.job import run_job
     from fairdask.pipeline.runtime.executor import Caller
 
@@ -59,6 +60,8 @@ def _execute(
 
     with showing_progress(bool(quiet)) as progress:
         job = _job(config, given)
+        if command == "compare":
+            refuse_results_as_input(job.inputs, job.endpoint_url, anonymous=job.anonymous)
         summaries = run_job(command, job, Caller(progress, processes=True))
     if as_json:
         click.echo(json.dumps(summaries if len(summaries) > 1 else summaries[0], indent=2))
@@ -85,6 +88,36 @@ def evaluate(config: str | None, as_json: bool | None, quiet: bool | None, **giv
 def compare(config: str | None, as_json: bool | None, quiet: bool | None, **given: Any) -> None:
     """Set the fair methods beside k-means, k-medians and k-center."""
     _execute("compare", config, given, as_json, quiet)
+
+
+@fairdask.command(params=[*flags.DIFF_FLAGS, flags.JSON, flags.QUIET])
+@click.argument("results", nargs=-1, metavar="RESULT...")
+def diff(
+    results: tuple[str, ...],
+    out: str | None,
+    standard: str | None,
+    overwrite: bool | None,
+    endpoint_url: str | None,
+    as_json: bool | None,
+    quiet: bool | None,
+) -> None:
+    """Set result folders side by side, on the first one's radii."""
+    from fairdask.cli.display import print_diff, showing_progress
+    from fairdask.io.storage import Location
+    from fairdask.pipeline.diff import diff_results, table_lines
+    from fairdask.summary import strict
+
+    if not out:
+        raise InputError("No folder for the table and the page is given; add -o FOLDER.")
+    folders = [Location.of(result, endpoint_url) for result in results]
+    with showing_progress(quiet=True):
+        compared = diff_results(
+            folders, Location.of(out, endpoint_url), standard=standard, overwrite=bool(overwrite)
+        )
+    if as_json:
+        click.echo(json.dumps(strict(table_lines(compared)), indent=2))
+    elif not quiet:
+        print_diff(compared, out)
 
 
 @fairdask.command(params=[flags.JSON, flags.QUIET])

@@ -5,8 +5,9 @@ from __future__ import annotations
 import logging
 import sys
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from functools import partial
 from typing import Any
 
 import rich.progress
@@ -14,26 +15,47 @@ from rich.console import Console
 from rich.table import Table
 
 from fairdask.config import OutputOptions
-from fairdask.io.result import DISTRICTS, SERVICE_AREAS_GEOJSON, SWEEP
+from fairdask.io.result import (
+    DISTRICTS,
+    IGNORED,
+    ROLLOUT,
+    SERVICE_AREAS_GEOJSON,
+    SITE_CHANGES,
+    SUBGROUPS,
+    SWEEP,
+)
 from fairdask.io.storage import redact
+from fairdask.mentions import spelled
+from fairdask.pipeline.diff import PAGE, TABLE
 from fairdask.pipeline.runtime.progress import Pace, Progress, log, time_left
+from fairdask.report.compared import ComparedPlan, Diff
 from fairdask.report.wording import (
     allowed_sites,
+    counted,
+    effects,
     headline,
     length,
+    money,
     number,
+    percent,
+    radii_note,
     ratio_down,
     ratio_up,
+    stated_length,
     title,
     unit_of,
     unreached_note,
 )
 from fairdask.solver.budget import ShowShare
-from fairdask.summary import MethodFigures, Summary
+from fairdask.summary import MethodFigures, SubgroupFigures, Summary, TripFigures
 
 _WIDTH_OFF_TERMINAL = 120
 _LISTED_FILES = {
     "Centers": "centers.csv",
+    "Changes": SITE_CHANGES,
+    "Rollout": ROLLOUT,
+    "Subgroups": SUBGROUPS,
+    "Ignored": IGNORED,
     "Areas": SERVICE_AREAS_GEOJSON,
     "Districts": DISTRICTS,
     "Report": "report.html",
@@ -98,12 +120,31 @@ def print_results(output: OutputOptions, stored: Sequence[dict[str, Any]]) -> No
     """Print what a job found, from the summaries that it returned."""
     summaries = [Summary.from_json(each) for each in stored]
     out = redact(output.out or "").rstrip("/")
-    width = None if sys.stdout.isatty() else _WIDTH_OFF_TERMINAL
-    console = Console(markup=False, highlight=False, emoji=False, width=width)
+    console = _console()
     if len(summaries) > 1:
         _print_several(console, summaries, out)
     else:
         _print_one(console, summaries[0], out)
+
+
+def print_diff(diff: Diff, out: str) -> None:
+    """Print the table of the plans, and who gains and loses by each against the first."""
+    console = _console()
+    first = diff.plans[0]
+    _print_table(console, [_plan_cells(plan, diff) for plan in diff.plans])
+    radii = f"the radii of {first.name}, which are those of {counted(first.summary.radius_k, 'site')}"
+    _print_lines(console, [f"Every alpha is on {radii}.", unreached_note(plan.trips for plan in diff.plans)])
+
+    for plan in diff.plans[1:]:
+        console.print(f"\nFrom {first.name} to {plan.name}", style="bold")
+        _print_lines(console, effects.gains_and_losses(plan.impact, first.summary, unit_of(first.summary)))
+    out = redact(out).rstrip("/")
+    _print_lines(console, [f"\nTable: {out}/{TABLE}", f"Page:  {out}/{PAGE}"])
+
+
+def _console() -> Console:
+    width = None if sys.stdout.isatty() else _WIDTH_OFF_TERMINAL
+    return Console(markup=False, highlight=False, emoji=False, width=width)
 
 
 def _print_one(console: Console, summary: Summary, out: str) -> None:
@@ -117,6 +158,9 @@ def _print_one(console: Console, summary: Summary, out: str) -> None:
         lines.append(f"Data: {summary.credit}")
     _print_lines(console, lines)
 
+    if summary.subgroups:
+        console.print()
+        _print_table(console, [_subgroup_cells(subgroup, summary) for subgroup in summary.subgroups])
     if summary.comparison:
         console.print()
         _print_comparison(console, summary.comparison, summary)
@@ -128,7 +172,7 @@ def _print_one(console: Console, summary: Summary, out: str) -> None:
 
 def _print_several(console: Console, summaries: Sequence[Summary], out: str) -> None:
     _print_table(console, [_result_cells(summary) for summary in summaries])
-    notes = []
+    notes = [spelled(radii_note(summaries))]
     if any(summary.lower_bound is not None for summary in summaries):
         notes.append(f"The bound holds for {allowed_sites(summaries[0])}.")
     notes.append(unreached_note(summaries))
@@ -147,23 +191,67 @@ def _result_cells(summary: Summary) -> _Cells:
     if summary.max_ratio is not None:
         cells["max ratio"] = f"{summary.max_ratio:g}"
     cells["alpha"] = ratio_up(summary.alpha, places=3)
-    cells["proven bound"] = "" if summary.lower_bound is None else ratio_down(summary.lower_bound, places=3)
+    cells["proven bound"] = _shown(summary.lower_bound, partial(ratio_down, places=3))
     cells |= _trip_cells(summary, summary)
+    if summary.coverage:
+        cells[_within_heading(summary.coverage.standard, summary)] = percent(summary.coverage.share)
+    if summary.total_cost is not None:
+        cells["cost"] = money(summary.total_cost)
     if "total" in summary.seconds:
         cells["seconds"] = f"{summary.seconds['total']:.1f}"
     return cells
 
 
+def _plan_cells(plan: ComparedPlan, diff: Diff) -> _Cells:
+    cells = {"plan": plan.name, "alpha": ratio_up(plan.trips.alpha, places=3)}
+    cells |= _trip_cells(plan.trips, plan.summary)
+    if diff.standard is not None:
+        cells[_within_heading(diff.standard, plan.summary)] = _shown(plan.share_within, percent)
+    if any(each.summary.total_cost is not None for each in diff.plans):
+        cells["cost"] = _shown(plan.summary.total_cost, money)
+    return cells
+
+
+def _within_heading(standard: float, summary: Summary) -> str:
+    return f"within {stated_length(standard, unit_of(summary))}"
+
+
+def _subgroup_cells(subgroup: SubgroupFigures, summary: Summary) -> _Cells:
+    trip = partial(length, unit=unit_of(summary))
+    ratio = partial(ratio_up, places=3)
+    cells = {
+        "subgroup": subgroup.subgroup,
+        "count": number(subgroup.weight),
+        "mean trip": _shown(subgroup.mean_distance, trip),
+        "90% within": _shown(subgroup.p90_distance, trip),
+        "mean ratio": _shown(subgroup.mean_ratio, ratio),
+        "worst ratio": _shown(subgroup.worst_ratio, ratio),
+    }
+    if summary.coverage:
+        cells[_within_heading(summary.coverage.standard, summary)] = _shown(subgroup.share_within, percent)
+    if summary.before:
+        cells["mean trip before"] = _shown(subgroup.mean_distance_before, trip)
+        cells["farther"] = _shown(subgroup.weight_farther, number)
+    return cells
+
+
+def _shown(figure: float | None, in_words: Callable[[float], str]) -> str:
+    """The cell of a figure that may be missing."""
+    return "" if figure is None else in_words(figure)
+
+
 def _method_cells(method: MethodFigures, summary: Summary) -> _Cells:
     cells = {"method": method.method, "alpha": ratio_up(method.alpha, places=3)}
     cells |= _trip_cells(method, summary)
+    if summary.coverage:
+        cells[_within_heading(summary.coverage.standard, summary)] = _shown(method.share_within, percent)
     if method.seconds is not None:
         cells["seconds"] = f"{method.seconds:.1f}"
     return cells
 
 
-def _trip_cells(layout: Summary | MethodFigures, summary: Summary) -> _Cells:
-    """The cells that both tables have. The summary gives the unit."""
+def _trip_cells(layout: TripFigures | MethodFigures, summary: Summary) -> _Cells:
+    """The cells that every table of layouts has. The summary gives the unit."""
     unit = unit_of(summary)
     squared_heading = f"mean squared ({summary.distance_unit}2)" if unit else "mean squared"
     return {

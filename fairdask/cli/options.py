@@ -27,6 +27,16 @@ JSON = Flag(["--json", "as_json"], help="Print JSON alone on standard output.")
 QUIET = Flag(["-q", "--quiet"], help="Print only warnings and errors.")
 SAMPLE = Flag(["--sample"], metavar="N", help="How many radii to recompute. Default: at least 200.")
 REPLACE_FILE = Flag(["--overwrite"], help="Replace FILE if it exists.")
+DIFF_FLAGS = (
+    Flag(["-o", "--out"], metavar="FOLDER", help="Where plans.csv and plans.html go.", names_data=True),
+    Flag(
+        ["--standard"],
+        metavar="TRIP",
+        help="Count the people within this trip of their site, such as 5km. Default: the first result's.",
+    ),
+    Flag(["--overwrite"], help="Replace those two files if they exist."),
+    Flag(["--endpoint-url"], metavar="URL", help="An S3 service other than AWS's."),
+)
 
 
 class SectionedCommand(click.Command):

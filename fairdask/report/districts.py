@@ -9,6 +9,7 @@ import numpy as np
 from fairdask.io.result import DISTRICT_FIGURES, DISTRICTS, district_names
 from fairdask.io.storage import Location
 from fairdask.io.tables import column, read_table, shapes_in
+from fairdask.report.plan_tables import plan_columns
 from fairdask.summary import Summary
 
 DISTRICT_COLORS = ("#f3eef8", "#e0d4ec", "#c9b6de", "#b097cf", "#9676bd", "#7d58a9")
@@ -51,5 +52,6 @@ def read_districts(folder: Location, summary: Summary) -> DistrictTable | None:
     table = read_table(folder / DISTRICTS)
     order = np.argsort(-column(table, "worst_ratio"), kind="stable")
     names = district_names(table, summary.districts.name_column)
-    figures = {name: column(table, name)[order] for name in DISTRICT_FIGURES}
+    shown = [*DISTRICT_FIGURES, *(figure.name for figure in plan_columns(summary))]
+    figures = {name: column(table, name)[order] for name in shown}
     return DistrictTable([names[at] for at in order[:_MOST_LISTED]], figures, shapes_in(table)[order])

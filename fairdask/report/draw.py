@@ -9,6 +9,7 @@ from fairdask.report.districts import read_districts
 from fairdask.report.page import DrawnReport, load_templates
 from fairdask.report.page_data import page_data
 from fairdask.report.picture import comparison_picture, inset_picture, map_picture
+from fairdask.report.plan_tables import read_plan_tables
 from fairdask.report.scan import ScannedRows
 from fairdask.report.small_tables import read_comparison, read_groups
 from fairdask.summary import Summary
@@ -18,6 +19,7 @@ def draw_folder(folder: Location, summary: Summary, scanned: ScannedRows) -> Dra
     """Draw the pictures, and prepare all that the page needs. A matrix or a graph gets no maps."""
     comparison = read_comparison(folder)
     districts = read_districts(folder, summary)
+    plan = read_plan_tables(folder)
 
     scene = scanned.scene
     backdrop = scanned.surroundings
@@ -39,7 +41,8 @@ def draw_folder(folder: Location, summary: Summary, scanned: ScannedRows) -> Dra
         groups=read_groups(folder),
         districts=districts,
         comparison=comparison,
-        data=page_data(summary, scanned, backdrop, districts),
+        plan=plan,
+        data=page_data(summary, scanned, backdrop, districts, plan),
         pictures=pictures,
         inset=inset,
     )

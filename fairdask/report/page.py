@@ -22,6 +22,8 @@ from fairdask.report.backdrop import Backdrop
 from fairdask.report.districts import MAPPED_FIGURES, DistrictTable
 from fairdask.report.page_data import page_units
 from fairdask.report.picture import marked_existing, outside_note, ratio_classes
+from fairdask.report.plan_tables import PlanTables, plan_columns
+from fairdask.report.rollout_curve import rollout_curves
 from fairdask.report.row_statistics import RATIO_BINS_PER_UNIT
 from fairdask.report.scan import ScannedRows
 from fairdask.report.small_tables import Comparison, method_name
@@ -29,7 +31,7 @@ from fairdask.report.tradeoff import tradeoff_chart
 from fairdask.summary import Summary
 from fairdask.version import __version__
 
-_MOST_GROUPS = 500
+_MOST_LISTED = 500  # The lines of one table. This bounds the page, however many groups or sites there are.
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -41,6 +43,7 @@ class DrawnReport:
     groups: list[dict[str, Any]]
     districts: DistrictTable | None
     comparison: Comparison | None
+    plan: PlanTables
     data: dict[str, Any]  # For the page's scripts.
     pictures: dict[str, bytes]  # By the names of their files.
     inset: bytes | None  # This picture is only in the page.
@@ -50,8 +53,8 @@ def render_page(summary: Summary, drawn: DrawnReport) -> str:
     units = page_units(summary)
     scanned = drawn.scanned
     ratio_weights = scanned.statistics.ratio_weights
-    template = _environment().get_template("report.html")
-    return template.render(
+    return render_template(
+        "report.html",
         summary=summary,
         units=units,
         data=drawn.data,
@@ -66,13 +69,21 @@ def render_page(summary: Summary, drawn: DrawnReport) -> str:
         outside=outside_note(scanned.scene, summary) if scanned.scene else "",
         ratio_classes=ratio_classes(summary),
         worst=scanned.worst,
-        groups=drawn.groups[:_MOST_GROUPS],
+        groups=drawn.groups[:_MOST_LISTED],
         n_groups=len(drawn.groups),
         comparison=drawn.comparison,
         tradeoffs={unit: tradeoff_chart(summary, drawn.comparison, unit) for unit in units},
+        plan=drawn.plan,
+        plan_columns=plan_columns(summary),
+        rollout_curves={unit: rollout_curves(drawn.plan.rollout, unit) for unit in units},
+        most_listed=_MOST_LISTED,
         pictures=drawn.pictures,
         inset=drawn.inset,
     )
+
+
+def render_template(name: str, **context: Any) -> str:
+    return _environment().get_template(name).render(**context)
 
 
 def load_templates() -> None:

@@ -15,13 +15,14 @@ from fairdask.report.districts import MAPPED_FIGURES, DistrictTable
 from fairdask.report.map_projection import graticule, graticule_step
 from fairdask.report.packing import deflate, pack_cells, pack_lines
 from fairdask.report.picture import marked_existing
+from fairdask.report.plan_tables import PlanTables
 from fairdask.report.scan import ScannedRows
 from fairdask.report.scene import AREA_COLORS, BUFFER, DENSITY_COLORS, RATIO_BREAKS, RATIO_COLORS, Scene
 from fairdask.report.small_tables import Columns
 from fairdask.report.wording import Unit
 from fairdask.summary import Summary
 
-_UNIT_AREAS = {"km": 1e6, "mi": wording.METRES_PER_MILE**2, "min": 1e6, "": 1.0}
+UNIT_AREAS = {"km": 1e6, "mi": wording.METRES_PER_MILE**2, "min": 1e6, "": 1.0}
 
 
 def page_units(summary: Summary) -> list[Unit]:
@@ -31,18 +32,25 @@ def page_units(summary: Summary) -> list[Unit]:
 
 
 def page_data(
-    summary: Summary, scanned: ScannedRows, backdrop: Backdrop, districts: DistrictTable | None
+    summary: Summary,
+    scanned: ScannedRows,
+    backdrop: Backdrop,
+    districts: DistrictTable | None,
+    plan: PlanTables,
 ) -> dict[str, Any]:
     """The columns of the tables that the scripts fill, and the layers of the map if there is one."""
     map_data = None
     if scanned.scene:
         map_data = _map_data(scanned.scene, scanned.centers, scanned.worst, page_units(summary))
         map_data |= _backdrop_data(backdrop, districts)
+        map_data["closed"] = [
+            {key: site[key] for key in ("x", "y", "label", "load_before")} for site in plan.closed_on_map
+        ]
     return {
         "centers": _center_columns(scanned.centers, summary) | {"town": scanned.site_towns},
         "districts": _district_columns(districts) if districts else None,
         "ownSite": wording.own_site(summary).capitalize(),
-        "unitAreas": _UNIT_AREAS,
+        "unitAreas": UNIT_AREAS,
         "weightNoun": wording.weight_noun(summary),
         "map": map_data,
     }
@@ -68,7 +76,7 @@ def _district_columns(districts: DistrictTable) -> dict[str, list[Any]]:
     listed = {name: values[: len(districts.names)].tolist() for name, values in districts.figures.items()}
     columns: dict[str, list[Any]] = {"name": districts.names}
     for name, values in listed.items():
-        shown = wording.percent if name == "share_above_1" else partial(wording.ratio_up, places=3)
+        shown = wording.percent if name.startswith("share") else partial(wording.ratio_up, places=3)
         columns[name] = [None if math.isnan(value) else float(f"{min(value, 1e300):.9g}") for value in values]
         if "ratio" in name or "share" in name:
             columns[f"{name}_text"] = [None if math.isnan(value) else shown(value) for value in values]
@@ -118,7 +126,7 @@ def _map_data(
         "ratio": {"breaks": RATIO_BREAKS, "colors": RATIO_COLORS},
         "areas": {"classes": scene.area_colors.tolist(), "colors": AREA_COLORS},
         "density": {
-            "breaks": {unit: scene.density_breaks(_UNIT_AREAS[unit]) for unit in units},
+            "breaks": {unit: scene.density_breaks(UNIT_AREAS[unit]) for unit in units},
             "colors": DENSITY_COLORS,
         },
     }

@@ -29,7 +29,7 @@ class Scatter(NamedTuple):
     unit: str
 
 
-def _axis(values: list[float]) -> tuple[float, float, list[tuple[float, str]]]:
+def axis_around(values: list[float]) -> tuple[float, float, list[tuple[float, str]]]:
     """Its start and length, with room around the values, and its round ticks."""
     span = max(max(values) - min(values), max(values) / 20) or 1.0
     step = round_step(span / 5)
@@ -39,7 +39,7 @@ def _axis(values: list[float]) -> tuple[float, float, list[tuple[float, str]]]:
     return first * step, (last - first) * step, ticks
 
 
-class _Layout(NamedTuple):
+class Layout(NamedTuple):
     """What a mark stands for. `kind` and `name` are those of the mark."""
 
     kind: str
@@ -54,26 +54,31 @@ class _Layout(NamedTuple):
         return f"{self.name}: worst ratio {ratio_up(self.alpha)}, {trip}"
 
 
-def _finite_layouts(summary: Summary, comparison: Comparison | None) -> list[_Layout]:
-    layouts = [_Layout("chosen", "This layout", summary.alpha, summary.mean_distance)]
+def _layouts(summary: Summary, comparison: Comparison | None) -> list[Layout]:
+    layouts = [Layout("chosen", "This layout", summary.alpha, summary.mean_distance)]
     for estimate in summary.tradeoff or []:
         cap = estimate.max_ratio
-        layouts.append(_Layout("estimate", f"{cap:g}", cap, estimate.estimated_mean_distance))
+        layouts.append(Layout("estimate", f"{cap:g}", cap, estimate.estimated_mean_distance))
     if comparison:
         for other in comparison.methods:
             if other.method != summary.method:
-                layouts.append(_Layout("other", method_name(other.method), other.alpha, other.mean_distance))
-    return [layout for layout in layouts if math.isfinite(layout.alpha) and math.isfinite(layout.mean_trip)]
+                layouts.append(Layout("other", method_name(other.method), other.alpha, other.mean_distance))
+    return layouts
 
 
 def tradeoff_chart(summary: Summary, comparison: Comparison | None, unit: Unit) -> Scatter | None:
     """The chart, or None where there is nothing to set beside the layout."""
-    layouts = _finite_layouts(summary, comparison)
+    return scatter_of(_layouts(summary, comparison), unit)
+
+
+def scatter_of(layouts: list[Layout], unit: Unit) -> Scatter | None:
+    """The chart of those layouts whose figures are finite, or None if they are fewer than two."""
+    layouts = [each for each in layouts if math.isfinite(each.alpha) and math.isfinite(each.mean_trip)]
     if len(layouts) < 2:
         return None
     shown_unit = display_unit(max(layout.mean_trip for layout in layouts), unit)
-    left, width, ticks = _axis([layout.alpha for layout in layouts])
-    bottom, height, gridlines = _axis([layout.mean_trip / shown_unit.size for layout in layouts])
+    left, width, ticks = axis_around([layout.alpha for layout in layouts])
+    bottom, height, gridlines = axis_around([layout.mean_trip / shown_unit.size for layout in layouts])
     marks: list[Mark] = []
     for layout in sorted(layouts, key=lambda layout: layout.mean_trip):
         x = (layout.alpha - left) / width

@@ -1,5 +1,7 @@
 """A sweep keeps the results that can be had. All the data is synthetic."""
 
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -27,3 +29,16 @@ def test_a_cause_that_every_k_shares_is_given_once(tmp_path):
 
     assert str(refusal.value).count("out of reach") == 1
     assert not (tmp_path / "out").exists()
+
+
+def test_a_sweep_with_a_rising_cap_is_found_again(tmp_path):
+    options = {"max_ratio": "+5%", "reference_k": 4, "standard": 200, **QUICK}
+    results = fairdask.run(HOMES, [3, 5], tmp_path, **options)
+    table = pd.read_csv(tmp_path / "sweep.csv", float_precision="round_trip")
+    assert [Path(result.out).name for result in results] == ["k=3", "k=5"]
+    assert table["reference_k"].tolist() == [4, 4]
+    assert table["max_ratio"].tolist() == [result.summary["max_ratio"] for result in results]
+    assert table["share_within"].tolist() == [result.summary["coverage"]["share"] for result in results]
+
+    fairdask.run(HOMES, 3, tmp_path, overwrite=True, **QUICK)
+    assert not list(tmp_path.glob("k=*"))

@@ -41,9 +41,9 @@ def assign(x, y, weight, sites, metric, component):
     return {"radius": radius, "center": center, "distance": distance, "ratio": ratio}
 
 
-def text_of(folder):
+def text_of(folder, page="report.html"):
     """What the page says, without its markup and scripts."""
-    body = (folder / "report.html").read_bytes().decode().split("<body")[1].split("<script")[0]
+    body = (folder / page).read_bytes().decode().split("<body")[1].split("<script")[0]
     return " ".join(html.unescape(re.sub("<[^>]*>", " ", body)).split())
 
 

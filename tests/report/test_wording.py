@@ -136,7 +136,7 @@ def test_nodes_that_reach_no_site_are_not_called_served():
 )
 def test_the_table_for_several_k_says_what_its_figures_cover(changed, notes, capsys):
     print_results(Job.of({"out": "out"}), [SUMMARY | changed | {"k": k} for k in (100, 200)])
-    assert capsys.readouterr().out.splitlines()[3:-2] == notes
+    assert capsys.readouterr().out.splitlines()[4:-2] == notes
 
 
 @given(st.floats(0, 1e300))

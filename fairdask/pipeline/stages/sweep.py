@@ -18,10 +18,12 @@ from fairdask.pipeline.runtime.progress import log
 from fairdask.summary import Summary
 
 _FIGURES = ("n_centers", "alpha", "lower_bound", "mean_distance", "max_distance", "load_std")
+# These columns follow the figures, where they apply. The tables of earlier releases have none of them.
+_FURTHER_COLUMNS = ("reference_k", "max_ratio", "share_within", "total_cost")
 
 
 class Variant(NamedTuple):
-    """What tells one result of a job from another."""
+    """What tells one result of a job from another. A cap that is given as a rise, such as +5%, does not."""
 
     k: int
     max_ratio: float | None = None
@@ -46,20 +48,51 @@ def folder_names(variants: Sequence[Variant]) -> list[str]:
     return [variant.folder for variant in variants] if variants[1:] else [""]
 
 
+def tabled_folders(out: Location) -> list[Location]:
+    """The folders of the results that the table in `out` lists, in its order; none if there is no table."""
+    return [out / variant.folder for variant in _tabled(out) or []]
+
+
+def _key_columns(table: Location) -> tuple[str, ...] | None:
+    """The columns before the figures, which name each result's folder; None if the table is not ours."""
+    first_line = (table.read_bytes().splitlines() or [b""])[0]
+    header = tuple(first_line.decode(errors="replace").split(","))
+    for keys in (("k",), Variant._fields):
+        usual = (*keys, *_FIGURES)
+        further = header[len(usual) :]
+        if header[: len(usual)] == usual and set(further) <= set(_FURTHER_COLUMNS):
+            return keys
+    return None
+
+
 def _tabled(out: Location) -> list[Variant] | None:
     """The variants in the table; None if a file of someone else's has its name."""
     if not (out / SWEEP).exists():
         return []
-    headers = [",".join((*keys, *_FIGURES)).encode() for keys in (["k"], Variant._fields)]
-    if ((out / SWEEP).read_bytes().splitlines() or [b""])[0] not in headers:
+    keys = _key_columns(out / SWEEP)
+    if keys is None:
         return None
     variants = []
     for line in read_csv(out / SWEEP):
         with suppress(ValueError):  # A line that someone added.
-            variants.append(
-                Variant(int(line["k"]), float(line["max_ratio"]) if "max_ratio" in line else None)
-            )
+            cap = float(line["max_ratio"]) if "max_ratio" in keys else None
+            variants.append(Variant(int(line["k"]), cap))
     return variants
+
+
+def _table_line(variant: Variant, summary: Summary) -> dict[str, float | None]:
+    line: dict[str, float | None] = {"k": variant.k}
+    if variant.max_ratio:
+        line["max_ratio"] = variant.max_ratio
+    line |= {name: getattr(summary, name) for name in _FIGURES}
+    line["reference_k"] = summary.radius_k
+    if summary.max_ratio and not variant.max_ratio:  # This is what a rise such as +5% came to.
+        line["max_ratio"] = summary.max_ratio
+    if summary.coverage:
+        line["share_within"] = summary.coverage.share
+    if summary.total_cost is not None:
+        line["total_cost"] = summary.total_cost
+    return line
 
 
 def check_variants(root: Destination, variants: Sequence[Variant], overwrite: bool) -> None:
@@ -105,9 +138,7 @@ def record_variants(
             log.warning("%s is from an earlier run, and no part of this result.", folder)
     if are_several:
         root.withdraw()
-        keys = Variant._fields if asked[0].max_ratio else ("k",)
-        columns = (*keys, *_FIGURES)
-        lines = [{name: getattr(summary, name) for name in columns} for summary in summaries.values()]
+        lines = [_table_line(variant, summary) for variant, summary in summaries.items()]
         write_csv(root.out / SWEEP, lines)
     elif tabled and overwrite:
         (root.out / SWEEP).remove()

@@ -171,12 +171,19 @@ const worstMarks = scene.worst.map((_, i) => {
     card(text("place"), { Ratio: text("ratio"), Trip: text("trip"), Radius: text("radius"), [data.ownSite]: text("site") }),
   );
 });
+const closedMarks = scene.closed.map((site) => {
+  const icon = L.divIcon({ className: "closed", html: "×", iconSize: [18, 18] });
+  const facts = { Site: "Closed", [`Load before (${data.weightNoun})`]: load(site.load_before) };
+  return L.marker([0, 0], { icon }).bindPopup(() => card(site.label, facts));
+});
 const overlays = { "show-centers": L.layerGroup([spiderLines, ...centerMarks]), "show-worst": L.layerGroup(worstMarks) };
+if (closedMarks.length) overlays["show-closed"] = L.layerGroup(closedMarks);
 
 function placeMarks() {
   spiderLines.setLatLngs(scene.spider_lines.map((line) => line.map((steps) => view.fromSteps(...steps))));
   centerMarks.forEach((mark, i) => mark.setLatLng(view.place(scene.x[i], scene.y[i])));
   worstMarks.forEach((mark, i) => mark.setLatLng(view.place(...scene.worst[i])));
+  closedMarks.forEach((mark, i) => mark.setLatLng(view.place(scene.closed[i].x, scene.closed[i].y)));
 }
 
 // Dots shrink where many share the screen, so that they do not hide the raster.

@@ -99,6 +99,10 @@ const districtColumns = {
   mean_ratio: districtColumn("mean_ratio"),
   mean_distance: districtColumn("mean_distance", (value) => length(value)),
   share_above_1: districtColumn("share_above_1"),
+  share_within: districtColumn("share_within"),
+  share_twice: districtColumn("share_twice"),
+  mean_distance_before: districtColumn("mean_distance_before", (value) => (value < 1e300 ? length(value) : "infinite")),
+  weight_farther: districtColumn("weight_farther", load),
 };
 
 function longTable(table, more, columns, rowCount) {
@@ -134,5 +138,5 @@ for (const input of document.querySelectorAll("input[name=unit]")) {
   });
 }
 document.querySelectorAll("table.sortable").forEach(sortInPlace);
-longTable(byId("centers"), byId("more-centers"), centerColumns, centers.load.length);
+if (centers) longTable(byId("centers"), byId("more-centers"), centerColumns, centers.load.length);
 if (data.districts) longTable(byId("district-table"), byId("more-districts"), districtColumns, data.districts.name.length);

@@ -5,25 +5,31 @@ from __future__ import annotations
 import math
 
 from fairdask.mentions import Spelling, mention, spelled
+from fairdask.report.wording import aims, effects
 from fairdask.report.wording.numbers import (
     Unit,
     counted,
-    display_unit,
     length,
     number,
     percent,
     plural,
     ratio_down,
     ratio_up,
+    stated_length,
 )
 from fairdask.report.wording.terms import (
-    allowed_sites,
     how_measured,
+    is_fairest_by_solver,
     is_weighted,
+    k_limits_sites,
+    may_close_sites,
     n_kept,
+    no_choice,
+    only_adds_sites,
     row_noun,
     unit_of,
     weight_noun,
+    weight_with_share,
 )
 from fairdask.summary import DistrictTrip, Summary, TripFigures
 
@@ -38,14 +44,27 @@ def headline(summary: Summary, *, miles: bool = False, spelling: Spelling = Spel
     unit = unit_of(summary, miles=miles)
     sentences = [
         _fairness(summary),
+        effects.bottleneck(summary, unit),
+        effects.ignored(summary),
+        effects.trimmed(summary, unit),
         _trip_limit(summary, unit),
         _sites(summary),
+        aims.rules(summary),
+        _yardstick(summary),
         _before(summary, unit),
+        *effects.gains_and_losses(summary.impact, summary, unit),
+        effects.spending(summary),
         _changes(summary),
         _trips(summary, unit),
+        effects.worst_off_subgroup(summary, unit),
+        effects.coverage(summary, unit),
+        effects.coverage_bound(summary),
         _by_road(summary),
         _in_straight_lines(summary, unit="mi" if miles else "km"),
-        _cap(summary),
+        aims.aim(summary, unit),
+        aims.optimality(summary),
+        aims.cost_of_the_cap(summary),
+        _suggested_cap(summary),
         _load(summary),
         _capacities(summary),
         _detours(summary, unit),
@@ -63,13 +82,9 @@ def _weightless_aside(summary: Summary) -> str:
     return ""
 
 
-def _no_choice(summary: Summary) -> str:
-    return f"no choice of {allowed_sites(summary, summary.k)}"
-
-
 def _had_a_choice(summary: Summary) -> bool:
-    """Whether the existing sites left room for a new one. If not, a bound says nothing."""
-    return n_kept(summary) < summary.k
+    """Whether a site could close, or there was room for a new one. If not, a bound says nothing."""
+    return may_close_sites(summary) or n_kept(summary) < summary.k
 
 
 def _average_trip(layout: TripFigures) -> str:
@@ -99,38 +114,29 @@ def _fairness(summary: Summary) -> str:
         return f"{claim}."
     bound = summary.lower_bound
     if bound and bound >= summary.alpha:
-        return f"{claim}, and {_no_choice(summary)} does better."
-    if summary.optimal:
+        return f"{claim}, and {no_choice(summary)} does better."
+    if is_fairest_by_solver(summary):
         does_better = "does better within the trip limit" if summary.options.max_distance else "does better"
-        return (
-            f"{claim}. The exact solver reports, with no certificate, that {_no_choice(summary)} "
-            f"{does_better}."
-        )
+        return f"{claim}. {aims.EXACT_SOLVER_REPORTS} {no_choice(summary)} {does_better}."
     if bound and bound >= _LEAST_BOUND_SHOWN:
-        return f"{claim}, and {_no_choice(summary)} can get below {ratio_down(bound)}."
+        return f"{claim}, and {no_choice(summary)} can get below {ratio_down(bound)}."
     return f"{claim}."
-
-
-def _stated_limit(limit: float, unit: Unit) -> str:
-    """The limit on trips in words, with "about" if showing it has rounded it."""
-    amount = limit / display_unit(limit, unit).size
-    shown_amount = float(number(amount).replace(",", ""))
-    if math.isclose(shown_amount, amount):
-        return f"the limit of {length(limit, unit)}"
-    return f"the limit of about {length(limit, unit)}"
 
 
 def _trip_limit(summary: Summary, unit: Unit) -> str | None:
     limit = summary.options.max_distance
     if limit is None:
         return None
+    the_limit = f"the limit of {stated_length(limit, unit)}"
     if summary.max_distance > limit:
-        return f"Some trips are longer than {_stated_limit(limit, unit)}."
-    claim = f"Every trip is within {_stated_limit(limit, unit)}{_weightless_aside(summary)}"
+        if summary.ignored and summary.ignored.max_distance_of_others <= limit:
+            return f"Only ignored {plural(row_noun(summary))} have trips longer than {the_limit}."
+        return f"Some trips are longer than {the_limit}."
+    claim = f"Every trip is within {the_limit}{_weightless_aside(summary)}"
     bound = summary.lower_bound_within_limit
     if bound is None or bound < _LEAST_BOUND_SHOWN or not _had_a_choice(summary):
         return f"{claim}."
-    return f"{claim}; within it, {_no_choice(summary)} can get the worst ratio below {ratio_down(bound)}."
+    return f"{claim}; within it, {no_choice(summary)} can get the worst ratio below {ratio_down(bound)}."
 
 
 def _sites(summary: Summary) -> str:
@@ -146,16 +152,32 @@ def _sites(summary: Summary) -> str:
     if summary.n_unreached:
         which = "with weight that" if is_weighted(summary) else "that"
         sentence += f", except for {summary.n_unreached:,} {which} can reach none"
-    if total < summary.k and not summary.is_evaluation:
+    if total < summary.k and k_limits_sites(summary):
         sentence += f"; up to {summary.k:,} were allowed"
     return f"{sentence}."
+
+
+def _yardstick(summary: Summary) -> str | None:
+    """Which radii the ratios rest on, where a reader would take them for those of another number of sites."""
+    expected_k = summary.k if k_limits_sites(summary) else summary.n_centers
+    if summary.radius_k == expected_k:
+        return None
+    return (
+        f"The radii are measured as for {counted(summary.radius_k, 'site')}, not {expected_k:,}, "
+        "so compare these ratios only with others on those radii."
+    )
 
 
 def _before(summary: Summary, unit: Unit) -> str | None:
     before = summary.before
     if before is None:
         return None
-    condition = f"the {counted(before.n_centers, 'existing site')} alone"
+    if summary.options.baseline:
+        condition = f"the baseline's {counted(before.n_centers, 'site')}"
+    else:
+        condition = f"the {counted(before.n_centers, 'existing site')}"
+    if only_adds_sites(summary):
+        condition += " alone"
     if summary.capacity:
         condition += " and no capacities"
     return (
@@ -199,16 +221,14 @@ def _in_straight_lines(summary: Summary, unit: Unit) -> str | None:
         return None
     return (
         f"In straight lines, these sites had a worst ratio of {ratio_up(straight.alpha)} and an average "
-        f"trip of {length(straight.mean_distance, unit)}."
+        f"trip of {length(straight.mean_distance, unit)}. That ratio rests on radii in straight lines, and "
+        "cannot be compared with the one by road."
     )
 
 
-def _cap(summary: Summary) -> str | None:
-    """The cap that was asked for, or else the lowest that would bring most of the estimated saving."""
-    asked = summary.max_ratio
-    if asked:
-        return f"The sites were placed for the shortest trips with a worst ratio of at most {asked:g}."
-    if not summary.tradeoff:
+def _suggested_cap(summary: Summary) -> str | None:
+    """The lowest cap that would bring most of the estimated saving."""
+    if summary.max_ratio or not summary.tradeoff:
         return None
     saving_by_cap = {
         estimate.max_ratio: 1 - estimate.estimated_mean_distance / summary.mean_distance
@@ -262,13 +282,9 @@ def _detours(summary: Summary, unit: Unit) -> str | None:
     capacity = summary.capacity
     if capacity is None or capacity.weight_past_nearest == 0:
         return None
-    weight = capacity.weight_past_nearest
-    if is_weighted(summary):
-        who = f"a total {weight_noun(summary)} of {number(weight)}"
-    else:
-        who = counted(round(weight), row_noun(summary))
+    who = weight_with_share(capacity.weight_past_nearest, summary)
     return (
-        f"For lack of room, {who} ({percent(weight / summary.total_weight)}) must go past the nearest site: "
+        f"For lack of room, {who} must go past the nearest site: "
         f"{length(capacity.mean_detour, unit)} farther on average, and at most "
         f"{length(capacity.max_detour, unit)}."
     )

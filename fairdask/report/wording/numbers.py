@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from decimal import ROUND_CEILING, ROUND_FLOOR, Context, Decimal
 from typing import Literal, NamedTuple
 
@@ -15,6 +16,7 @@ _METRES_SHOWN_IN_MILES = METRES_PER_MILE / 10
 _WHOLE_NUMBERS_FROM = 100
 _WHOLE_NUMBERS_BELOW = 1e15  # Beyond this, the last digits of a float mean nothing.
 _SMALLEST_SHARE = 0.001
+_SIGNIFICANT_DIGITS = 3
 _DECIMAL_DIGITS = 400  # Enough for the largest float.
 
 
@@ -32,6 +34,23 @@ def plural(noun: str) -> str:
 def counted(count: int, noun: str) -> str:
     """A count with its noun, such as "1 site" or "1,200 addresses"."""
     return f"{count:,} {noun if count == 1 else plural(noun)}"
+
+
+def listed(names: Sequence[str], count: int = 0) -> str:
+    """Names in a sentence, such as "A, B and C"; or "A, B and 5 more", if they are the first of `count`."""
+    items = list(names)
+    if count > len(items):
+        items.append(f"{count - len(items):,} more")
+    if len(items) < 2:
+        return "".join(items)
+    if any("," in item for item in names):  # Commas between such names would blur where each ends.
+        return f"{'; '.join(items[:-1])}; and {items[-1]}"
+    return f"{', '.join(items[:-1])} and {items[-1]}"
+
+
+def money(amount: float) -> str:
+    """An amount in full, since a rounded one could seem to pass the budget."""
+    return f"{amount:,.12g}" if amount < 1e12 else f"{amount:,.0f}"
 
 
 def ratio_up(value: float, places: int = 2) -> str:
@@ -68,6 +87,26 @@ def length(value: float, unit: Unit) -> str:
     return f"{number(value / shown.size)} {shown.name}".strip()
 
 
+def length_down(value: float, unit: Unit) -> str:
+    """A finite length, shortened so that "no nearer than" stays true."""
+    shown = display_unit(value, unit)
+    amount = value / shown.size
+    if amount >= _WHOLE_NUMBERS_FROM:
+        amount = math.floor(amount)
+    else:
+        amount = float(Context(prec=_SIGNIFICANT_DIGITS, rounding=ROUND_FLOOR).create_decimal(str(amount)))
+    return f"{number(amount)} {shown.name}".strip()
+
+
+def stated_length(limit: float, unit: Unit) -> str:
+    """A limit or a standard, with "about" if showing it has rounded it."""
+    amount = limit / display_unit(limit, unit).size
+    shown_amount = float(number(amount).replace(",", ""))
+    if math.isclose(shown_amount, amount):
+        return length(limit, unit)
+    return f"about {length(limit, unit)}"
+
+
 def display_unit(distance: float, unit: Unit) -> DisplayUnit:
     """The unit that suits a distance: a short one is shown in metres or in feet."""
     if not unit or math.isinf(distance):
@@ -95,3 +134,9 @@ def percent(share: float) -> str:
     if 1 - _SMALLEST_SHARE < share < 1:
         return "over 99.9%"
     return f"{round(100 * float(share), 1):g}%"
+
+
+def percent_up(share: float) -> str:
+    """Shorten an upper bound on a share so that "at most" stays true."""
+    thousandths = math.ceil(1000 * Decimal(repr(float(share))))
+    return f"{thousandths / 10:g}%"

@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import math
+from typing import Unpack
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fairdask.api.in_memory import Rows, Solution, SolveOptions, solve_rows
+from fairdask.api.in_memory import PlanKeywords, Rows, Solution, SolveOptions, solve_rows
 from fairdask.api.validation import as_floats, as_k, as_points, as_units
 from fairdask.core.jit import Floats
 from fairdask.core.points import ratios
@@ -25,13 +26,13 @@ def neighborhood_radii(points: ArrayLike, k: int, *, weights: ArrayLike | None =
 
 def solve(
     points: ArrayLike,
-    k: int,
+    k: int | None = None,
     *,
     weights: ArrayLike | None = None,
     existing: ArrayLike | None = None,
     candidates: ArrayLike | None = None,
     max_distance: float | None = None,
-    max_ratio: float | None = None,
+    max_ratio: float | str | None = None,
     capacity: float | str | None = None,
     existing_capacities: ArrayLike | None = None,
     candidate_capacities: ArrayLike | None = None,
@@ -39,6 +40,7 @@ def solve(
     effort: str = "normal",
     time_limit: float | None = None,
     seed: int = 0,
+    **plan: Unpack[PlanKeywords],
 ) -> Solution:
     """Choose up to k centers for the rows of an (n, d) array, so that the worst ratio is low.
 
@@ -46,13 +48,14 @@ def solve(
     With `max_ratio`, the aim is instead the shortest mean trip with no higher a worst ratio.
     `capacity` is the most that a center may serve: a weight, or a share of an even load such as "125%".
     The two arrays of capacities give those sites their own, with NaN for a site that takes `capacity`.
+    The other keywords ask for a plan as those of `run` do, with arrays for `candidate_costs` and `favor`.
     Raises InputError for bad arguments, and InfeasibleError where a constraint is not met.
     """
     options = SolveOptions.among(locals())
     position = as_points("points", points)
     dimensions = position.shape[1]
     rows = Rows(Euclidean(), position, *as_units(weights, len(position)))
-    k = as_k(k, len(position))
+    k = None if k is None else as_k(k, len(position))
     fixed = position[:0]
     if existing is not None and np.size(existing):
         fixed = as_points("existing", existing, dimensions)

@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 from dataclasses import replace
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from fairdask.api.in_memory import Rows, Solution, SolveOptions, solve_rows
+from fairdask.api.in_memory import PlanKeywords, Rows, Solution, SolveOptions, solve_rows
 from fairdask.api.validation import as_floats, as_k, as_units
 from fairdask.core.jit import Ints
 from fairdask.errors import InputError, spelling_keywords
@@ -21,13 +21,13 @@ from fairdask.metrics.network.node_index import as_positions
 @spelling_keywords()
 def solve_matrix(
     costs: ArrayLike,
-    k: int,
+    k: int | None = None,
     *,
     weights: ArrayLike | None = None,
     existing: ArrayLike | None = None,
     candidates: ArrayLike | None = None,
     max_distance: float | None = None,
-    max_ratio: float | None = None,
+    max_ratio: float | str | None = None,
     capacity: float | str | None = None,
     existing_capacities: ArrayLike | None = None,
     candidate_capacities: ArrayLike | None = None,
@@ -35,6 +35,7 @@ def solve_matrix(
     effort: str = "normal",
     time_limit: float | None = None,
     seed: int = 0,
+    **plan: Unpack[PlanKeywords],
 ) -> Solution:
     """As `solve`, where `costs[i, j]` is the trip from node i to a center at node j, or inf if there is none.
 
@@ -58,14 +59,14 @@ def solve_matrix(
 
 def solve_graph(
     edges: Any,
-    k: int,
+    k: int | None = None,
     *,
     directed: bool = False,
     weights: ArrayLike | None = None,
     existing: ArrayLike | None = None,
     candidates: ArrayLike | None = None,
     max_distance: float | None = None,
-    max_ratio: float | None = None,
+    max_ratio: float | str | None = None,
     capacity: float | str | None = None,
     existing_capacities: ArrayLike | None = None,
     candidate_capacities: ArrayLike | None = None,
@@ -73,6 +74,7 @@ def solve_graph(
     effort: str = "normal",
     time_limit: float | None = None,
     seed: int = 0,
+    **plan: Unpack[PlanKeywords],
 ) -> Solution:
     """As `solve_matrix`, under the shortest paths of a graph.
 
@@ -127,7 +129,7 @@ def _nodes(name: str, value: ArrayLike, size: int) -> Ints:
 
 def _solve(
     metric: NetworkMetric,
-    k: int,
+    k: int | None,
     weights: ArrayLike | None,
     existing: ArrayLike | None,
     candidates: ArrayLike | None,
@@ -139,6 +141,6 @@ def _solve(
     if sites is not None and not len(sites):
         raise InputError("candidates is empty; name at least one node, or pass None to allow them all.")
     rows = Rows(metric, position, *as_units(weights, metric.size))
-    k = as_k(k, metric.size)
+    k = None if k is None else as_k(k, metric.size)
     solution = solve_rows(rows, k, position[fixed], None if sites is None else position[sites], options)
     return solution if sites is None else replace(solution, centers=sites[solution.centers])

@@ -62,6 +62,19 @@ def as_capacities(name: str, value: ArrayLike | None, count: int) -> Floats:
     return capacity
 
 
+def as_amounts(name: str, value: ArrayLike, count: int) -> Floats:
+    """So many finite numbers of at least 0, such as costs or counts."""
+    amounts = as_floats(name, value)
+    if amounts.shape != (count,):
+        raise InputError(f"{name} has shape {amounts.shape}, but must be ({count},); give one for each.")
+    bad = np.flatnonzero(~np.isfinite(amounts) | (amounts < 0))
+    if len(bad):
+        raise InputError(
+            f"Row {bad[0]} of {name} is {amounts[bad[0]]}, but must be a finite number of at least 0."
+        )
+    return amounts
+
+
 def as_k(k: int, count: int, most: float = MAX_K) -> int:
     k = values.whole(1, most)("k", k)
     if k > count:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from copy import copy
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache, partial
 from itertools import chain
 from typing import Protocol, TypeVar
@@ -116,6 +116,18 @@ class DerivedDemand(Demand):
 
     def map(self, task: Callable[[Points], T]) -> Iterator[T]:
         return chain.from_iterable(self.source.map(partial(_on_transformed, self.transform, task)))
+
+    def submit(self, tasks: Sequence[Callable[[], T]]) -> list[T]:
+        return self.source.submit(tasks)
+
+    def stored(self, makers: Sequence[Reader]) -> Demand:
+        return self.source.stored(makers)
+
+    def within(self, name: str) -> Demand:
+        return replace(self, source=self.source.within(name))
+
+    def in_background(self, step: Callable[[], T]) -> Callable[[], T]:
+        return self.source.in_background(step)
 
 
 def reduce_parts(parts: Iterable[T], combine: Callable[[list[T]], T], size: Callable[[T], int]) -> T:

@@ -25,6 +25,7 @@ from fairdask.pipeline.runtime.executor import Caller
 from fairdask.pipeline.runtime.failures import explained
 from fairdask.pipeline.runtime.idle_cores import tell_of_idle_cores
 from fairdask.pipeline.site_table import baseline_sites, site_table
+from fairdask.pipeline.stages.bare_points import points_before_radii
 from fairdask.pipeline.stages.compare import compare_methods
 from fairdask.pipeline.stages.finish import Publisher, result_folder
 from fairdask.pipeline.stages.radii import compute_radii
@@ -81,7 +82,7 @@ def run_job(
         questions = {}
         for variant in publisher.pending:
             with publisher.refusing(variant):
-                questions[variant] = _checked_question(command, job, loaded, variant, objective)
+                questions[variant] = _checked_question(command, context, loaded, variant, objective)
 
         if questions:
             _tell_of_idle_cores(command, context, loaded.dataset, questions.values())
@@ -159,11 +160,11 @@ def _tell_of_idle_cores(
 
 
 def _checked_question(
-    command: str, job: Job, loaded: _Loaded, variant: Variant, objective: Objective | None
+    command: str, context: Context, loaded: _Loaded, variant: Variant, objective: Objective | None
 ) -> Question:
     """What the solver is asked for one k and cap. It is refused if it plainly has no answer."""
     dataset = loaded.dataset
-    job = variant.job(job)
+    job = variant.job(context.job)
     facts = Facts(
         metric=dataset.space.metric,
         sites=loaded.sites,
@@ -179,7 +180,10 @@ def _checked_question(
         ruling = Ruling(variant.k, given, most_opened=None, budget=None)
     else:
         ruling = apply_rules(options, loaded.sites, None if job.k_follows else variant.k)
-    question = ask(options, facts, ruling, reference_k=reference_k_for(options, facts, ruling))
+    reference_k = reference_k_for(
+        options, facts.metric, facts.sites, ruling, points_before_radii(context, dataset)
+    )
+    question = ask(options, facts, ruling, reference_k=reference_k)
     if objective is not None:
         question = replace(question, objective=objective)
 
@@ -189,5 +193,6 @@ def _checked_question(
         check_question(replace(question, problem=question.problem.as_it_stands), n_points, settings)
     else:
         check_question(question, n_points, settings)
-        dataset.check_problem(question.problem)
+        if question.problem.ignored_weight == 0:  # Rows that can reach no site may else be ignored.
+            dataset.check_problem(question.problem)
     return question

@@ -9,10 +9,10 @@ from typing import Any, Protocol
 from fairdask.core.demand import Demand
 from fairdask.core.jit import Floats
 from fairdask.core.metric import Assign, to_nearest
-from fairdask.solver.nearest.searcher import NearestSearcher
 from fairdask.solver.problem import Problem
 from fairdask.solver.search.searcher import Phase
 from fairdask.solver.settings import RunStep
+from fairdask.solver.swaps.proving import nearest_center_searcher
 from fairdask.solver.tally import Tally
 
 
@@ -49,7 +49,7 @@ class Assignment(Protocol):
         """Its own keys of the summary, given every trip and the extra length of those past the nearest."""
 
 
-NEAREST_PHASE = Phase("refine", NearestSearcher)
+NEAREST_PHASE = Phase("refine", nearest_center_searcher)
 
 
 class NearestCenter:

@@ -6,6 +6,7 @@ Formulation
     A row pays the cost of its cheapest open site, or its *fallback* cost if none of its sites is open.
     Constraints: each *required* row has an open site. The search relaxes these. An unserved required row pays
     a penalty on top of its fallback, which grows while it stays unserved, as a Lagrange multiplier would.
+    If there are *quotas*, the open sites keep them at every step.
 
 A *row* here is whatever the caller wants served, such as a group of nearby homes. A site's *column* is the
 list of the rows that it may serve, with the cost of each. All costs are in one unit, which the caller
@@ -32,12 +33,15 @@ from scipy.sparse import csr_array
 from fairdask.core.jit import Floats, Ints, Mask, in_place_kernel, inlined
 from fairdask.solver.columns import Columns, Numbers, link, unlink
 from fairdask.solver.draws import draw_below, first_state, next_state
+from fairdask.solver.quotas import MONEY, OPENINGS
 
 _CENTERS_SCANNED = 8  # Each step looks at this many centers for the one that is least missed.
 _STEP_WORK = 40  # Each step counts as this much work, beside its visits to the table.
 _RANK_WORK = 12  # Finding one row's two cheapest centers counts as this much work.
 _HIGHEST_PENALTY = 1e6  # A penalty stops growing at this value.
 _DRAWS = 1 << 24  # The Metropolis rule draws one of this many evenly spaced numbers in (0, 1].
+_PRICE_STEP = 1.03  # Once a period, the price of money is multiplied or divided by this.
+_PRICE_RANGE = (1e-30, 1e30)
 _HOPELESS = 17  # No draw accepts a rise of this many times the temperature, since log(_DRAWS) is less.
 
 # These are the columns of `_State.costs`.
@@ -79,6 +83,45 @@ class SiteTerms(NamedTuple):
     bonus: Floats
 
 
+class QuotaTerms(NamedTuple):
+    """The quotas that every swap must keep: on the sites that open, and on the money that they cost.
+
+    A test alone would never give up two cheap sites for a dear one. So money also has a price, which rises
+    while swaps fail for lack of money, and falls otherwise. The sites' bonuses are overwritten with it, and
+    then only guide the search: they do not count in the total.
+
+    Attributes
+    ----------
+    opens, cost
+        What each site uses of the two quotas.
+    limit
+        The most that the open sites may use of each.
+    price
+        Its one item is what a unit of money is worth, in the table's unit. It is updated in place.
+    """
+
+    opens: Floats
+    cost: Floats
+    limit: Floats
+    price: Floats
+
+
+class _Room(NamedTuple):
+    """What is left of the quotas, and the center that is least missed of those that use an opening."""
+
+    openings: float
+    money: float
+    least_missed_new: int
+
+
+class _Swap(NamedTuple):
+    """A center that may move to some site, and the change in the total. That is infinite if none may."""
+
+    center: int
+    change: float
+    lacks_money: bool  # The move of another center would have lowered the total more, but costs too much.
+
+
 class Schedule(NamedTuple):
     """How long an annealing runs, and how its temperature and penalties change. Kernels take this tuple.
 
@@ -87,8 +130,8 @@ class Schedule(NamedTuple):
     work
         The budget. A visit to an entry of the table counts as 1, and other work as the constants say.
     hot, cold
-        The first and the last temperature, as multiples of a site's scale. It falls geometrically with the
-    work. rise, growth
+        The first and the last temperature, as multiples of a site's scale. It falls geometrically between.
+    rise, growth
         Once a period, the penalty of an unserved row becomes `penalty * growth + rise`.
     decay
         Once a period, the penalty of a served row is multiplied by this.
@@ -168,12 +211,13 @@ def anneal(
     chosen: Ints,
     schedule: Schedule,
     rng: np.random.Generator,
+    quotas: QuotaTerms | None = None,
 ) -> Ints | None:
     """Move the centers by simulated annealing, until the schedule's work is spent.
 
     `table[site, row]` is stored if the site may serve the row, and is the cost of that. So the sparse
     matrix is the transpose of a table with a column for each site, and keeps each site's column together.
-    `chosen` has the distinct sites of the centers, and is updated in place.
+    `chosen` has the distinct sites of the centers, which keep any quotas, and is updated in place.
 
     Returns the sites of least total among those seen that served every required row, or None if none did.
     """
@@ -190,19 +234,26 @@ def anneal(
         is_stale=np.zeros(n_rows, np.bool_),
         loss=np.zeros(n_centers + 1),
         regained=np.zeros(n_centers + 1),
-        touched=np.zeros(longest_column + 2, np.int32),
+        touched=np.zeros(longest_column + 3, np.int32),
     )
-    _anneal(columns, rows, sites, state, schedule.typed(), first_state(rng))
+    _anneal(columns, rows, sites, state, schedule.typed(), first_state(rng), quotas)
     return state.best if state.best[0] >= 0 else None
 
 
 @in_place_kernel
 def _anneal(
-    table: Columns, rows: RowTerms, sites: SiteTerms, state: _State, schedule: Schedule, random_state: int
+    table: Columns,
+    rows: RowTerms,
+    sites: SiteTerms,
+    state: _State,
+    schedule: Schedule,
+    random_state: int,
+    quotas: QuotaTerms | None,
 ) -> None:
     """The loop of `anneal`, from a state with no site open. It leaves its answer in `state.best`.
 
-    `random_state` is the state of the generator in `draws`.
+    `random_state` is the state of the generator in `draws`. Where `quotas` is None, Numba compiles none of
+    the branches for them.
     """
     zero: Any = np.int64(0)  # A literal 0 has a type of its own, for which each callee would compile again.
     chosen = state.chosen
@@ -224,11 +275,17 @@ def _anneal(
     step = zero
     cursor = zero
     least_missed = zero
+    room = _Room(np.inf, np.inf, zero)
+    money_was_short = False
     while work < schedule.work:
         if step % schedule.period == 0:
             temperature = schedule.hot * (schedule.cold / schedule.hot) ** (work / schedule.work)
             score = _update_penalties(table, rows, state, schedule, step, score)
             work += _RANK_WORK * n_rows
+            if quotas is not None:
+                room = _room_left(quotas, chosen, room.least_missed_new)
+                work += _update_price(quotas, sites.bonus, money_was_short)
+                money_was_short = False
         if has_moved and score.n_unserved == 0 and score.total < best_total:
             best_total = score.total
             for center in range(len(chosen)):
@@ -242,8 +299,11 @@ def _anneal(
         site = draw_below(random_state, len(state.is_open))
         if state.is_open[site]:
             continue
+        if quotas is not None:
+            room = _scan_new_centers(chosen, state.loss, sites.bonus, quotas, cursor, room)
         cursor, least_missed = _scan_centers(chosen, state.loss, sites.bonus, cursor, least_missed)
-        center, change = _best_swap(table, state, sites.bonus, site, least_missed)
+        center, change, lacks_money = _best_swap(table, state, sites.bonus, site, least_missed, quotas, room)
+        money_was_short |= lacks_money
         work += start[site + 1] - start[site]
 
         old_site = chosen[center]
@@ -265,8 +325,35 @@ def _anneal(
             for entry in range(start[changed], start[changed + 1]):
                 score = _rank(table, rows, state, np.int64(table.row[entry]), score)
             work += _RANK_WORK * (start[changed + 1] - start[changed])
-        score = _Score(score.total + sites.bonus[old_site] - sites.bonus[site], score.n_unserved)
+        if quotas is not None:
+            room = _room_left(quotas, chosen, room.least_missed_new)
+        else:
+            score = _Score(score.total + sites.bonus[old_site] - sites.bonus[site], score.n_unserved)
         has_moved = True
+
+
+@inlined
+def _room_left(quotas: QuotaTerms, chosen: Ints, least_missed_new: int) -> _Room:
+    """It is added up afresh, so that no rounding builds up."""
+    openings = quotas.limit[OPENINGS]
+    money = quotas.limit[MONEY]
+    for site in chosen:
+        openings -= quotas.opens[site]
+        money -= quotas.cost[site]
+    return _Room(openings, money, least_missed_new)
+
+
+@inlined
+def _update_price(quotas: QuotaTerms, bonus: Floats, money_was_short: bool) -> int:
+    """Move the price of money, if it has one, and charge each site for its cost. Returns the work."""
+    if quotas.price[0] == 0:
+        return 0
+    lowest, highest = _PRICE_RANGE
+    factor = _PRICE_STEP if money_was_short else 1 / _PRICE_STEP
+    quotas.price[0] = min(max(quotas.price[0] * factor, lowest), highest)
+    for site in range(len(bonus)):
+        bonus[site] = -quotas.price[0] * quotas.cost[site]
+    return len(bonus)
 
 
 @inlined
@@ -360,12 +447,32 @@ def _scan_centers(
 
 
 @inlined
-def _best_swap(
-    table: Columns, state: _State, bonus: Floats, site: int, least_missed: int
-) -> tuple[int, float]:
-    """The center whose move to this site lowers the total most, and the change in the total.
+def _scan_new_centers(
+    chosen: Ints, loss: Floats, bonus: Floats, quotas: QuotaTerms, cursor: int, room: _Room
+) -> _Room:
+    """As `_scan_centers`, among the centers that use an opening. Once a quota is full, only they can jump."""
+    least = room.least_missed_new
+    for _ in range(_CENTERS_SCANNED):
+        cursor = cursor + 1 if cursor + 1 < len(chosen) else 0
+        costs_less = loss[cursor] + bonus[chosen[cursor]] < loss[least] + bonus[chosen[least]]
+        if quotas.opens[chosen[cursor]] > 0 and (costs_less or quotas.opens[chosen[least]] == 0):
+            least = cursor
+    return _Room(room.openings, room.money, least)
 
-    The centers tried are `least_missed` and those that serve a row of the site's column.
+
+@inlined
+def _best_swap(
+    table: Columns,
+    state: _State,
+    bonus: Floats,
+    site: int,
+    least_missed: int,
+    quotas: QuotaTerms | None,
+    room: _Room,
+) -> _Swap:
+    """Of the centers that the quotas let move to this site, the one whose move lowers the total most.
+
+    The centers tried are those that are least missed, and those that serve a row of the site's column.
     """
     costs = state.costs
     regained = state.regained
@@ -392,20 +499,31 @@ def _best_swap(
     regained[run_center] += run_regained
     touched[n_runs] = run_center
     n_runs += 1
+    if quotas is not None:
+        touched[n_runs] = room.least_missed_new
+        n_runs += 1
 
     # Choose the center that loses least. One that was touched twice is valued again after its `regained` is
     # cleared, which can only make it look worse, and so changes nothing.
     no_center = len(state.chosen)
     best_center = least_missed
     least_loss = np.inf
+    least_unaffordable = np.inf
     for center in touched[:n_runs]:
         if center < no_center:
-            loss = state.loss[center] - regained[center] + bonus[state.chosen[center]]
+            old_site = state.chosen[center]
+            loss = state.loss[center] - regained[center] + bonus[old_site]
+            if quotas is not None:
+                if quotas.opens[site] - quotas.opens[old_site] > room.openings:
+                    loss = np.inf
+                elif quotas.cost[site] - quotas.cost[old_site] > room.money:
+                    least_unaffordable = min(least_unaffordable, loss)
+                    loss = np.inf
             if loss < least_loss:
                 best_center = center
                 least_loss = loss
         regained[center] = 0.0
-    return best_center, least_loss - gain
+    return _Swap(best_center, least_loss - gain, least_unaffordable < min(least_loss, gain))
 
 
 @inlined

@@ -33,8 +33,12 @@ class Placement:
 
     @property
     def stopped_early(self) -> bool:
-        proofs = self.findings.certificates.values()
-        return self.found.stopped_early or any(proof.stopped_early for proof in proofs)
+        findings = self.findings
+        return (
+            self.found.stopped_early
+            or any(proof.stopped_early for proof in findings.certificates.values())
+            or any(proof.stopped_early for proof in findings.coverage_certificates.values())
+        )
 
     @cached_property
     def order(self) -> Ints:

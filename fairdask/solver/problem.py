@@ -102,6 +102,17 @@ class Problem:
         """Whether some choices of `n_new` allowed sites are ruled out by what they open or cost together."""
         return self.most_opened is not None or self.budget is not None
 
+    @property
+    def may_close(self) -> bool:
+        """Whether the solver chooses which of today's sites stay."""
+        return bool(self.sites.optional.exists.any())
+
+    @property
+    def has_plan_rules(self) -> bool:
+        """Whether there is more to it than placing k centers for everyone, beside sites that all stay."""
+        has_site_rule = self.has_quotas or self.may_close or len(self.sites.barred) > 0
+        return has_site_rule or self.ignored_weight > 0 or self.has_favored or self.cap == math.inf
+
     def quotas_at(self, position: Floats) -> Quotas:
         """The quotas, for new centers at these positions. A place that is not listed opens at no cost."""
         optional = self.sites.optional
@@ -118,6 +129,18 @@ class Problem:
         if self.budget is not None:
             limit[MONEY] = self.budget * (1 + MONEY_SLACK)
         return Quotas(use, limit)
+
+    def outlay(self, layout: Floats, *, by_cost: bool) -> float:
+        """What the sites that this layout opens cost in all, or how many they are."""
+        return float(self.quotas_at(layout).use[:, MONEY if by_cost else OPENINGS].sum())
+
+    def spending_at_most(self, outlay: float, *, by_cost: bool) -> Problem:
+        """The same problem, with no greater an outlay allowed than this."""
+        if by_cost:
+            return replace(self, budget=outlay)
+        if self.may_close:
+            return replace(self, most_opened=int(outlay))
+        return replace(self, k=len(self.existing) + int(outlay))
 
     def keeps_quotas(self, layout: Floats) -> bool:
         """Whether new centers at these distinct positions open and cost no more than is allowed."""

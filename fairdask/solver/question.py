@@ -11,6 +11,7 @@ from fairdask.core.weights import share_of
 from fairdask.solver.assignment import Assignment, NearestCenter
 from fairdask.solver.capacity.assignment import WithinCapacities
 from fairdask.solver.capacity.capacities import Capacities
+from fairdask.solver.objectives.coverage import Cover, Coverage
 from fairdask.solver.objectives.fairness import Fairness
 from fairdask.solver.objectives.objective import Objective
 from fairdask.solver.objectives.travel import Travel
@@ -21,11 +22,25 @@ from fairdask.solver.sites import Sites
 
 @dataclass(frozen=True, kw_only=True)
 class Question:
-    """`cap_rise` asks for a cap that share above the least alpha found. The problem has no cap till then."""
+    """What is asked.
+
+    Attributes
+    ----------
+    problem, objective, assignment
+        The constraints, what is sought within them, and who goes where.
+    may_ignore
+        Whether a share may be ignored. The result then has a trimmed alpha, even if that is no whole row.
+    ceiling
+        Where the least alpha is sought, the highest that the user accepts. It does not end the search.
+    cap_rise
+        Asks for a cap, or a ceiling, this share above the least alpha found. It is set once that is known.
+    """
 
     problem: Problem
     objective: Objective
     assignment: Assignment = field(default_factory=NearestCenter)
+    may_ignore: bool = False
+    ceiling: float | None = None
     cap_rise: float | None = None
 
 
@@ -61,8 +76,10 @@ class Facts:
 def ask(options: QuestionOptions, facts: Facts, ruling: Ruling, *, reference_k: int) -> Question:
     """The question that these options ask. They have at most one cap."""
     cap = options.caps[0] if options.caps else None
-    objective = _objective(options, cap)
+    objective = _objective(options, facts)
+    ceiling = None
     if isinstance(objective, Fairness):
+        ceiling = cap
         cap = None
     elif cap is None and options.cap_rise is None:
         cap = math.inf
@@ -89,10 +106,19 @@ def ask(options: QuestionOptions, facts: Facts, ruling: Ruling, *, reference_k: 
             facts.sites, options.capacity, k=n_loads, total=facts.total_units, places=facts.weight_places
         )
         assignment = WithinCapacities(capacities)
-    return Question(problem=problem, objective=objective, assignment=assignment, cap_rise=options.cap_rise)
+    return Question(
+        problem=problem,
+        objective=objective,
+        assignment=assignment,
+        may_ignore=options.ignore_worst is not None,
+        ceiling=ceiling,
+        cap_rise=options.cap_rise,
+    )
 
 
-def _objective(options: QuestionOptions, cap: float | None) -> Objective:
-    if options.objective_name == "fairness":
-        return Fairness()
-    return Travel()
+def _objective(options: QuestionOptions, facts: Facts) -> Objective:
+    if options.cover is not None:
+        return Cover(share=options.cover, has_costs=facts.has_costs)
+    if options.objective_name == "coverage":
+        return Coverage(has_costs=facts.has_costs)
+    return Travel() if options.objective_name == "travel" else Fairness()

@@ -18,9 +18,11 @@ from fairdask.pipeline.fingerprints import Fingerprints
 from fairdask.pipeline.instance import Instance
 from fairdask.pipeline.runtime.failures import explained
 from fairdask.pipeline.runtime.progress import log
+from fairdask.pipeline.stages.diagnosis import diagnose
 from fairdask.pipeline.stages.polygons import PolygonWriter
 from fairdask.pipeline.stages.report import StagedReport
 from fairdask.pipeline.stages.results import await_tradeoff, write_result
+from fairdask.pipeline.stages.rollout import write_rollout
 from fairdask.pipeline.stages.sweep import Variant, check_variants, folder_names, record_variants
 from fairdask.report import draw_report
 from fairdask.solver.placement import Placement
@@ -108,6 +110,9 @@ class Publisher:
         """
         progress = instance.context.progress
         figures = write_result(instance, placement)
+        if self._job.rollout:
+            write_rollout(instance, placement)
+        figures = diagnose(instance, placement, figures)
         report = StagedReport(instance, figures) if self._job.report else None
         figures = self._polygons.write(instance, figures)
         progress.tell(notes=[], warnings=figures.warnings)

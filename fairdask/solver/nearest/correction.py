@@ -107,7 +107,8 @@ def _search_nearby(
     if search.score.too_far:
         # The limit is sought at the present alpha first, and then at any alpha and by any moves.
         attempt = search.cover(centers, Goal(search.score.alpha * (1 + EPSILON)), budget)
-        search = search_from(growing.trip_limit.meet(attempt.centers), only_sites=near_sites)
+        nearer = attempt.centers if coreset.keeps_quotas(attempt.centers) else centers
+        search = search_from(growing.trip_limit.meet(nearer), only_sites=near_sites)
 
     targets = replace(params.threshold.targets, least_step=params.nearby_step)
     step = moves.depth / _STEPS_PER_DEPTH

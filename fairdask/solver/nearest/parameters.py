@@ -18,6 +18,9 @@ a share of the local radius. *Work* is counted in the operations of `search_cove
 unless a field says otherwise. The *budget* is the work that the effort gives to one threshold search.
 """
 
+from __future__ import annotations
+
+import sys
 from dataclasses import dataclass, replace
 
 from fairdask.solver.checks import check_at_least_one, check_non_negative, check_positive, check_share
@@ -81,6 +84,10 @@ class NearestParams:
     def uses_regions(self, n_centers: int, n_points: int) -> bool:
         """Whether one coreset would be too coarse for so many new centers among so many points."""
         return n_points > self.coreset.size and n_centers >= self.regions.least_centers
+
+    def without_regions(self) -> NearestParams:
+        """The same tuning, for a problem whose parts cannot be searched apart."""
+        return replace(self, regions=replace(self.regions, least_centers=sys.maxsize))
 
     def tasks_at_once(self, n_centers: int, n_points: int) -> int:
         """About the most tasks that the search runs side by side."""

@@ -73,7 +73,10 @@ def _search_from(rounds: _Rounds, step: float, centers: Ints, seed: tuple[int, .
 
 
 class NearestSearcher:
-    """A `Searcher`. With no constraint and no cap, `fairest` is no worse than the task's start."""
+    """A `Searcher`. With no constraint and no cap, `fairest` is no worse than the task's start.
+
+    Of the rules of a plan, `fairest` keeps a quota on openings. `SwapSearcher` is for all the others.
+    """
 
     def __init__(self, task: SearchTask) -> None:
         problem = task.problem
@@ -81,11 +84,12 @@ class NearestSearcher:
         effort = task.settings.params
         self.problem = problem
         self._task = task
-        self._params = effort.nearest
+        # A quota ties the whole map together.
+        self._params = effort.nearest.without_regions() if problem.has_quotas else effort.nearest
         self._seed = task.settings.seed
         self._cap = 0.0 if problem.cap is None else problem.cap
         self._start = task.start.layout.position
-        self._budget = Budget(effort.work_for(problem.n_new, demand.size), task.deadline)
+        self._budget = task.budget
         self._rounds_were_cut = False
 
         layouts = [self._start] if task.wait_for_paper is None else []
@@ -211,7 +215,7 @@ class NearestSearcher:
     def _solve_small_case(self) -> Ints | None:
         coreset = self.coreset
         n_pairs = len(coreset.radius) * len(coreset.sites.key)
-        if n_pairs > self._params.exact_pairs or self._budget.overdue:
+        if n_pairs > self._params.exact_pairs or self.problem.has_plan_rules or self._budget.overdue:
             return None
         points = coreset.points._replace(radius=coreset.radius)
         with suppress(InfeasibleError):  # The threshold search will fail too, and can say why.

@@ -62,6 +62,8 @@ class Shortening:
         self._is_movable = np.ones(len(self._start), np.bool_)
         if fixed is not None:
             self._is_movable = np.isin(self._start, fixed, invert=True)
+        if coreset.problem.has_quotas:  # To leave a site of today would be one more move.
+            self._is_movable &= ~coreset.quotas.exists[self._start]
 
         layout = coreset.sites.position[self._start]
         alpha = coreset.score(layout).alpha if cap == 0 else cap

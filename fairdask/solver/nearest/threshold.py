@@ -4,6 +4,7 @@ Formulation
     Variables: the site of each new center.
     Constraints: each point has a center within its reach at the target. A caller may also ask that all but a
     few of some earlier sites have a center, or that some center stays near each place where one started.
+    A quota on openings is asked for in the first of those ways, with the sites of today.
     Objective: there is none, since any cover will do. `search.targets` lowers alpha by choosing the targets.
 
 Only a working set of the points is covered, by `search_cover`. After each burst of that search the layout is
@@ -135,6 +136,7 @@ class ThresholdSearch:
 
     def cover(self, centers: Ints, goal: Goal, budget: Budget) -> Attempt:
         """Search from `centers` in bursts, until the goal is met or the budget is spent."""
+        goal = self._within_quota(goal, len(centers))
         stop = self.spent + budget.work
         staying_weight = np.ones(len(goal.kept) + len(self._anchors), np.int64)
         instance = self._build_instance(centers, goal)
@@ -152,6 +154,14 @@ class ThresholdSearch:
             if instance.incidence.empty_rows.any():  # A point that joined has no offered site in reach.
                 instance = self._build_instance(centers, goal)
                 chosen = inverse(instance.sites)[centers]
+
+    def _within_quota(self, goal: Goal, n_centers: int) -> Goal:
+        """The goal, with so many of today's sites kept that the other centers are as few as may open."""
+        most_opened = self.coreset.problem.most_opened
+        if most_opened is None:
+            return goal
+        today = np.flatnonzero(self.coreset.quotas.exists)
+        return goal._replace(kept=today, most_moves=len(today) - (n_centers - most_opened))
 
     def _burst(
         self, instance: _Instance, chosen: Ints, staying_weight: Ints, goal: Goal, work: float
@@ -176,7 +186,7 @@ class ThresholdSearch:
         layout = self.coreset.sites.position[centers]
         unserved = self.coreset.unserved(layout, target)
         self._latest_score = self._score(layout, unserved, target)
-        if self._has_left_an_anchor(layout):
+        if self._has_left_an_anchor(layout) or not self.coreset.keeps_quotas(centers):
             self._latest_score = WORST_SCORE
         if self._latest_score < self.score:
             self.best = centers

@@ -20,6 +20,7 @@ from fairdask.core.demand import Demand
 from fairdask.core.jit import Floats, Ints
 from fairdask.core.nets import Net
 from fairdask.core.points import SLACK, Points
+from fairdask.mentions import mention
 from fairdask.solver.budget import Budget
 from fairdask.solver.nearest.step_parameters import ThresholdParams
 from fairdask.solver.nearest.threshold import Goal, ThresholdSearch
@@ -39,6 +40,12 @@ _MOST_STRANDED_PER_CHUNK = 1000  # A chunk reports at most this many points that
 
 class TooFarError(RowsAtFaultError):
     """No layout was found that keeps the limit on trips. The message says whether one may exist."""
+
+
+class NotFoundError(TooFarError):
+    """The refusal where one may exist. `if_proven` is the refusal to give if it turns out that none does."""
+
+    if_proven: TooFarError
 
 
 def check_reach(coreset: Coreset) -> None:
@@ -66,6 +73,35 @@ def check_reach(coreset: Coreset) -> None:
     )
 
 
+def loosening(problem: Problem) -> str:
+    """What a user might change where the rules of a plan leave some trip too long."""
+    if problem.budget is not None:
+        more_sites = "Raise the budget"
+    elif problem.sites.optional.exists.any():
+        more_sites = "Close fewer sites or move more"
+    else:
+        more_sites = "Raise k"
+    return (
+        f"{more_sites}, raise the maximum distance, or let some rows pass it with {mention('ignore_worst')}"
+    )
+
+
+def not_found(coreset: Coreset, layout: Floats, remedy: str, budget: Budget) -> NotFoundError:
+    """The refusal where a search has ended at a layout that leaves some points too far."""
+    problem = coreset.problem
+    trip = coreset.distance(layout)
+    farthest = np.argsort(-trip, kind="stable")[:EXAMPLES]
+    size = f"k = {problem.k:,}" if problem.budget is None else "this budget"
+    lacking = "time" if budget.overdue else "effort"
+    keys = coreset.points.key[farthest[trip[farthest] > problem.limit]]
+    subject = f"No layout with {size} and a longest trip of {problem.limit:,.10g}"
+    refusal = NotFoundError(
+        f"{subject} was found, though one may exist. {remedy}. More {lacking} may also find one.", keys
+    )
+    refusal.if_proven = TooFarError(f"{subject} exists: that is proven impossible. {remedy}.", keys)
+    return refusal
+
+
 @dataclass(frozen=True, kw_only=True)
 class TripLimit:
     """The search for centers that keep the limit on a coreset of `demand`, and the refusal if it fails."""
@@ -91,6 +127,8 @@ class TripLimit:
             if met:
                 return centers
 
+        if coreset.problem.has_quotas:
+            self.refuse(centers, centers)
         cover = self._small_cover()
         if len(cover) <= n_new:
             return np.resize(cover, len(centers))
@@ -104,9 +142,12 @@ class TripLimit:
         coreset = self.coreset
         problem = coreset.problem
         check_reach(coreset)
-        counting = ", the existing among them," if len(problem.existing) else ""
-        n_enough = self._count_enough(cover)
-        remedy = f"{n_enough:,} centers{counting} were enough: raise k, or the maximum distance"
+        if problem.has_plan_rules:
+            remedy = loosening(problem)
+        else:
+            counting = ", the existing among them," if len(problem.existing) else ""
+            n_enough = self._count_enough(cover)
+            remedy = f"{n_enough:,} centers{counting} were enough: raise k, or the maximum distance"
 
         apart = _far_apart(coreset)
         if len(apart) > problem.n_new:
@@ -116,15 +157,7 @@ class TripLimit:
                 f"{remedy}.",
                 keys=coreset.points.key[apart],
             )
-
-        trip = coreset.distance(coreset.sites.position[centers])
-        farthest = np.argsort(-trip, kind="stable")[:EXAMPLES]
-        lacking = "time" if self.budget.overdue else "effort"
-        raise TooFarError(
-            f"No layout with k = {problem.k:,} and a longest trip of {problem.limit:,.10g} was found, though "
-            f"one may exist. {remedy}. More {lacking} may also find one.",
-            keys=coreset.points.key[farthest[trip[farthest] > problem.limit]],
-        )
+        raise not_found(coreset, coreset.sites.position[centers], remedy, self.budget)
 
     def _small_cover(self) -> Ints:
         """New centers that keep the limit: a rough cover, which a short search cuts toward `n_new`."""

@@ -35,8 +35,9 @@ class Fairness(Objective):
         return needs_searched_alpha(solving)
 
     def figures(self, solving: Solving, found: Found) -> Findings:
-        """What giving up a little fairness would save. The estimates send everyone to the nearest center."""
-        if not solving.settings.estimates or solving.assignment.splits_points:
+        """What giving up a little fairness would save. The estimates know no capacities or site rules."""
+        can_estimate = not (solving.assignment.splits_points or solving.problem.has_plan_rules)
+        if not (solving.settings.estimates and can_estimate):
             return Findings()
 
         def estimate() -> list[Saving]:

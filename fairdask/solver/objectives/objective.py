@@ -10,6 +10,7 @@ from typing import Any, ClassVar, NamedTuple
 from fairdask.core.demand import Demand
 from fairdask.core.jit import Floats
 from fairdask.solver.assignment import Assignment
+from fairdask.solver.coverage_bound import CoverageCertificate
 from fairdask.solver.lower_bound import Certificate
 from fairdask.solver.problem import Problem
 from fairdask.solver.search.searcher import Found, Plan, Searcher
@@ -45,6 +46,8 @@ class Findings:
     ----------
     certificates
         Proofs of lower bounds on alpha, by the suffix of their names in the result.
+    coverage_certificates
+        Proofs that no plan serves more weight: "coverage" within the standard, and "trimmed" within an alpha.
     figures
         Keys of the summary, with values that JSON can hold.
     savings
@@ -53,12 +56,14 @@ class Findings:
     """
 
     certificates: Mapping[str, Certificate] = field(default_factory=dict)
+    coverage_certificates: Mapping[str, CoverageCertificate] = field(default_factory=dict)
     figures: Mapping[str, Any] = field(default_factory=dict)
     savings: Callable[[], Sequence[Saving]] = tuple
 
     def merge(self, other: Findings) -> Findings:
         return Findings(
             certificates={**self.certificates, **other.certificates},
+            coverage_certificates={**self.coverage_certificates, **other.coverage_certificates},
             figures={**self.figures, **other.figures},
             savings=lambda: [*self.savings(), *other.savings()],
         )
@@ -71,6 +76,7 @@ class Objective(ABC):
     """
 
     name: ClassVar[str]
+    seeks_coverage: ClassVar[bool] = False  # It needs a `CoverageSearcher`.
 
     @abstractmethod
     def cost(self, searcher: Searcher, plan: Plan) -> Cost:
@@ -83,6 +89,10 @@ class Objective(ABC):
     @abstractmethod
     def bound(self, solving: Solving, relaxed: Found) -> Findings:
         """What no allowed layout can beat. `relaxed` is the best found with everyone at their nearest."""
+
+    def settle(self, problem: Problem, found: Found) -> Problem:
+        """The problem that the layout answers, where the search was left to find a part of it."""
+        return problem
 
     def bound_needs_search(self, solving: Solving) -> bool:
         """Whether `bound` must wait for the search. If not, it runs beside it, given its start."""

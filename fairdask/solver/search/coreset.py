@@ -189,6 +189,10 @@ class Coreset:
         """What each of the sites would use of the problem's quotas."""
         return self.problem.quotas_at(self.sites.position)
 
+    def keeps_quotas(self, centers: Ints) -> bool:
+        """Whether centers on these sites, which may repeat, open and cost no more than is allowed."""
+        return not self.problem.has_quotas or self.quotas.allow(np.unique(centers))
+
     @cached_property
     def site_index(self) -> Index:
         return self.metric.index(self.sites.position)
@@ -324,9 +328,10 @@ class Coreset:
         """The worst ratio of all the points held. Unlike the score, it counts those that are given up."""
         return float(ratios(self.distance(layout), self.points.radius).max())
 
-    def mean(self, distance: Floats) -> float:
+    def mean(self, distance: Floats, weight: Ints | None = None) -> float:
         """The weighted mean of a trip for each point. One that cannot be made counts as a very long one."""
-        weight = self.points.weight
+        if weight is None:
+            weight = self.points.weight
         can_be_made = distance < np.inf
         longest = distance.max(where=can_be_made, initial=0)
         counted = np.where(can_be_made, distance, _IMPOSSIBLE_TRIP * longest)

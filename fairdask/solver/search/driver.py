@@ -17,7 +17,7 @@ from fairdask.solver.search.searcher import Found, Phase, Plan, Searcher, Search
 
 def run_phase(phase: Phase, objective: Objective, task: SearchTask) -> Found:
     """The best layout that this phase finds for the objective."""
-    searcher = phase.make_searcher(task)
+    searcher = phase.make_searcher(task._replace(seeks_coverage=objective.seeks_coverage))
     previous = task.settings.previous
     alpha_if_unchanged = None if previous is None else searcher.alpha_if_unchanged(previous)
 
@@ -32,6 +32,7 @@ def run_phase(phase: Phase, objective: Objective, task: SearchTask) -> Found:
         alpha=plan.alpha,
         allocation=plan.allocation,
         stopped_early=stopped_early,
+        measures=plan.measures,
         is_optimal=plan.is_optimal,
         alpha_if_unchanged=alpha_if_unchanged,
     )

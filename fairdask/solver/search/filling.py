@@ -63,11 +63,38 @@ def fill(coreset: Coreset, centers: Ints) -> Ints:
     n_sites = len(coreset.sites.key)
     n_wanted = min(coreset.problem.n_new, n_sites)
     centers = np.unique(centers)
+    if coreset.problem.has_quotas:
+        return _fill_within_quotas(coreset, centers, n_wanted)
     while len(centers) < n_wanted:
         more = best_openings(coreset, coreset.points, centers).site
         if len(more) == 0:
             more = np.setdiff1d(np.arange(n_sites), centers)
         centers = np.concatenate([centers, more[: n_wanted - len(centers)]])
+    return centers
+
+
+def keep_more_of_today(coreset: Coreset, centers: Ints) -> Ints:
+    """The distinct centers, and as many more of today's sites as k has room for."""
+    centers = np.unique(centers)
+    closed = np.setdiff1d(np.flatnonzero(coreset.quotas.exists), centers)
+    return np.concatenate([centers, closed[: coreset.problem.n_new - len(centers)]])
+
+
+def _fill_within_quotas(coreset: Coreset, centers: Ints, n_wanted: int) -> Ints:
+    """Today's sites come first, since no more of them may close than the rules ask for."""
+    quotas = coreset.quotas
+    centers = keep_more_of_today(coreset, centers)
+    while len(centers) < n_wanted:
+        fitting = np.setdiff1d(np.flatnonzero(quotas.fitting_beside(centers)), centers)
+        if len(fitting) == 0:
+            break
+        promising = best_openings(coreset, coreset.points, centers).site
+        promising = promising[np.isin(promising, fitting)]
+        if len(promising) == 0:
+            promising = fitting
+        use_so_far = np.cumsum(quotas.use[promising], axis=0)
+        fit_together = (use_so_far <= quotas.left_by(centers)).all(axis=1)
+        centers = np.concatenate([centers, promising[fit_together][: n_wanted - len(centers)]])
     return centers
 
 

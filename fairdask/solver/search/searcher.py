@@ -4,12 +4,13 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterator
-from typing import Any, NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol, runtime_checkable
 
 from fairdask.core.demand import Demand
 from fairdask.core.jit import Floats
 from fairdask.core.points import Layout
-from fairdask.solver.budget import ShowShare
+from fairdask.solver.budget import Budget, ShowShare
+from fairdask.solver.measures import Measures
 from fairdask.solver.problem import Problem
 from fairdask.solver.search.coreset import Coreset
 from fairdask.solver.settings import Settings
@@ -25,8 +26,19 @@ class Plan(NamedTuple):
     avoidable_alpha: float
     mean_trip: float  # Weighted, in the metric's unit. Where the points are many, it is that of the coreset.
     allocation: Any = None  # What the assignment needs, beside the layout, to give each row its center.
-    covered_share: float = 0.0  # Of the counted weight, within the standard. Not every searcher measures it.
+    measures: Measures | None = None  # Its exact figures, where the problem has the rules of a plan.
     is_optimal: bool | None = None  # Whether the integer solver proved it best; None if that did not try.
+
+    @property
+    def trimmed_alpha(self) -> float:
+        """The alpha that a cap applies to: that of everyone but for any weight that is ignored."""
+        return self.alpha if self.measures is None else self.measures.trimmed_alpha
+
+    @property
+    def exact(self) -> Measures:
+        """The measures, for a step that knows them to be there."""
+        assert self.measures is not None, "only the searchers for plans measure them"
+        return self.measures
 
 
 class Found(NamedTuple):
@@ -36,8 +48,20 @@ class Found(NamedTuple):
     alpha: float = math.inf  # Over every point; infinite too where it has not been measured.
     allocation: Any = None  # As in `Plan`.
     stopped_early: bool = False  # A deadline cut some step short.
+    measures: Measures | None = None  # As in `Plan`.
     is_optimal: bool | None = None  # As in `Plan`.
     alpha_if_unchanged: float | None = None  # Of the previous centers, just where they stood.
+
+    @property
+    def trimmed_alpha(self) -> float:
+        """As in `Plan`."""
+        return self.alpha if self.measures is None else self.measures.trimmed_alpha
+
+    @property
+    def exact(self) -> Measures:
+        """As in `Plan`."""
+        assert self.measures is not None, "only the searchers for plans measure them"
+        return self.measures
 
 
 class SearchTask(NamedTuple):
@@ -51,6 +75,19 @@ class SearchTask(NamedTuple):
     show: ShowShare
     # If the paper's layout is still being selected, the start has no centers, and this waits for it.
     wait_for_paper: Callable[[], Layout] | None = None
+    seeks_coverage: bool = False  # The objective will ask for the steps of a `CoverageSearcher`.
+    work_share: float = 1.0  # Of the work that the effort gives to a search.
+
+    @property
+    def budget(self) -> Budget:
+        """The budget of one search. A move is two choices: where to close, and where to open."""
+        problem = self.problem
+        n_free = problem.n_new
+        if problem.most_opened is not None:
+            n_free = min(n_free, 2 * problem.most_opened)
+        return Budget(
+            self.work_share * self.settings.params.work_for(n_free, self.demand.size), self.deadline
+        )
 
 
 class Searcher(Protocol):
@@ -59,7 +96,9 @@ class Searcher(Protocol):
     One seed gives one result however the points are chunked, unless the clock passes the deadline.
     """
 
-    problem: Problem
+    @property
+    def problem(self) -> Problem:
+        """The constraints that its plans keep to."""
 
     @property
     def coreset(self) -> Coreset:
@@ -101,6 +140,26 @@ class Searcher(Protocol):
 
     def with_keys(self, layout: Floats) -> Layout:
         """A plan's layout sorted by position, with the keys by which its sites are found again."""
+
+
+@runtime_checkable
+class CoverageSearcher(Searcher, Protocol):
+    """A searcher that can also seek the most counted weight within the standard."""
+
+    def widest(self, start: Plan) -> Plan:
+        """The most weight within the standard that is found within the cap, from a plan that keeps it."""
+
+    def leanest(self, share: float, *, by_cost: bool) -> Plan:
+        """The fewest or the cheapest new sites found that bring this share within the standard and the cap.
+
+        If none are found, it is the plan that comes nearest.
+        """
+
+    def shortest_covering(self, start: Plan) -> Plan:
+        """The shortest mean trip found within the cap, with no less weight within the standard."""
+
+    def narrow(self, problem: Problem) -> None:
+        """Keep to this problem from now on. It has the same sites, and a smaller k or smaller quotas."""
 
 
 class Phase(NamedTuple):

@@ -1,0 +1,161 @@
+"""The choice of a searcher, and the integer solver's proof of its plans where the sites are few."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterator
+
+import numpy as np
+
+from fairdask.core.jit import Floats
+from fairdask.core.points import Layout
+from fairdask.solver.exact import FewSites, Proven, has_few_sites
+from fairdask.solver.nearest.searcher import NearestSearcher
+from fairdask.solver.nearest.trip_limit import NotFoundError
+from fairdask.solver.problem import Problem
+from fairdask.solver.search.coreset import Coreset
+from fairdask.solver.search.filling import fill, keep_more_of_today
+from fairdask.solver.search.searcher import CoverageSearcher, Plan, Searcher, SearchTask
+from fairdask.solver.swaps.leanest import weight_needed
+from fairdask.solver.swaps.searcher import SwapSearcher
+
+_WORK_BEFORE_PROOF = 0.1  # Before a proof, a search for a plan gets this share of its usual work.
+
+
+def nearest_center_searcher(task: SearchTask) -> Searcher:
+    """The searcher for a task in which everyone goes to their nearest center."""
+    problem = task.problem
+    is_plan = problem.has_plan_rules or task.seeks_coverage
+    is_exact = task.settings.method == "exact"
+    may_prove = is_plan or is_exact or problem.candidates is not None
+    if not (may_prove and has_few_sites(problem, task.demand.size, exhaustive=is_exact)):
+        return SwapSearcher(task) if is_plan else NearestSearcher(task)
+    if is_plan:
+        return ProvingSearcher(SwapSearcher(task._replace(work_share=_WORK_BEFORE_PROOF)), task)
+    return ProvingSearcher(NearestSearcher(task), task)
+
+
+class ProvingSearcher:
+    """Takes each step with another searcher, and has the integer solver prove the result best or better it.
+
+    It is a `CoverageSearcher` if the other is.
+    """
+
+    def __init__(self, searcher: Searcher, task: SearchTask) -> None:
+        self._searcher = searcher
+        self._task = task
+
+    @property
+    def problem(self) -> Problem:
+        return self._searcher.problem
+
+    @property
+    def coreset(self) -> Coreset:
+        return self._searcher.coreset
+
+    @property
+    def stopped_early(self) -> bool:
+        return self._searcher.stopped_early
+
+    def fairest(self) -> Plan:
+        plan, proven = self._prove(self._searcher.fairest, self._solver().fairest)
+        is_searched_plan = plan is not None and _is_same(plan.layout, proven.layout)
+        plan = self._adopt(plan, proven)
+        if self.problem.cap is not None or (is_searched_plan and not self.problem.has_plan_rules):
+            return plan
+        shortest = self._adopt(plan, self._solver().shortest(plan.layout, plan.trimmed_alpha))
+        if shortest.avoidable_alpha > plan.avoidable_alpha:  # An infinite alpha puts no cap on the others.
+            return plan
+        return shortest._replace(is_optimal=plan.is_optimal)
+
+    def shortest(self, start: Plan) -> Plan:
+        plan = self._searcher.shortest(start)
+        return self._adopt(plan, self._solver().shortest(plan.layout, self._cap))
+
+    def widest(self, start: Plan) -> Plan:
+        plan = self._covering.widest(start)
+        return self._adopt(plan, self._solver().widest(plan.layout, self._cap))
+
+    def leanest(self, share: float, *, by_cost: bool) -> Plan:
+        need = weight_needed(self.judge(self.coreset.sites.position), share)
+
+        def prove(start: Floats | None) -> Proven:
+            return self._solver().leanest(start, self._cap, need, by_cost=by_cost)
+
+        plan, proven = self._prove(lambda: self._covering.leanest(share, by_cost=by_cost), prove)
+        if proven.layout is None:  # The share is out of reach, so the plan is to say how much can be had.
+            assert plan is not None
+            return plan._replace(is_optimal=proven.is_optimal)
+        centers = keep_more_of_today(self.coreset, self._centers_at(proven.layout))
+        return self.judge(self.coreset.sites.position[centers])._replace(is_optimal=proven.is_optimal)
+
+    def narrow(self, problem: Problem) -> None:
+        self._covering.narrow(problem)
+
+    def shortest_covering(self, start: Plan) -> Plan:
+        return self._covering.shortest_covering(start)
+
+    def forced_plan(self) -> Plan | None:
+        return self._searcher.forced_plan()
+
+    def include_previous(self, previous: Floats) -> None:
+        self._searcher.include_previous(previous)
+
+    def judge(self, layout: Floats) -> Plan:
+        return self._searcher.judge(layout)
+
+    def alpha_if_unchanged(self, previous: Floats) -> float | None:
+        return self._searcher.alpha_if_unchanged(previous)
+
+    def fair_near(self, layout: Floats, earlier: Floats, target: float) -> Iterator[Floats]:
+        return self._searcher.fair_near(layout, earlier, target)
+
+    def short_near(self, layout: Floats, earlier: Floats, bonus: float) -> Iterator[Floats]:
+        return self._searcher.short_near(layout, earlier, bonus)
+
+    def with_keys(self, layout: Floats) -> Layout:
+        return self._searcher.with_keys(layout)
+
+    @property
+    def _cap(self) -> float:
+        return math.inf if self.problem.cap is None else self.problem.cap
+
+    @property
+    def _covering(self) -> CoverageSearcher:
+        assert isinstance(self._searcher, CoverageSearcher)
+        return self._searcher
+
+    def _solver(self) -> FewSites:
+        task = self._task
+        is_exact = task.settings.method == "exact"
+        return FewSites(
+            self.problem, task.demand, self.coreset.points, exhaustive=is_exact, deadline=task.deadline
+        )
+
+    def _prove(
+        self, search: Callable[[], Plan], prove: Callable[[Floats | None], Proven]
+    ) -> tuple[Plan | None, Proven]:
+        """A search's plan, and the solver's answer from it. The plan is None if it broke the limit."""
+        try:
+            plan = search()
+        except NotFoundError as refusal:
+            proven = prove(None)
+            if proven.layout is None:
+                raise (refusal.if_proven if proven.is_optimal else refusal) from None
+            return None, proven
+        return plan, prove(plan.layout)
+
+    def _adopt(self, plan: Plan | None, proven: Proven) -> Plan:
+        """The plan of the solver's layout, with as many centers as may be."""
+        if proven.layout is not None and (plan is None or not _is_same(plan.layout, proven.layout)):
+            coreset = self.coreset
+            plan = self.judge(coreset.sites.position[fill(coreset, self._centers_at(proven.layout))])
+        assert plan is not None
+        return plan._replace(is_optimal=proven.is_optimal)
+
+    def _centers_at(self, layout: Floats) -> np.ndarray:
+        return self.coreset.snap(layout) if len(layout) else np.zeros(0, np.int64)
+
+
+def _is_same(layout: Floats, other: Floats | None) -> bool:
+    return other is not None and np.array_equal(np.unique(layout, axis=0), np.unique(other, axis=0))

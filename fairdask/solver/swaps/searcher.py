@@ -1,0 +1,210 @@
+"""The steps that an objective may ask for, under the rules of a plan or where coverage is sought."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from fairdask.core.jit import Floats, Ints
+from fairdask.core.points import Layout
+from fairdask.solver.nearest.searcher import NearestSearcher
+from fairdask.solver.nearest.trip_limit import check_reach, loosening, not_found
+from fairdask.solver.problem import Problem
+from fairdask.solver.search.coreset import Coreset
+from fairdask.solver.search.filling import centers_near
+from fairdask.solver.search.searcher import Found, Plan, SearchTask
+from fairdask.solver.swaps.annealing import Aim
+from fairdask.solver.swaps.charges import TripCharge, WeightCharge
+from fairdask.solver.swaps.fairest import fairest_by_annealing, fairest_by_covering
+from fairdask.solver.swaps.greedy import greedy_start
+from fairdask.solver.swaps.leanest import Leanest
+from fairdask.solver.swaps.steps import SwapSteps, keeps, reach_within
+
+_MILD_WORK = 0.25  # The share of the budget for an annealing that is to stay near its start.
+_TIE_WORK = 0.04  # The share for shortening the trips of a plan while all that it covers stays covered.
+_SEARCH_SHOWN = 0.5  # This share of the progress is shown once a first plan is there.
+
+
+def _trip_charge(coreset: Coreset) -> TripCharge:
+    return TripCharge(coreset.problem.counted_weight(coreset.points))
+
+
+def _by_travel(plan: Plan) -> tuple[int, float]:
+    return (plan.exact.unreached, plan.mean_trip)
+
+
+def _by_coverage(plan: Plan) -> tuple[float, ...]:
+    return (-plan.exact.covered, *_by_travel(plan))
+
+
+class SwapSearcher:
+    """A `CoverageSearcher`. Every plan that it returns has exact measures, and keeps the quotas."""
+
+    def __init__(self, task: SearchTask) -> None:
+        self._task = task
+        self._steps = SwapSteps(task)
+
+    @property
+    def problem(self) -> Problem:
+        return self._steps.problem
+
+    @property
+    def coreset(self) -> Coreset:
+        return self._steps.coreset
+
+    @property
+    def stopped_early(self) -> bool:
+        return self._steps.budget.overdue
+
+    def narrow(self, problem: Problem) -> None:
+        self._steps.narrow(problem)
+
+    def forced_plan(self) -> Plan | None:
+        """The steps themselves see when every site is taken, since a search for few sites starts there."""
+        if self.problem.n_new > 0 and len(self.coreset.sites.key) > 0:
+            return None
+        return self._only_plan()
+
+    def include_previous(self, previous: Floats) -> None:
+        self._steps.judge(previous)
+
+    def judge(self, layout: Floats) -> Plan:
+        return self._steps.judge(layout)
+
+    def alpha_if_unchanged(self, previous: Floats) -> float:
+        return self._steps.judge(previous).alpha
+
+    def fairest(self) -> Plan:
+        steps = self._steps
+        problem = self.problem
+        if not steps.has_choice:
+            return self._only_plan()
+        start = steps.judge(self._first_layout())
+        if problem.cap is not None and keeps(start, problem.cap):
+            return start
+
+        if problem.budget is None and problem.ignored_weight == 0:
+            task = self._task._replace(problem=problem, start=Found(self.with_keys(start.layout)))
+            plan = steps.judge(fairest_by_covering(NearestSearcher(task)).layout)
+        else:
+            plan = fairest_by_annealing(steps, start.layout)
+        self._task.show(_SEARCH_SHOWN)
+        if problem.cap is not None:
+            return plan
+        # Many choices of what to close or to buy have one alpha, so the trips decide much.
+        return self._shorter(plan, plan.avoidable_alpha, steps.params.mild_temperature, _MILD_WORK)
+
+    def shortest(self, start: Plan) -> Plan:
+        params = self._steps.params
+        plan = self._shorter(start, self._cap, params.hot_temperature, work_share=1.0)
+        if plan is start:  # A tight cap is more easily kept by staying near the start.
+            return self._shorter(start, self._cap, params.mild_temperature, _MILD_WORK)
+        return plan
+
+    def widest(self, start: Plan) -> Plan:
+        steps = self._steps
+        if not steps.has_choice:
+            return start
+        coreset = self.coreset
+        aim = Aim(WeightCharge.beyond_standard(coreset), np.full(len(coreset.radius), np.inf))
+        greedy = steps.filled(greedy_start(coreset, steps.params, aim))
+        del coreset, aim
+        start = self._wider_of(start, steps.judge(greedy))
+
+        plan = self._wider(start, steps.params.hot_temperature, work_share=1.0)
+        if plan is start:
+            return self._wider(start, steps.params.mild_temperature, _MILD_WORK)
+        return plan
+
+    def leanest(self, share: float, *, by_cost: bool) -> Plan:
+        steps = self._steps
+        problem = self.problem
+        search = Leanest(steps, share, by_cost=by_cost)
+        plan = None if problem.may_close else search.topped_up(problem.existing[:0])
+        if plan is None or not search.is_enough(plan):
+            has_room_for_more = problem.sites.any_point and not problem.has_quotas and not problem.may_close
+            if plan is not None and has_room_for_more and len(plan.layout) < problem.n_new:
+                return plan  # No further site would help.
+            plan = self.fairest()
+            if keeps(plan, self._cap):
+                plan = self.widest(plan)
+        self._task.show(_SEARCH_SHOWN)
+        return search.cut_down(plan) if search.is_enough(plan) else plan
+
+    def shortest_covering(self, start: Plan) -> Plan:
+        steps = self._steps
+        if not steps.has_choice:
+            return start
+        coreset = self.coreset
+        charge = WeightCharge.beyond_standard(coreset)
+        is_covered = (coreset.distance(start.layout) <= charge.reach) & (charge.weight > 0)
+        reach = np.minimum(reach_within(coreset, self._cap), np.where(is_covered, charge.reach, np.inf))
+        aim = Aim(_trip_charge(coreset), reach)
+        del coreset
+        tried = steps.anneal(
+            aim, start.layout, temperature=steps.params.mild_temperature, work_share=_TIE_WORK
+        )
+        return self._wider_of(start, steps.judge(steps.filled(tried.centers)))
+
+    def fair_near(self, layout: Floats, earlier: Floats, target: float) -> Iterator[Floats]:
+        """An earlier layout stays whole, or gives way to the fresh one."""
+        return iter(())
+
+    def short_near(self, layout: Floats, earlier: Floats, bonus: float) -> Iterator[Floats]:
+        """As `fair_near`."""
+        return iter(())
+
+    def with_keys(self, layout: Floats) -> Layout:
+        return self.coreset.with_keys(layout)
+
+    @property
+    def _cap(self) -> float:
+        return math.inf if self.problem.cap is None else self.problem.cap
+
+    def _only_plan(self) -> Plan:
+        """The plan where every site is taken, or none can be."""
+        steps = self._steps
+        plan = steps.judge(self.coreset.sites.position[: self.problem.n_new])
+        if plan.is_feasible:
+            return plan
+        if self.problem.ignored_weight == 0:
+            check_reach(self.coreset)
+        raise not_found(self.coreset, plan.layout, loosening(self.problem), steps.budget)
+
+    def _first_layout(self) -> Floats:
+        """The task's start if it keeps the quotas, or else today's sites; with as many centers as may be."""
+        steps = self._steps
+        given = self._task.start.layout.position
+        if len(given) and not self.coreset.is_whole:
+            steps.judge(given)  # Its centers may stand on points that the coreset lacks.
+        centers: Ints = np.unique(steps.centers_at(given))
+        if len(given) == 0 or not self.coreset.keeps_quotas(centers):
+            centers = np.flatnonzero(self.coreset.quotas.exists)
+        if len(centers) > self.problem.n_new:
+            centers = centers_near(self.coreset, self.coreset.sites.position[centers])
+        return steps.filled(centers)
+
+    def _shorter(self, start: Plan, cap: float, temperature: float, work_share: float) -> Plan:
+        """The plan after an annealing for short trips, if it keeps this cap and is better; else `start`."""
+        if not self._steps.has_choice:
+            return start
+        plan = self._steps.anneal_within(
+            cap, _trip_charge, start.layout, temperature=temperature, work_share=work_share
+        )
+        return min(start, plan, key=_by_travel) if keeps(plan, cap) else start
+
+    def _wider(self, start: Plan, temperature: float, work_share: float) -> Plan:
+        plan = self._steps.anneal_within(
+            self._cap,
+            WeightCharge.beyond_standard,
+            start.layout,
+            temperature=temperature,
+            work_share=work_share,
+        )
+        return self._wider_of(start, plan)
+
+    def _wider_of(self, start: Plan, plan: Plan) -> Plan:
+        """`plan` if it keeps the cap, and covers more or as much with shorter trips; else `start`."""
+        return min(start, plan, key=_by_coverage) if keeps(plan, self._cap) else start

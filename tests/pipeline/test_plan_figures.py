@@ -9,12 +9,15 @@ import pyogrio
 import pytest
 
 import fairdask
+from fairdask.io.roads.stored import load_edges
 from fairdask.io.storage import Location
 from fairdask.pipeline.stages.people import Difference
 from fairdask.verify import verify
 from tests import plan_oracle as oracle
+from tests import road_oracle
 from tests.plan_oracle import HALVES, PLAN, STANDARD, TODAY, evaluate_plan
-from tests.results import assignments
+from tests.results import assignments, write_points
+from tests.road_files import degrees, streets, write_lines
 
 TOWN = oracle.town()
 PEOPLE = TOWN["people"]
@@ -257,3 +260,55 @@ def test_the_list_of_the_ignored_is_cut_at_the_worst_thousand(tmp_path):
     assert none.ignored is None
     assert pd.read_csv(tmp_path / "none/ignored.csv").empty
     assert failures(many) == failures(none) == []
+
+
+@pytest.mark.slow
+def test_by_road_trips_before_and_sites_in_reach_follow_one_way_streets(tmp_path):
+    lines = streets(5)
+    write_lines(tmp_path / "roads.gpkg", lines, oneway=[int(number % 3 == 1) for number in range(len(lines))])
+    places = degrees(np.random.default_rng(0).uniform(-50, 850, (86, 2)))
+    homes = write_points(tmp_path / "homes.csv", places[:80])
+    today = write_points(tmp_path / "today.csv", places[80:83])
+    centers = write_points(tmp_path / "plan.csv", places[82:])
+    out = tmp_path / "out"
+
+    result = fairdask.evaluate(
+        homes, centers, out, roads=tmp_path / "roads.gpkg", travel="drive", baseline=today, standard="0.8min"
+    )
+
+    tables = [assignments(out), result.centers, pd.read_parquet(out / "baseline.parquet")]
+    position = np.vstack([table[["edge", "along"]] for table in tables])
+    spots, spot = np.unique(position, axis=0, return_inverse=True)
+    trips = road_oracle.all_pairs(load_edges(Location.of(out) / "roads.parquet"), spots)[np.ix_(spot, spot)]
+    rows = oracle.outcomes(trips[:80, 80:84], trips[:80, 84:], standard=0.8)
+    assert set(rows["n_within"]) >= {0, 1, 2}
+    assert tables[0]["sites_within"].tolist() == rows["n_within"].clip(upper=2).tolist()
+    expected = oracle.impact(rows, pd.Series(np.ones(80)))
+    assert {key: result.summary["impact"][key] for key in expected} == pytest.approx(expected, abs=1e-5)
+    assert result.site_changes["status"].tolist() == ["closed", "closed", "kept", *["opened"] * 3]
+    assert failures(result) == []
+
+
+@pytest.mark.slow
+def test_the_subgroups_of_pittsburgh_agree_with_pandas(shared, tmp_path):
+    file = shared / "data" / "pittsburgh_block_groups.csv"
+    columns = ["age_65_plus", "zero_vehicle_households", "with_a_disability"]
+
+    result = fairdask.run(
+        file, 40, tmp_path, weight="population", subgroups=columns, effort="quick", report=False
+    )
+
+    rows = assignments(tmp_path)
+    counts = pd.read_csv(file).rename(columns={"population": "everyone"})
+    for stated in result.summary["subgroups"]:
+        count = counts[stated["subgroup"]]
+        expected = {
+            "weight": count.sum(),
+            "mean_distance": np.average(rows["distance"], weights=count),
+            "p90_distance": np.quantile(rows["distance"].repeat(count), 0.9, method="inverted_cdf"),
+            "mean_ratio": np.average(rows["ratio"], weights=count),
+            "worst_ratio": rows["ratio"][count > 0].max(),
+        }
+        assert_states(stated, expected)
+    assert len(result.subgroups) == 4
+    assert failures(result) == []

@@ -10,6 +10,7 @@ from fairdask.core.jit import Floats
 from fairdask.io.result import BASELINE, MOST_SITES_NAMED, SITE_CHANGES, place_label
 from fairdask.io.tables import write_csv, write_table
 from fairdask.pipeline.instance import Instance
+from fairdask.pipeline.stages.people import Change
 from fairdask.pipeline.stages.tallies import Tallies
 from fairdask.solver.sites import Sites
 from fairdask.summary import Impact
@@ -34,6 +35,13 @@ def write_impact(instance: Instance, centers: pa.Table, positions: Floats, talli
     opened = [place_label(line) for line in lines if line["status"] == "opened"]
     closed = [place_label(line) for line in lines if line["status"] == "closed"]
     change = tallies.census.everyone.change
+    return impact_of(change, weight_places, n_before=len(baseline), opened=opened, closed=closed)
+
+
+def impact_of(
+    change: Change, weight_places: int, *, n_before: int, opened: list[str], closed: list[str]
+) -> Impact:
+    """The figures of a change to `n_before` sites, given the labels of all those that open and close."""
     units_in_one = 10.0**weight_places
     return Impact(
         weight_nearer=change.gains.weight / units_in_one,
@@ -43,7 +51,7 @@ def write_impact(instance: Instance, centers: pa.Table, positions: Floats, talli
         max_loss=change.losses.largest,
         weight_newly_reached=change.gains.unbounded_weight / units_in_one,
         weight_cut_off=change.losses.unbounded_weight / units_in_one,
-        n_kept=len(baseline) - len(closed),
+        n_kept=n_before - len(closed),
         n_opened=len(opened),
         n_closed=len(closed),
         opened=opened[:MOST_SITES_NAMED],

@@ -135,9 +135,14 @@ def annealing_with_capacities() -> None:
         near_site=whole_ones,
     )
     sites = center_moves.Sites(
-        capacity=whole_ones, unit=ones, bonus=ones, neighbours=np.ones((2, 2), np.int64)
+        capacity=whole_ones,
+        unit=ones,
+        bonus=ones,
+        neighbours=np.ones((2, 2), np.int64),
+        use=np.ones((2, 2)),
+        of_today=whole_ones,
     )
-    placed = center_moves.Placed(site=np.arange(1), overload_penalty=ones, n_fixed=0)
+    placed = center_moves.Placed(site=np.arange(1), overload_penalty=ones, n_fixed=0, quota_left=ones)
     tuning = center_moves.Tuning(
         even_load=1,
         softness=1,

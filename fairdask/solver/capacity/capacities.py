@@ -51,14 +51,15 @@ class Capacities:
     def of(sites: Sites, default: str | None, *, k: int, total: int, places: int) -> Capacities:
         """The capacities of these sites, with a `default` such as "5000", or "125%" of an even load.
 
-        The capacities of existing sites on one spot add up. Of candidates on one spot, the largest counts.
+        The capacities of existing sites on one spot add up. Of candidates on one spot the cheapest are
+        taken, since a plan pays the lowest price there, and of those the largest counts.
         """
         units_per_weight = Fraction(10) ** places
         total_weight = total / units_per_weight
         default_amount = _default_amount(default, even_load=total_weight / k)
 
         existing = sites.take(sites.exists)
-        free = sites.take(~is_among(sites.position, existing.position))
+        free = _cheapest_of_each_spot(sites.take(~is_among(sites.position, existing.position)))
         existing_spots, existing_amounts = _own_amounts(existing, default_amount, combine=sum)
         free_spots, free_amounts = _own_amounts(free, default_amount, combine=max)
         amounts = [*existing_amounts, *free_amounts, default_amount]
@@ -121,6 +122,14 @@ def _default_amount(default: str | None, even_load: Fraction) -> _Amount:
     if default.endswith("%"):
         return number * (even_load / 100)
     return number
+
+
+def _cheapest_of_each_spot(sites: Sites) -> Sites:
+    """The sites that cost no more than any other on their spot."""
+    spot = merge_stacks(sites.position, np.zeros(len(sites), np.int64)).point_of_row
+    lowest_cost = np.full(len(sites), np.inf)
+    np.minimum.at(lowest_cost, spot, sites.cost)
+    return sites.take(sites.cost == lowest_cost[spot])
 
 
 def _own_amounts(

@@ -62,6 +62,8 @@ class AnnealingParams:
         A try at a target is split into so many bursts. After each, the layout is checked on the coreset.
     cold
         The temperature at the end of a try.
+    heat_for_few_layouts
+        What the rough stage's `hot_for_travel` is multiplied by, among few rows and under rules on sites.
     travel_factor
         What the cost of the trips is multiplied by while alpha is being lowered.
     steps_per_center
@@ -81,6 +83,7 @@ class AnnealingParams:
 
     bursts_per_try: int = 8
     cold: float = 0.0005
+    heat_for_few_layouts: float = 10.0
     travel_factor: float = 0.1
     steps_per_center: int = 4
     first_penalty: float = 0.01
@@ -96,6 +99,7 @@ class AnnealingParams:
     def __post_init__(self) -> None:
         check_at_least_one(self, "bursts_per_try", "steps_per_center")
         check_positive(self, "cold", "softness", "penalty_rise", "overload_rise", "rise_factor_for_travel")
+        check_positive(self, "heat_for_few_layouts")
         check_non_negative(self, "travel_factor", "first_penalty", "first_overload_penalty")
         check_share(self, "penalty_decay", "overload_decay", "softness", "focus_share")
 
@@ -134,6 +138,26 @@ class SampleParams:
         check_non_negative(self, "few", "spare_samples")
         check_at_least_one(self, "most_samples", "most_pairs", "neighbours_per_site")
         check_positive(self, "working_spacing", "violated_spacing")
+
+
+@dataclass(frozen=True, kw_only=True)
+class ProgramParams:
+    """When a whole plan is sought by integer programs, and for how long.
+
+    Attributes
+    ----------
+    most_pairs
+        The most rows times allowed sites, the fixed ones among them.
+    most_nodes
+        The branching of each program ends after so many nodes. Unlike a time limit, that is repeatable.
+    """
+
+    most_pairs: int = 1000
+    most_nodes: int = 200
+
+    def __post_init__(self) -> None:
+        check_non_negative(self, "most_pairs")
+        check_at_least_one(self, "most_nodes")
 
 
 _ROUGH = Stage(
@@ -194,6 +218,12 @@ class CapacityParams:
         The stage that changes a layout only a little.
     annealing, sample
         What all the stages share.
+    program
+        The limits of the integer programs, which come before the stages in a small case.
+    other_sizes
+        Under a budget, at most so many further searches are made, each with another number of centers.
+    size_step
+        The share of the bought sites by which that number changes at a time. It changes by at least one.
     first_rise
         The share by which the first target lies above the alpha without capacities.
     targets
@@ -228,6 +258,9 @@ class CapacityParams:
     nearby: Stage = _NEARBY
     annealing: AnnealingParams = AnnealingParams()
     sample: SampleParams = SampleParams()
+    program: ProgramParams = ProgramParams()
+    other_sizes: int = 3
+    size_step: float = 0.1
     first_rise: float = 0.12
     targets: TargetParams = TargetParams(
         least_step=0.002,
@@ -251,8 +284,8 @@ class CapacityParams:
     def __post_init__(self) -> None:
         check_positive(self, "work_factor", "least_work", "region_work_share")
         check_at_least_one(self, "searches", "least_centers", "region_size", "passes")
-        check_non_negative(self, "first_rise", "staying_bonus", "repairs", "repair_rises")
-        check_share(self, "separation_depth", "caution", "pass_advance")
+        check_non_negative(self, "first_rise", "staying_bonus", "repairs", "repair_rises", "other_sizes")
+        check_share(self, "separation_depth", "caution", "pass_advance", "size_step")
 
 
 QUICK = CapacityParams(work_factor=8.0, searches=1, passes=1)

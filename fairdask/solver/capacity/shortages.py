@@ -2,6 +2,10 @@
 
 from __future__ import annotations
 
+import math
+from bisect import bisect_left
+from dataclasses import replace
+from fractions import Fraction
 from functools import partial
 from itertools import accumulate
 from typing import NamedTuple
@@ -15,10 +19,15 @@ from fairdask.errors import InfeasibleError
 from fairdask.solver.capacity.capacities import Capacities
 from fairdask.solver.capacity.integers import divide_up
 from fairdask.solver.problem import EXAMPLES, Problem, RowsAtFaultError
+from fairdask.solver.quotas import MONEY_SLACK, most_affordable
 
 
 def check_total(capacities: Capacities, problem: Problem, n_points: int) -> None:
     """Refuse a problem whose centers, at best, hold less than the rows weigh."""
+    if problem.has_quotas or problem.sites.optional.exists.any():
+        _check_total_under_rules(capacities, problem, n_points)
+        return
+
     existing = capacities.at(problem.existing).tolist()
     offered = _offered(capacities, problem, n_points)
     best = existing + offered[: problem.n_new]
@@ -30,11 +39,115 @@ def check_total(capacities: Capacities, problem: Problem, n_points: int) -> None
         remedy = _remedy_without_candidates(capacities, problem, existing, n_points)
     else:
         remedy = _remedy_with_candidates(existing, offered, capacities.total)
-    raise InfeasibleError(
-        f"The {len(best):,} center(s) can hold at most {capacities.as_text(most)} in all, and the rows weigh "
+    raise _too_little(capacities, f"The {len(best):,} center(s)", most, remedy)
+
+
+def remedy_for_room(problem: Problem) -> str:
+    """The changes that would let a plan hold more, as a list of clauses to which a message can add."""
+    ways = _limits_to_raise(problem)
+    if _n_closures(problem) > 0:
+        ways.append("close fewer")
+    if problem.most_opened is not None:
+        ways.append("allow more moves")
+    if ways == ["raise k"]:
+        return "raise k or the capacities"
+    return ", ".join([*ways, "raise the capacities"])
+
+
+def _n_closures(problem: Problem) -> int:
+    """How many of the sites that could stay must close for lack of room in k."""
+    return max(int(problem.sites.optional.exists.sum()) - problem.n_new, 0)
+
+
+def _limits_to_raise(problem: Problem) -> list[str]:
+    """A k that follows from the closures, or that is only the most which the budget buys, is left out."""
+    is_k_a_limit = _n_closures(problem) == 0
+    limits = []
+    if problem.budget is not None:
+        limits.append("raise the budget")
+        is_k_a_limit &= problem.n_new < most_affordable(problem.sites.optional.cost, problem.budget)
+    if is_k_a_limit:
+        limits.append("raise k")
+    return limits
+
+
+def _too_little(capacities: Capacities, subject: str, most: int, remedy: str) -> InfeasibleError:
+    return InfeasibleError(
+        f"{subject} can hold at most {capacities.as_text(most)} in all, and the rows weigh "
         f"{capacities.as_text(capacities.total)}, which is {capacities.as_text(capacities.total - most)} "
         f"more. {remedy}"
     )
+
+
+def _check_total_under_rules(capacities: Capacities, problem: Problem, n_points: int) -> None:
+    most = _most_held(capacities, problem, n_points)
+    if most < capacities.total:
+        remedy = _remedy_under_rules(capacities, problem, n_points)
+        raise _too_little(capacities, "A plan that keeps the rules on sites", most, remedy)
+
+
+def _most_held(capacities: Capacities, problem: Problem, n_points: int) -> int:
+    """A capacity in all that no allowed plan passes. Without a budget, the roomiest plan has just that."""
+    optional = problem.sites.optional
+    free = optional.take(~is_among(optional.position, problem.existing))
+    listed = free.take(~free.exists)
+    fixed = sum(capacities.at(problem.existing).tolist())
+    today = sorted(capacities.at(free.position[free.exists]).tolist(), reverse=True)
+    new = capacities.at(listed.position).tolist()
+    cost = listed.cost.tolist()
+    if problem.sites.any_point:
+        n_unlisted = min(problem.n_new, n_points)
+        new += [capacities.default] * n_unlisted
+        cost += [0.0] * n_unlisted
+
+    n_opened = problem.n_new if problem.most_opened is None else problem.most_opened
+    most_bought = math.inf
+    if problem.budget is not None:
+        n_opened = min(n_opened, most_affordable(np.array(cost), problem.budget))
+        most_bought = _most_for_money(new, cost, problem.budget)
+    largest_new = sorted(new, reverse=True)[:n_opened]
+    by_number = sum(sorted(today + largest_new, reverse=True)[: problem.n_new])
+    by_money = sum(today[: problem.n_new]) + most_bought
+    return fixed + int(min(by_number, by_money))
+
+
+def _most_for_money(capacity: list[int], cost: list[float], budget: float) -> int:
+    """The capacity that the budget would buy if a part of a site could be bought: Dantzig's bound."""
+    held = sum(size for size, price in zip(capacity, cost, strict=True) if price == 0)
+    offers = [(size, Fraction(price)) for size, price in zip(capacity, cost, strict=True) if price > 0]
+    offers.sort(key=lambda offer: offer[0] / offer[1], reverse=True)
+    money = Fraction(budget * (1 + 2 * MONEY_SLACK))  # Twice the slack covers any rounding in a plan's sum.
+    for size, price in offers:
+        if price > money:
+            return held + math.floor(size * money / price)
+        held += size
+        money -= price
+    return held
+
+
+def _remedy_under_rules(capacities: Capacities, problem: Problem, n_points: int) -> str:
+    """It says by how much a rule must give way, where one rule alone can make up the shortage."""
+
+    def holds_enough(**changes: int) -> bool:
+        return _most_held(capacities, replace(problem, **changes), n_points) >= capacities.total
+
+    remedies = []
+    fewer_closures = range(1, _n_closures(problem) + 1)
+    place = bisect_left(fewer_closures, True, key=lambda fewer: holds_enough(k=problem.k + fewer))
+    if place < len(fewer_closures):
+        remedies.append(f"close fewer, by at least {fewer_closures[place]:,}")
+
+    most_opened = problem.most_opened
+    if most_opened is not None:
+        more_moves = range(1, problem.n_new - most_opened + 1)
+        place = bisect_left(more_moves, True, key=lambda more: holds_enough(most_opened=most_opened + more))
+        if place < len(more_moves):
+            remedies.append(f"allow at least {more_moves[place]:,} more move(s)")
+
+    remedies += _limits_to_raise(problem)
+    if not remedies:
+        return "Even with no closure they would hold too little: add sites, or raise the capacities."
+    return "; or ".join([*remedies, "raise the capacities."]).capitalize()
 
 
 def check_heavy_rows(capacities: Capacities, problem: Problem, demand: Demand) -> None:

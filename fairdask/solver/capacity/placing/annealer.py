@@ -80,7 +80,7 @@ class Annealer:
         self._overload_penalty = start.overload_penalty
         self._cost = math.inf
 
-        k = coreset.problem.k
+        k = self._n_centers
         most_samples = max(params.sample.most_samples, _LEAST_SAMPLES_PER_CENTER * k)
         n_samples = min(self._stage.samples_per_center * k, most_samples)
         if given.all_rows is None:
@@ -95,7 +95,7 @@ class Annealer:
         self._weight = self._sample.weight
         self._penalty = np.full(n_rows, params.annealing.first_penalty)
         self._center = np.full(n_rows, self._n_centers, np.int32)
-        self._table = TripTable(coreset, self._sample.point, params.sample, self._stage)
+        self._table = TripTable(coreset, self._sample.point, params.sample, self._stage, n_centers=k)
 
     @property
     def _n_centers(self) -> int:
@@ -140,7 +140,7 @@ class Annealer:
 
     def _samples_to_spare(self, layout: Floats, n_samples: int) -> float:
         """For how many drawn rows each center keeps room: for at most half of what the capacities leave."""
-        k = self._coreset.problem.k
+        k = self._n_centers
         mean_capacity = self._sample.scaled(self._capacity_of_centers(layout)).sum(dtype=float) / k
         room_in_samples = (mean_capacity / self._even_load - 1) * n_samples / k
         affordable = max(room_in_samples / 2, 0)
@@ -190,11 +190,14 @@ class Annealer:
             unit = coreset.usable(coreset.site_scale[coreset.snap(places)])
         else:
             unit = np.ones(len(places))
+        self._quotas = self._table.quotas
         return Sites(
             capacity=self._sample.scaled(self._capacities.at(places), self._spare_samples),
             unit=unit,
             bonus=self._table.bonus,
             neighbours=self._table.neighbours,
+            use=self._quotas.use,
+            of_today=self._table.places_of_today,
         )
 
     def _anneal(self, rows: Rows, burst: Burst) -> bool:
@@ -227,6 +230,7 @@ class Annealer:
             site=places,
             overload_penalty=np.append(self._overload_penalty * sites.unit[places], 0.0),
             n_fixed=len(self._coreset.problem.existing),
+            quota_left=self._quotas.left_by(places),
         )
         outcome = anneal(self._table.trips, rows, sites, placed, schedule, tuning, self._rng)
         self.spent += outcome.work

@@ -30,6 +30,11 @@ class Attempt(NamedTuple):
     overload_penalty: Floats
 
     @property
+    def n_centers(self) -> int:
+        """The number of centers, with the existing ones. Under a budget it may be far below k."""
+        return len(self.overload_penalty)
+
+    @property
     def is_success(self) -> bool:
         return self.alpha < math.inf
 

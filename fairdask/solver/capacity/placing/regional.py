@@ -1,18 +1,20 @@
 """The passes over regions under capacities, where the centers are too many for one table of trips.
 
 Before each pass all the rows are assigned. A region is then some neighbouring centers, existing ones among
-them, with the rows that go to them. So whatever the regions do at once, the capacities hold.
+them, with the rows that go to them. So whatever the regions do at once, the capacities hold. The quotas
+hold too, since each region may use only as much of them as its centers use already.
 """
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
 
-from fairdask.core.demand import DerivedDemand
+from fairdask.core.demand import Demand, DerivedDemand
 from fairdask.core.jit import Floats
 from fairdask.core.points import Points, inverse
 from fairdask.core.stacks import merge_stacks
@@ -21,6 +23,9 @@ from fairdask.solver.capacity.capacities import Capacities
 from fairdask.solver.capacity.parameters import CapacityParams
 from fairdask.solver.capacity.placing.attempt import Attempt
 from fairdask.solver.capacity.placing.stages import Stages, load_coreset
+from fairdask.solver.capacity.placing.uncapped import widened, within_loose_cap
+from fairdask.solver.problem import Problem
+from fairdask.solver.quotas import MONEY, OPENINGS
 from fairdask.solver.search.filling import centers_near
 from fairdask.solver.search.region_passes import run_passes
 from fairdask.solver.search.regions import Division, Region
@@ -32,6 +37,16 @@ def _as_points(rows: Points) -> Points:
     stacks = merge_stacks(rows.position, rows.weight)
     counts = None if rows.counts is None else stacks.sum_counts(rows.counts)
     return rows.take(stacks.first_row)._replace(weight=stacks.weight, counts=counts)
+
+
+def _with_own_quotas(problem: Problem, layout: Floats) -> Problem:
+    """A region's problem, with each of the whole map's quotas cut down to what the region's layout uses."""
+    used = problem.quotas_at(layout).use.sum(axis=0)
+    if problem.most_opened is not None:
+        problem = replace(problem, most_opened=int(used[OPENINGS]))
+    if problem.budget is not None:
+        problem = replace(problem, budget=float(used[MONEY]))
+    return problem
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -60,11 +75,13 @@ class _RegionSearch:
 
         A region that needs no search, or has no time for one, returns the start with an alpha of 0.
         """
-        problem = region.problem
+        problem = _with_own_quotas(region.problem, start.layout)
         rows = region.demand
         if rows.size == 0 or problem.n_new == 0 or self.budget_of_center.overdue:
             return start._replace(alpha=0.0)
-        demand = DerivedDemand(rows, _as_points, rows.size)
+        demand: Demand = DerivedDemand(rows, _as_points, rows.size)
+        if problem.cap == math.inf:
+            demand = widened(problem, demand, start.layout)
         stages = Stages(
             capacities=self.capacities,
             demand=demand,
@@ -74,9 +91,13 @@ class _RegionSearch:
             budget=self.budget_of_center.share(problem.k),
             seed=(*self.seed, number),
         )
-        has_site_for_each = len(np.unique(stages.coreset.snap(start.layout))) == problem.n_new
-        if not has_site_for_each:
+        centers = stages.coreset.snap(start.layout)
+        has_site_for_each = len(np.unique(centers)) == problem.n_new
+        if not has_site_for_each or not stages.coreset.keeps_quotas(centers):
             return start
+        if problem.cap == math.inf:
+            shorter = stages.shorten(*within_loose_cap(stages, start))
+            return shorter if shorter.is_success else start
 
         best = start
         has_cap = problem.cap is not None

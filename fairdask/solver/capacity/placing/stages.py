@@ -43,6 +43,7 @@ def load_coreset(problem: Problem, capacities: Capacities, demand: Demand, layou
     """The first coreset, which gives up each point of zero radius that a center on it could not hold.
 
     Some rows of such a point must travel, so alpha is infinite whatever is done. The others still matter.
+    Under quotas, such a point is given up too if `layout` has no center on it, since none may be affordable.
     """
     coreset = first_coreset(problem, demand, [layout], CoresetParams())
     points = coreset.points
@@ -50,6 +51,8 @@ def load_coreset(problem: Problem, capacities: Capacities, demand: Demand, layou
     is_too_heavy = points.weight[stacks] > capacities.at(points.position[stacks])
     radius = points.radius.copy()
     radius[stacks[is_too_heavy]] = np.inf
+    if problem.has_quotas:
+        radius[stacks[coreset.distance(layout, stacks) > 0]] = np.inf
     return replace(coreset, points=points._replace(radius=radius))
 
 
@@ -119,7 +122,7 @@ class Stages:
             capacities=self.capacities,
             params=self.params,
             stage=stage,
-            all_rows=self._all_rows if self._sees_every_row(stage) else None,
+            all_rows=self._all_rows if self._sees_every_row(stage, start) else None,
         )
         budget = self.budget.share(stage.work_share).until(_TIME_SHARE)
         searches: list[Callable[[], Answer]] = []
@@ -149,17 +152,21 @@ class Stages:
         for stage in self.params.refining:
             found = descent.attempt
             self.separate(found.layout)
-            if found.is_success and not self._carries_over(last_stage, stage):
+            if found.is_success and not self._carries_over(found, last_stage, stage):
                 descent = Descent(found.unproven(), next_target=found.alpha * (1 + stage.first_step / 2))
             descent = self._descend(stage, descent, enough)
             last_stage = stage
         return self.mend(descent.attempt)
 
+    def shorten_roughly(self, start: Attempt, cap: float) -> Attempt:
+        """The rough stage of `shorten` alone."""
+        return self.run(self.params.rough, start, partial(CapacitySearch.shorten, cap=cap))
+
     def shorten(self, start: Attempt, cap: float) -> Attempt:
         """The layout of the least travel that the stages find. It is no success if none kept the cap."""
         step = partial(CapacitySearch.shorten, cap=cap)
-        found = self.run(self.params.rough, start, step)
-        if not self._sees_every_row(self.params.rough):
+        found = self.shorten_roughly(start, cap)
+        if not self._sees_every_row(self.params.rough, found):
             found = found.unproven()
         for stage in self.params.refining:
             self.separate(found.layout)
@@ -211,17 +218,17 @@ class Stages:
     def _all_rows(self) -> Sample:
         return Sample.of_rows(self.coreset, self.rows.gather())
 
-    def _sees_every_row(self, stage: Stage) -> bool:
-        """Whether the rows are so few that the stage needs no sample."""
+    def _sees_every_row(self, stage: Stage, attempt: Attempt) -> bool:
+        """Whether the rows are so few that the stage needs no sample for this attempt's centers."""
         params = self.params.sample
-        n_samples = min(stage.samples_per_center * self.coreset.problem.k, params.most_samples)
+        n_samples = min(stage.samples_per_center * attempt.n_centers, params.most_samples)
         return self.coreset.is_whole and self.rows.size <= max(n_samples, params.few)
 
-    def _carries_over(self, last_stage: Stage, stage: Stage) -> bool:
+    def _carries_over(self, found: Attempt, last_stage: Stage, stage: Stage) -> bool:
         """Whether an alpha that the last stage met would pass the checks of this one too."""
         if not self.coreset.is_whole:  # Further points have joined the coreset since.
             return False
-        if self._sees_every_row(last_stage):
+        if self._sees_every_row(last_stage, found):
             return True
         # A rough stage has checked no loads, and any other has checked them only with rows that may be split.
-        return not last_stage.is_rough and not self._sees_every_row(stage)
+        return not last_stage.is_rough and not self._sees_every_row(stage, found)

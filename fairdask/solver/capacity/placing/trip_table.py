@@ -10,6 +10,7 @@ from scipy import sparse
 from fairdask.core.jit import Floats, Ints
 from fairdask.core.points import inverse
 from fairdask.solver.capacity.parameters import SampleParams, Stage
+from fairdask.solver.quotas import Quotas
 from fairdask.solver.search.coreset import Coreset, net_rows
 from fairdask.solver.search.tables import estimate_pairs, sites_for_stranded, with_more_points
 
@@ -45,7 +46,9 @@ class TripTable:
     neighbours: Ints
     longest_trip: float
 
-    def __init__(self, coreset: Coreset, point: Ints, params: SampleParams, stage: Stage) -> None:
+    def __init__(
+        self, coreset: Coreset, point: Ints, params: SampleParams, stage: Stage, n_centers: int
+    ) -> None:
         """`point` has the coreset's point of each row."""
         self._coreset = coreset
         self._point = point
@@ -55,6 +58,11 @@ class TripTable:
         self._alpha = -math.inf  # There is no table yet, not even for a target of 0.
         self._bonus = np.zeros(len(coreset.sites.key))
 
+        # Today's sites are always on offer, so that one closure can be exchanged for another.
+        self._sites_of_today = np.zeros(0, np.int64)
+        if coreset.problem.sites.optional.exists.any():
+            self._sites_of_today = np.flatnonzero(coreset.quotas.exists)
+
         self._spread_sites = np.arange(len(coreset.sites.key))
         if len(self._spread_sites) > params.few:
             self._spread_sites = net_rows(
@@ -62,13 +70,24 @@ class TripTable:
                 coreset.sites.position,
                 coreset.site_scale,
                 stage.site_spacing,
-                most=_SPREAD_SITES_PER_CENTER * coreset.problem.k,
+                most=_SPREAD_SITES_PER_CENTER * n_centers,
             )
 
     @property
     def bonus(self) -> Floats:
         """For each place, the cost that is saved while it has a center."""
         return np.concatenate([np.zeros(self._n_existing), self._bonus[self._offered]])
+
+    @property
+    def quotas(self) -> Quotas:
+        """What each place would use of the quotas. The existing centers use nothing."""
+        of_offered = self._coreset.problem.quotas_at(self.places[self._n_existing :])
+        return of_offered._replace(use=np.pad(of_offered.use, ((self._n_existing, 0), (0, 0))))
+
+    @property
+    def places_of_today(self) -> Ints:
+        """The places of the sites that exist today and may close."""
+        return self._n_existing + np.flatnonzero(np.isin(self._offered, self._sites_of_today))
 
     def favour(self, sites: Ints, bonus: float) -> None:
         """Give each of these sites of the coreset a bonus, and offer them in every table built from now."""
@@ -100,7 +119,7 @@ class TripTable:
         self._index = coreset.metric.index(coreset.sites.position[wanted])
         n_pairs = estimate_pairs(self._point, self._trips_from)
         stride = max(math.ceil(n_pairs / self._params.most_pairs), 1)
-        needed = np.concatenate([new_centers, np.flatnonzero(self._bonus)])
+        needed = np.concatenate([new_centers, np.flatnonzero(self._bonus), self._sites_of_today])
         return self._offer(np.union1d(wanted[::stride], needed))
 
     def add_rows(self, point: Ints) -> int:

@@ -3,11 +3,13 @@
 Formulation
     Variables: the site of each center, and the center of each row. A site with a center is *open*.
     Objective: the least *cost*, which is that of the rows' trips, less the bonuses of the open sites.
-    Constraints: each required row has a center in its reach, and no center's load passes its capacity.
+    Constraints: each required row has a center in its reach, no center's load passes its capacity, and the
+        open sites keep the quotas.
 
-The search relaxes both constraints, and minimises a *total*. That is the cost, plus a penalty for each row
-with no center in reach, plus an overload cost for each load that is near or over its capacity. A penalty
-grows while its constraint is broken, as a Lagrange multiplier would, and decays while it is kept.
+The quotas are a test on each move, so they always hold. The search relaxes the other two constraints, and
+minimises a *total*. That is the cost, plus a penalty for each row with no center in reach, plus an overload
+cost for each load that is near or over its capacity. A penalty grows while its constraint is broken, as a
+Lagrange multiplier would, and decays while it is kept.
 
 Each step proposes another site for one center. The move is valued by making it: the rows concerned change
 centers one by one, and change back if the Metropolis rule refuses it.

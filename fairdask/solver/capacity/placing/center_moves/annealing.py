@@ -8,7 +8,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from fairdask.core.jit import Ints, in_place_kernel, inlined
-from fairdask.solver.capacity.placing.center_moves.proposals import propose
+from fairdask.solver.capacity.placing.center_moves.proposals import keeps_quotas, propose, redirect
 from fairdask.solver.capacity.placing.center_moves.reassignment import (
     keep_try,
     overload_cost,
@@ -125,9 +125,11 @@ def _anneal(
         n_steps += 1
         work += _STEP_WORK
         random, move = propose(table, rows, sites, placed, state, tuning, random, n_troubled)
+        if not keeps_quotas(sites, placed, move.center, move.site):
+            random, move = redirect(sites, placed, state, tuning, random, move)
         center = move.center
         site = move.site
-        if state.is_open[site]:
+        if state.is_open[site] or not keeps_quotas(sites, placed, center, site):
             continue
 
         # The center takes on the capacity of the new site, and a penalty that suits it.
@@ -148,6 +150,8 @@ def _anneal(
         if _accepts(change + change_by_rows, local_temperature, random):
             keep_try(rows, state, n_moved, n_centers)
             state.sums[COST] += lost_bonus
+            for quota in range(len(placed.quota_left)):
+                placed.quota_left[quota] += sites.use[old_site, quota] - sites.use[site, quota]
             _relocate(table, rows, placed, state, tuning, center, site)
             work += _SETTLING_WORK * n_entries
             has_changed = True

@@ -13,12 +13,14 @@ from fairdask.core.jit import inlined
 from fairdask.solver.capacity.placing.center_moves.state import Placed, Rows, Sites, State, Tuning
 from fairdask.solver.columns import Columns
 from fairdask.solver.draws import draw_below, next_state
+from fairdask.solver.quotas import MONEY, OPENINGS
 
 _LOTS = 1024  # The kind of a move follows from two lots, each drawn from this many.
 _COIN_BIT = 20  # The bits of the random state from this one up serve as a coin and a die.
 _HIGHEST_FACE = 3  # The die takes two bits.
 _HOPS_FROM_TROUBLE = 4  # A jump toward a broken constraint lands so many hops from it.
 _RIVALS = 4  # The least missed center is sought among none, once, twice or three times so many others.
+_REDRAWS = 32  # A jump that keeps the quotas is sought in at most so many draws.
 
 
 class Move(NamedTuple):
@@ -109,6 +111,44 @@ def propose(
             center = rival
     penalty_from = local if local < no_center else center
     return random, Move(center=center, site=site, penalty_from=penalty_from)
+
+
+@inlined
+def keeps_quotas(sites: Sites, placed: Placed, center: int, site: int) -> bool:
+    """Whether the quotas would hold if this center moved to this site."""
+    old_site = placed.site[center]
+    more_openings = sites.use[site, OPENINGS] - sites.use[old_site, OPENINGS]
+    more_money = sites.use[site, MONEY] - sites.use[old_site, MONEY]
+    return more_openings <= placed.quota_left[OPENINGS] and more_money <= placed.quota_left[MONEY]
+
+
+@inlined
+def redirect(
+    sites: Sites, placed: Placed, state: State, tuning: Tuning, random: int, refused: Move
+) -> tuple[int, Move]:
+    """At times, a jump that keeps the quotas, in place of a move that does not. Otherwise the same move.
+
+    Once a quota is used up, it refuses nearly every move of a center on a site of today. The jumps that it
+    allows are too few to be drawn by chance. So either another center takes the site, or the center goes to a
+    site of today that has closed.
+    """
+    random, lot = _draw(random, np.int64(_LOTS))
+    if lot >= tuning.jump_share * _LOTS:
+        return random, refused
+
+    coin, _ = _coin_and_die(random)
+    reopens = coin == 1 and len(sites.of_today) > 0
+    center = refused.center
+    site = refused.site
+    for _ in range(_REDRAWS):
+        if reopens:
+            random, place = _draw(random, len(sites.of_today))
+            site = sites.of_today[place]
+        else:
+            random, center = _movable_center(placed, random)
+        if not state.is_open[site] and keeps_quotas(sites, placed, center, site):
+            break
+    return random, Move(center=center, site=site, penalty_from=refused.penalty_from)
 
 
 @inlined

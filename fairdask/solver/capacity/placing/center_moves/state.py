@@ -62,16 +62,22 @@ class Sites(NamedTuple):
         The cost that is taken off while the site is open.
     neighbours
         The sites that lie one hop from each site, with shape (sites, neighbours).
+    use
+        What a center there uses of each quota, with shape (sites, 2).
+    of_today
+        The sites that exist today and may close. They use no quota.
     """
 
     capacity: Ints
     unit: Floats
     bonus: Floats
     neighbours: Ints
+    use: Floats
+    of_today: Ints
 
 
 class Placed(NamedTuple):
-    """The centers. The search updates both arrays in place.
+    """The centers. The search updates the arrays in place.
 
     Attributes
     ----------
@@ -82,11 +88,14 @@ class Placed(NamedTuple):
         last item of zero is for "no center".
     n_fixed
         The first so many centers do not move.
+    quota_left
+        What the centers leave of each quota. It is infinite where there is no limit.
     """
 
     site: Ints
     overload_penalty: Floats
     n_fixed: int
+    quota_left: Floats
 
 
 class Tuning(NamedTuple):

@@ -55,7 +55,7 @@ DISTRICT_FIGURES = ("weight", "worst_ratio", "mean_ratio", "mean_distance", "sha
 # The columns of a result's CSV files that do not hold floats.
 _KEY_COLUMNS = ("group", "subgroup", "status")
 _LABEL_COLUMNS = ("id", "name")
-_WHOLE_COLUMNS = ("center", "row", "step")
+_WHOLE_COLUMNS = ("center", "edge", "row", "step")
 
 # Runs a picklable task on each file of assignments, and yields the answers in order.
 MapParts = Callable[[Callable[[Location], Any], Sequence[Location]], Iterable[Any]]

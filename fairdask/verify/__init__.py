@@ -13,14 +13,15 @@ from fairdask.io.storage import Location
 from fairdask.summary import Summary
 from fairdask.verify.center_checks import check_centers
 from fairdask.verify.coverage_checks import CoverageAudit
+from fairdask.verify.criteria import Criteria, check_presence
 from fairdask.verify.figure_checks import FigureAudit
 from fairdask.verify.folder import Check, Folder, RowGroup, expect
 from fairdask.verify.ignored_checks import IgnoredAudit
 from fairdask.verify.polygon_checks import AreaAudit, DistrictAudit
 from fairdask.verify.proof_checks import check_radii_and_proofs
+from fairdask.verify.rollout_checks import check_rollout
 from fairdask.verify.row_checks import RadiusSample, RowAudit
 from fairdask.verify.subgroup_checks import SubgroupAudit
-from fairdask.verify.yardsticks import Yardsticks, check_presence
 
 __all__ = ["Check", "verify"]
 
@@ -72,21 +73,22 @@ def _checks(location: Location, summary: Summary, size: int | None, seed: int | 
     yield from check_centers(folder)
     if size is None:
         size = max(_LEAST_SAMPLE, _RECOUNTED_PAIRS * summary.radius_k // max(summary.n_points, 1))
-    yardsticks = Yardsticks.of(folder)
-    yield check_presence(folder, yardsticks)
-    row_audit = RowAudit(folder, yardsticks)
-    figures = FigureAudit(folder, yardsticks)
+    criteria = Criteria.of(folder)
+    yield check_presence(folder, criteria)
+    row_audit = RowAudit(folder, criteria)
+    figures = FigureAudit(folder, criteria)
     audits = [figures, *_optional_audits(folder)]
     sample = RadiusSample(min(size, summary.n_points), seed)
     for rows in folder.rows():
         row_audit.add(rows)
         sample.add(rows)
-        terms = yardsticks.terms(rows)
+        terms = criteria.terms(rows)
         for audit in audits:
             audit.add(rows, terms)
     yield from row_audit.checks()
     for audit in audits:
         yield from audit.checks()
+    yield from check_rollout(folder)
     yield from check_radii_and_proofs(folder, sample, figures.total_units)
 
 

@@ -9,16 +9,16 @@ from fairdask.core.points import ratios
 from fairdask.io.result import GROUPS
 from fairdask.io.tables import column, read_csv
 from fairdask.summary import TripFigures
+from fairdask.verify.criteria import Criteria
 from fairdask.verify.folder import RELATIVE_ERROR, Check, Folder, RowGroup, cell_is, skipped
 from fairdask.verify.impact_checks import check_impact, check_site_changes
 from fairdask.verify.totals import Totals, compare, trip_terms
-from fairdask.verify.yardsticks import Yardsticks
 
 
 class FigureAudit:
-    def __init__(self, folder: Folder, yardsticks: Yardsticks) -> None:
+    def __init__(self, folder: Folder, criteria: Criteria) -> None:
         self._folder = folder
-        self._yardsticks = yardsticks
+        self._criteria = criteria
         self._unit = folder.unit
         self._by_center = Totals()
         self._by_group = Totals()
@@ -34,10 +34,10 @@ class FigureAudit:
         self._by_center.add(rows["center"], units, terms)
         if self._folder.summary.options.group_by:
             self._by_group.add(rows.table["group"].fill_null("").to_numpy(), units, terms)
-        if self._yardsticks.positions_before is not None:
-            site, trip = self._folder.space.metric.nearest(rows.position, self._yardsticks.positions_before)
+        if self._criteria.positions_before is not None:
+            site, trip = self._folder.space.metric.nearest(rows.position, self._criteria.positions_before)
             self._by_baseline_site.add(site, units, trip_terms(trip, ratios(trip, radius)))
-        if self._yardsticks.baseline is not None:
+        if self._criteria.baseline is not None:
             self._everyone.add_as_one(units, terms)
         spans = {"radius": radius[units > 0]} | (
             {"x": rows["x"], "y": rows["y"]} if self._folder.has_coordinates else {}
@@ -65,13 +65,13 @@ class FigureAudit:
     def _check_baseline(self) -> Iterator[Check]:
         folder = self._folder
         summary = folder.summary
-        positions = self._yardsticks.positions_before
+        positions = self._criteria.positions_before
         if summary.before and positions is not None:
             sites = "baseline's sites" if summary.options.baseline else "existing centers alone"
             name = f"the figures for the {sites} hold"
             before = self._by_baseline_site.figures(len(positions), self._unit)
             yield self._compare_layout(name, summary.before, before) if folder.has_costs else skipped(name)
-        baseline = self._yardsticks.baseline
+        baseline = self._criteria.baseline
         if summary.impact and baseline is not None:
             yield check_impact(folder, summary.impact, self._everyone)
             yield from check_site_changes(folder, summary.impact, baseline, self._by_baseline_site)

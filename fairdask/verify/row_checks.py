@@ -10,6 +10,7 @@ from fairdask.core.points import rows_by_label
 from fairdask.io.tables import column
 from fairdask.summary import required
 from fairdask.verify.capacity_checks import CapacityAudit
+from fairdask.verify.criteria import Criteria
 from fairdask.verify.folder import (
     RELATIVE_ERROR,
     Check,
@@ -21,18 +22,17 @@ from fairdask.verify.folder import (
     skipped,
 )
 from fairdask.verify.ignored_checks import exceeds_trimmed_alpha
-from fairdask.verify.yardsticks import Yardsticks
 
 _NEAREST = "rows go to their nearest center"
 
 
 class RowAudit:
-    def __init__(self, folder: Folder, yardsticks: Yardsticks) -> None:
+    def __init__(self, folder: Folder, criteria: Criteria) -> None:
         self._folder = folder
-        self._standard = yardsticks.standard
+        self._standard = criteria.standard
         self._baseline: Index | None = None
-        if yardsticks.baseline is not None:
-            self._baseline = folder.space.metric.index(folder.positions(yardsticks.baseline))
+        if criteria.baseline is not None:
+            self._baseline = folder.space.metric.index(folder.positions(criteria.baseline))
         summary = folder.summary
         self._n_input = summary.n_points + summary.n_rejected + summary.n_filtered
         self._seen = np.zeros(0, bool)
@@ -79,19 +79,15 @@ class RowAudit:
         is_excused = weight == 0
         if self._folder.summary.options.ignore_worst is not None:
             is_ignored = rows["ignored"]
-            yield (
-                "the worst served are flagged as ignored",
-                is_ignored == exceeds_trimmed_alpha(self._folder, rows),
-            )
+            is_among_worst = exceeds_trimmed_alpha(self._folder, rows)
+            yield "the worst served are flagged as ignored", is_ignored == is_among_worst
             is_excused |= is_ignored
         if self._folder.limit < np.inf:
             yield "nobody is beyond the longest trip allowed", (distance <= self._folder.limit) | is_excused
         if self._baseline is not None:
             before = self._baseline.nearest(rows.position).distance
-            yield (
-                "trips before are to the baseline's nearest site",
-                close(rows["distance_before"], before, error),
-            )
+            is_nearest = close(rows["distance_before"], before, error)
+            yield "trips before are to the baseline's nearest site", is_nearest
         if self._standard is not None:
             yield "the sites within the standard are counted", self._counts_sites_within(self._standard, rows)
         if self._capacities:

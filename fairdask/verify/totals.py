@@ -46,16 +46,16 @@ def row_terms(rows: RowGroup, *, standard: float | None, has_baseline: bool) -> 
 def _baseline_terms(after: Floats, before: Floats) -> dict[str, np.ndarray]:
     is_nearer = before > after * (1 + RELATIVE_ERROR)
     is_farther = after > before * (1 + RELATIVE_ERROR)
-    is_reached_twice = np.isfinite(before) & np.isfinite(after)
+    is_always_reached = np.isfinite(before) & np.isfinite(after)
     return {
         "reached_before": np.isfinite(before),
         "trip_before": np.where(np.isfinite(before), before, 0),
         "nearer": is_nearer,
         "farther": is_farther,
-        "newly_reached": is_nearer & ~is_reached_twice,
-        "cut_off": is_farther & ~is_reached_twice,
-        "gain": np.where(is_nearer & is_reached_twice, before - after, 0),
-        "loss": np.where(is_farther & is_reached_twice, after - before, 0),
+        "newly_reached": is_nearer & ~is_always_reached,
+        "cut_off": is_farther & ~is_always_reached,
+        "gain": np.where(is_nearer & is_always_reached, before - after, 0),
+        "loss": np.where(is_farther & is_always_reached, after - before, 0),
         "max_loss": np.where(is_farther, after - before, 0),
     }
 

@@ -37,7 +37,7 @@ from fairdask.io.storage import Location
 from fairdask.io.tables import column, read_arrays, read_bounds, read_table, write_scratch
 from fairdask.mentions import mention
 from fairdask.pipeline.instance import Instance
-from fairdask.pipeline.stages.people import Outcomes, People, Yardsticks
+from fairdask.pipeline.stages.people import Criteria, Outcomes, People
 from fairdask.solver.tally import total_by_label
 from fairdask.summary import DistrictFigures, DistrictTrip, Figures
 
@@ -70,9 +70,10 @@ def _boxes(x: Floats, y: Floats, size: int) -> np.ndarray:
     return shapely.convex_hull(shapely.box(*corners))
 
 
-def _read_blocks(yardsticks: Yardsticks, file: Location) -> gpd.GeoDataFrame:
-    x, y, weight = read_arrays(file, ["x", "y", "weight"])
-    rows = _Rows(x=x, y=y, weight=weight, outcomes=Outcomes.read(file, yardsticks))
+def _read_blocks(criteria: Criteria, file: Location) -> gpd.GeoDataFrame:
+    x, y, weight, *others = read_arrays(file, ["x", "y", "weight", *criteria.columns])
+    outcomes = Outcomes(criteria.standard, **dict(zip(criteria.columns, others, strict=True)))
+    rows = _Rows(x=x, y=y, weight=weight, outcomes=outcomes)
     boxes = _boxes(rows.x, rows.y, _BLOCK)
     return gpd.GeoDataFrame({"rows": np.full(len(boxes), rows)}, geometry=boxes)
 
@@ -144,7 +145,7 @@ def _tally(file: Location, weight_places: int, task: tuple[dict[Any, Any], Any])
 
 
 def _join(
-    parts: list[Location], yardsticks: Yardsticks, file: Location, bounds: Floats
+    parts: list[Location], criteria: Criteria, file: Location, bounds: Floats
 ) -> Iterator[tuple[dict[Any, Any], Any]]:
     """The join's partitions, one for each file near the districts.
 
@@ -152,7 +153,7 @@ def _join(
     """
     with dask.config.set({"dataframe.convert-string": False}):
         meta = gpd.GeoDataFrame({"rows": np.empty(0, object)}, geometry=[])
-        read_blocks = partial(_read_blocks, yardsticks)
+        read_blocks = partial(_read_blocks, criteria)
         blocks = dd.from_map(read_blocks, parts, meta=meta, enforce_metadata=False).optimize()
         envelopes = dd.from_map(_read_envelopes, [file], meta=meta[["geometry"]], enforce_metadata=False)
         blocks.spatial_partitions = gpd.GeoSeries(shapely.box(*np.transpose(file.map(read_bounds, parts))))
@@ -214,13 +215,13 @@ def write_districts(
     """Stage the districts with their figures, and sum them up. `file` is what `store_shapes` wrote."""
     shapes = districts.shapes
     weight_places = figures.weight_places
-    yardsticks = Yardsticks.of(instance)
-    tasks = list(_join(assignment_files(instance.staged), yardsticks, file, shapely.total_bounds(shapes)))
+    criteria = Criteria.of(instance)
+    tasks = list(_join(assignment_files(instance.staged), criteria, file, shapely.total_bounds(shapes)))
     parts = list(instance.context.cluster.map(partial(_tally, file, weight_places), tasks))
     by_district = total_by_label(part.by_district for part in parts)
     n_centers, n_centers_outside = _count_centers(read_centers(instance.staged), districts, file)
     residents = [by_district.get(number, People()) for number in range(len(shapes))]
-    records = [people.group_figures(yardsticks, weight_places) for people in residents]
+    records = [people.group_figures(criteria, weight_places) for people in residents]
     table, name_column = _district_table(districts, records, n_centers)
     write_shapes(instance.staged / DISTRICTS, table, shapes, figures.crs)
 

@@ -10,7 +10,7 @@ from fairdask.io.result import GROUPS
 from fairdask.io.tables import write_csv
 from fairdask.mentions import mention
 from fairdask.pipeline.instance import Instance
-from fairdask.pipeline.stages.people import People, Yardsticks
+from fairdask.pipeline.stages.people import Criteria, People
 
 _FEWEST_COUNTS = 10  # Fewer distinct numbers are as likely to be classes.
 _PLAIN_NUMBER = re.compile(r"-?(0|[1-9]\d*)([.,]\d+)?")  # A leading zero marks a code.
@@ -18,9 +18,9 @@ _PLAIN_NUMBER = re.compile(r"-?(0|[1-9]\d*)([.,]\d+)?")  # A leading zero marks 
 
 def write_groups(instance: Instance, groups: Mapping[str, People]) -> None:
     """Stage the table of the groups, in the order of their names."""
-    yardsticks = Yardsticks.of(instance)
+    criteria = Criteria.of(instance)
     places = instance.dataset.weight_places
-    records = [{"group": name} | groups[name].group_figures(yardsticks, places) for name in sorted(groups)]
+    records = [{"group": name} | groups[name].group_figures(criteria, places) for name in sorted(groups)]
     write_csv(instance.staged / GROUPS, records)
 
 

@@ -18,21 +18,20 @@ import pyarrow as pa
 from fairdask.core.jit import Floats, Ints, Mask
 from fairdask.core.points import goes_past
 from fairdask.core.weights import exact_sum
-from fairdask.io.storage import Location
-from fairdask.io.tables import column, read_arrays
+from fairdask.io.tables import column
 from fairdask.pipeline.instance import Instance
 from fairdask.solver.tally import Trips, members_of_each
 
 
-class Yardsticks(NamedTuple):
+class Criteria(NamedTuple):
     """What a result's trips are set beside. That decides which columns and figures it has."""
 
     standard: float | None
     has_baseline: bool
 
     @staticmethod
-    def of(instance: Instance) -> Yardsticks:
-        return Yardsticks(standard=instance.problem.standard, has_baseline=instance.baseline is not None)
+    def of(instance: Instance) -> Criteria:
+        return Criteria(standard=instance.problem.standard, has_baseline=instance.baseline is not None)
 
     @property
     def columns(self) -> list[str]:
@@ -55,15 +54,9 @@ class Outcomes(NamedTuple):
     distance_before: Floats | None = None
 
     @staticmethod
-    def of(assignments: pa.Table, yardsticks: Yardsticks) -> Outcomes:
-        columns = {name: column(assignments, name) for name in yardsticks.columns}
-        return Outcomes(yardsticks.standard, **columns)
-
-    @staticmethod
-    def read(part: Location, yardsticks: Yardsticks) -> Outcomes:
-        names = yardsticks.columns
-        columns = dict(zip(names, read_arrays(part, names), strict=True))
-        return Outcomes(yardsticks.standard, **columns)
+    def of(assignments: pa.Table, criteria: Criteria) -> Outcomes:
+        columns = {name: column(assignments, name) for name in criteria.columns}
+        return Outcomes(criteria.standard, **columns)
 
     def take(self, rows: Ints | Mask) -> Outcomes:
         return Outcomes(
@@ -241,17 +234,17 @@ class People(NamedTuple):
         """A part of these people's weight as a share of it, or 0 if they have none."""
         return weight / max(self.trips.weight, 1)
 
-    def plan_figures(self, yardsticks: Yardsticks, places: int) -> dict[str, float | None]:
+    def plan_figures(self, criteria: Criteria, places: int) -> dict[str, float | None]:
         """The figures that a standard and a baseline add. They are None if these people have no weight."""
         figures: dict[str, float | None] = {}
-        if yardsticks.standard is not None:
+        if criteria.standard is not None:
             figures["share_within"] = self.share(self.reach.once)
             figures["share_twice"] = self.share(self.reach.twice)
-        if yardsticks.has_baseline:
+        if criteria.has_baseline:
             figures["mean_distance_before"] = self.change.mean_distance_before
             figures["weight_farther"] = self.change.losses.weight / 10.0**places
         return figures if self.trips.weight else dict.fromkeys(figures)
 
-    def group_figures(self, yardsticks: Yardsticks, places: int) -> dict[str, float | None]:
+    def group_figures(self, criteria: Criteria, places: int) -> dict[str, float | None]:
         """All the figures of a group or a district. `places` is that of the weights' fixed point."""
-        return self.trips.group_figures(places) | self.plan_figures(yardsticks, places)
+        return self.trips.group_figures(places) | self.plan_figures(criteria, places)

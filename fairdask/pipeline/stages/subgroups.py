@@ -14,7 +14,7 @@ from fairdask.io.result import EVERYONE, SUBGROUPS, assignment_files, subgroup_c
 from fairdask.io.storage import Location
 from fairdask.io.tables import read_arrays, write_csv
 from fairdask.pipeline.instance import Instance
-from fairdask.pipeline.stages.people import People, Yardsticks
+from fairdask.pipeline.stages.people import Criteria, People
 from fairdask.pipeline.stages.tallies import Census, count_places
 from fairdask.summary import SubgroupFigures
 
@@ -42,8 +42,8 @@ def write_subgroups(instance: Instance, census: Census) -> list[SubgroupFigures]
     subgroups.append(_Subgroup(EVERYONE, _Counts("weight", instance.dataset.weight_places), census.everyone))
 
     deciles = _ninth_deciles(instance, [each for each in subgroups if each.people.trips.weight])
-    yardsticks = Yardsticks.of(instance)
-    records = [_record(each, deciles.get(each.counts), yardsticks) for each in subgroups]
+    criteria = Criteria.of(instance)
+    records = [_record(each, deciles.get(each.counts), criteria) for each in subgroups]
     write_csv(instance.staged / SUBGROUPS, records)
     return [SubgroupFigures(**record) for record in records]
 
@@ -61,7 +61,7 @@ def _rank(subgroup: _Subgroup) -> float:
     return math.inf if mean_trip is None else -mean_trip
 
 
-def _record(subgroup: _Subgroup, p90_distance: float | None, yardsticks: Yardsticks) -> dict[str, Any]:
+def _record(subgroup: _Subgroup, p90_distance: float | None, criteria: Criteria) -> dict[str, Any]:
     places = subgroup.counts.places
     as_a_group = subgroup.people.trips.group_figures(places)
     return {
@@ -71,7 +71,7 @@ def _record(subgroup: _Subgroup, p90_distance: float | None, yardsticks: Yardsti
         "p90_distance": p90_distance,
         "mean_ratio": as_a_group["mean_ratio"],
         "worst_ratio": as_a_group["worst_ratio"],
-        **subgroup.people.plan_figures(yardsticks, places),
+        **subgroup.people.plan_figures(criteria, places),
     }
 
 

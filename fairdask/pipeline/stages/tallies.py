@@ -16,7 +16,7 @@ from fairdask.core.weights import to_units
 from fairdask.io.result import subgroup_column
 from fairdask.io.tables import column
 from fairdask.pipeline.instance import Instance
-from fairdask.pipeline.stages.people import Outcomes, People, Yardsticks
+from fairdask.pipeline.stages.people import Criteria, Outcomes, People
 from fairdask.solver.tally import Tally, total_by_label
 
 
@@ -52,7 +52,7 @@ class Census(NamedTuple):
 class CensusTaker:
     """Takes the census of a part of the assignments. `count_places` is by the name of a column of counts."""
 
-    yardsticks: Yardsticks
+    criteria: Criteria
     weight_places: int
     count_places: Mapping[str, int]
     favored: str | None
@@ -60,7 +60,7 @@ class CensusTaker:
     @staticmethod
     def of(instance: Instance) -> CensusTaker:
         return CensusTaker(
-            yardsticks=Yardsticks.of(instance),
+            criteria=Criteria.of(instance),
             weight_places=instance.dataset.weight_places,
             count_places=count_places(instance),
             favored=instance.context.job.favor,
@@ -68,12 +68,12 @@ class CensusTaker:
 
     def __call__(self, assignments: pa.Table) -> Census:
         has_groups = "group" in assignments.column_names
-        has_yardstick = self.yardsticks.standard is not None or self.yardsticks.has_baseline
-        counts_everyone = has_yardstick or bool(self.count_places)
+        has_criterion = self.criteria.standard is not None or self.criteria.has_baseline
+        counts_everyone = has_criterion or bool(self.count_places)
         if not (has_groups or counts_everyone):
             return Census(groups={}, subgroups={}, everyone=People(), favored=People())
 
-        outcomes = Outcomes.of(assignments, self.yardsticks)
+        outcomes = Outcomes.of(assignments, self.criteria)
         units = to_units(column(assignments, "weight"), self.weight_places)
         subgroups = {}
         favored = People()

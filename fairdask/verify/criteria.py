@@ -15,7 +15,7 @@ from fairdask.verify.totals import row_terms
 
 
 @dataclass(frozen=True, kw_only=True)
-class Yardsticks:
+class Criteria:
     """The options decide what a result must state, so that a figure cannot be left out unnoticed.
 
     Attributes
@@ -32,7 +32,7 @@ class Yardsticks:
     positions_before: Floats | None
 
     @staticmethod
-    def of(folder: Folder) -> Yardsticks:
+    def of(folder: Folder) -> Criteria:
         options = folder.summary.options
         knows_baselines = "baseline" not in options.keys_absent
         baseline = None
@@ -42,19 +42,19 @@ class Yardsticks:
             positions = folder.positions(baseline)
         elif folder.summary.before:
             positions = folder.center_positions[folder.is_existing]
-        return Yardsticks(standard=options.standard, baseline=baseline, positions_before=positions)
+        return Criteria(standard=options.standard, baseline=baseline, positions_before=positions)
 
     def terms(self, rows: RowGroup) -> pd.DataFrame:
         return row_terms(rows, standard=self.standard, has_baseline=self.baseline is not None)
 
 
-def check_presence(folder: Folder, yardsticks: Yardsticks) -> Check:
+def check_presence(folder: Folder, criteria: Criteria) -> Check:
     """The summary has the figures that its options ask for, and none that nothing would check."""
     summary = folder.summary
     options = summary.options
     is_asked_for = {
         "before": bool(options.baseline or options.existing),
-        "impact": yardsticks.baseline is not None,
+        "impact": criteria.baseline is not None,
         "coverage": options.standard is not None,
         "subgroups": bool(options.favor or options.subgroups),
         "ignored": options.ignore_worst is not None,

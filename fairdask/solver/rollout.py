@@ -54,7 +54,7 @@ def opening_order(
 
     queue = [(gains.rank(site), site) for site in range(len(new))]
     heapq.heapify(queue)
-    order = []
+    order: list[int] = []
     while len(order) < len(new):
         site = None
         if objective == "fairness":

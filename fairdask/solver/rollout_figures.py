@@ -89,7 +89,9 @@ def figures_by_step(problem: Problem, demand: Demand, centers: Floats, fewest: i
 
 def _changes_in_chunk(problem: Problem, centers: Floats, fewest: int, points: Points) -> dict[int, _Totals]:
     """By the number of open centers: the totals with all of them, and each change on coming down to fewer."""
-    label, trip = map(np.array, problem.metric.nearest(points.position, centers))
+    service = problem.metric.nearest(points.position, centers)
+    label = service.label.copy()
+    trip = service.distance.copy()
     changes = {len(centers): _Totals.of(problem, points, trip)}
     last_used = int(label.max())
     while last_used >= fewest:

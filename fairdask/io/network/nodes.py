@@ -86,9 +86,8 @@ def read_sites(
     site_names: dict[int, str] = {}
     if "name" in columns:
         text = pa.concat_arrays([text_of(cells) for cells in cells_of("name")])
-        for node, name in zip(
-            nodes.tolist(), site_labels(text, table.head.traits.escapes_formulas), strict=True
-        ):
+        labels = site_labels(text, table.head.traits.escapes_formulas)
+        for node, name in zip(nodes.tolist(), labels, strict=True):
             if name:
                 site_names.setdefault(node, name)
 

@@ -96,6 +96,8 @@ def test_merged_cells_count_for_each_row(name, save, tmp_path):
     assert read(path, where=("ward=North",)).points == POINTS[:2]
     with pytest.raises(InputError, match="weight in row 3 is in a merged cell"):
         read(path, weight="people")
+    with pytest.raises(InputError, match="count in row 3 is in a merged cell"):
+        read(path, subgroups=("people",))
 
 
 def test_a_stray_cell_in_the_far_corner_is_refused_and_a_format_there_is_not(tmp_path):

@@ -32,6 +32,18 @@ def as_geo(frame):
     return gpd.GeoDataFrame(frame.drop(columns=["lon", "lat"]), geometry=points, crs=4326)
 
 
+def save_sites(frame, path):
+    """In the format of the path's suffix. Text has semicolons, so that a comma may be a decimal mark."""
+    if path.suffix == ".csv":
+        frame.to_csv(path, index=False, sep=";")
+    elif path.suffix == ".xlsx":
+        frame.to_excel(path, index=False)
+    elif path.suffix == ".geojson":
+        as_geo(frame).to_file(path)
+    else:
+        frame.to_parquet(path)
+
+
 @dataclass
 class Read:
     plan: InputPlan

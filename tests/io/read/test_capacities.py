@@ -9,7 +9,7 @@ from fairdask.errors import InputError
 from fairdask.io.network import nodes
 from fairdask.io.network.opening import open_nodes
 from fairdask.io.read import read_sites
-from tests.io.read.helpers import as_geo, written
+from tests.io.read.helpers import save_sites, written
 
 NAMES = ["Hall", "School", "Annex"]
 
@@ -35,14 +35,7 @@ def read_cells(request, tmp_path):
             asked = InputOptions(capacity_column="seats", **options)
             (table,) = open_nodes(str(path), asked, spaces=False).tables
             return nodes.read_sites(table, NAMES, asked)[2], table.warnings
-        if request.param == "csv":
-            frame.to_csv(path, index=False, sep=";")
-        elif request.param == "xlsx":
-            frame.to_excel(path, index=False)
-        elif request.param == "geojson":
-            as_geo(frame).to_file(path)
-        else:
-            frame.to_parquet(path)
+        save_sites(frame, path)
         sites = read_file(path, **options)
         assert sites.y.tolist() == [47.001] * 3
         return sites.capacity, sites.warnings

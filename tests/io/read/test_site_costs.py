@@ -8,7 +8,7 @@ from fairdask.errors import InputError
 from fairdask.io.network import nodes
 from fairdask.io.network.opening import open_nodes
 from fairdask.io.read import read_sites
-from tests.io.read.helpers import as_geo
+from tests.io.read.helpers import save_sites
 
 NAMES = ["Hall", "School", "Annex"]
 
@@ -25,14 +25,7 @@ def read_costs(request, tmp_path):
             frame[["Price", "name"]].rename(columns={"name": "hall"}).to_csv(path, index=False)
             (table,) = open_nodes(str(path), options, spaces=False).tables
             return nodes.read_sites(table, NAMES, options, with_costs=True).costs.tolist()
-        if request.param == "csv":
-            frame.to_csv(path, index=False, sep=";")
-        elif request.param == "xlsx":
-            frame.to_excel(path, index=False)
-        elif request.param == "geojson":
-            as_geo(frame).to_file(path)
-        else:
-            frame.to_parquet(path)
+        save_sites(frame, path)
         return read_sites(str(path), options, planar=False).cost.tolist()
 
     return read_costs

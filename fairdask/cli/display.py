@@ -192,6 +192,8 @@ def _result_cells(summary: Summary) -> _Cells:
         cells["max ratio"] = f"{summary.max_ratio:g}"
     cells["alpha"] = ratio_up(summary.alpha, places=3)
     cells["proven bound"] = _shown(summary.lower_bound, partial(ratio_down, places=3))
+    if summary.coverage is None and summary.total_cost is None:  # Their columns need its room.
+        cells |= _squared_cell(summary, summary)
     cells |= _trip_cells(summary, summary)
     if summary.coverage:
         cells[_within_heading(summary.coverage.standard, summary)] = percent(summary.coverage.share)
@@ -242,6 +244,7 @@ def _shown(figure: float | None, in_words: Callable[[float], str]) -> str:
 
 def _method_cells(method: MethodFigures, summary: Summary) -> _Cells:
     cells = {"method": method.method, "alpha": ratio_up(method.alpha, places=3)}
+    cells |= _squared_cell(method, summary)
     cells |= _trip_cells(method, summary)
     if summary.coverage:
         cells[_within_heading(summary.coverage.standard, summary)] = _shown(method.share_within, percent)
@@ -250,12 +253,15 @@ def _method_cells(method: MethodFigures, summary: Summary) -> _Cells:
     return cells
 
 
+def _squared_cell(layout: TripFigures | MethodFigures, summary: Summary) -> _Cells:
+    heading = f"mean squared ({summary.distance_unit}2)" if unit_of(summary) else "mean squared"
+    return {heading: number(layout.mean_squared_distance)}
+
+
 def _trip_cells(layout: TripFigures | MethodFigures, summary: Summary) -> _Cells:
     """The cells that every table of layouts has. The summary gives the unit."""
     unit = unit_of(summary)
-    squared_heading = f"mean squared ({summary.distance_unit}2)" if unit else "mean squared"
     return {
-        squared_heading: number(layout.mean_squared_distance),
         "mean trip": length(layout.mean_distance, unit),
         "longest trip": length(layout.max_distance, unit),
         "load deviation": number(layout.load_std),

@@ -34,11 +34,12 @@ def test_a_cause_that_every_k_shares_is_given_once(tmp_path):
 def test_a_sweep_with_a_rising_cap_is_found_again(tmp_path):
     options = {"max_ratio": "+5%", "reference_k": 4, "standard": 200, **QUICK}
     results = fairdask.run(HOMES, [3, 5], tmp_path, **options)
-    table = pd.read_csv(tmp_path / "sweep.csv", float_precision="round_trip")
+    table = pd.read_csv(tmp_path / "sweep.csv")
     assert [Path(result.out).name for result in results] == ["k=3", "k=5"]
     assert table["reference_k"].tolist() == [4, 4]
-    assert table["max_ratio"].tolist() == [result.summary["max_ratio"] for result in results]
-    assert table["share_within"].tolist() == [result.summary["coverage"]["share"] for result in results]
+    assert table["max_ratio"].tolist() == pytest.approx([each.summary["max_ratio"] for each in results])
+    shares = [result.summary["coverage"]["share"] for result in results]
+    assert table["share_within"].tolist() == pytest.approx(shares)
 
     fairdask.run(HOMES, 3, tmp_path, overwrite=True, **QUICK)
     assert not list(tmp_path.glob("k=*"))

@@ -26,6 +26,7 @@ from fairdask.report.districts import DISTRICT_COLORS
 from fairdask.report.map_projection import Projection
 from fairdask.report.scene import AREA_COLORS, DENSITY_COLORS, RATIO_BREAKS, RATIO_COLORS
 from tests.report.folders import draw, town, write_comparison, write_result
+from tests.report.test_plan_wording import IMPACT
 from tests.results import write_points
 from tests.road_files import degrees, streets, write_lines
 
@@ -103,6 +104,21 @@ def result(tmp_path_factory):
     draw(folder, summary)
     load = np.bincount(rows["center"], rows["weight"])
     return SimpleNamespace(folder=folder, rows=rows, load=load, x=x[sites], y=y[sites])
+
+
+def test_a_closed_site_is_crossed_out_where_it_stood(folder, visit):
+    x, y = town(200)
+    summary, _ = write_result(folder, x, y, [0, 1], impact=IMPACT | {"weight_farther": 9})
+    site = {"id": None, "name": MARKUP[1], "x": (x[0] + x[1]) / 2, "y": (y[0] + y[1]) / 2}
+    write_csv(folder / "site_changes.csv", [site | {"status": "closed", "load_before": 70, "load": 0}])
+    draw(folder, summary)
+    page = visit(folder)
+    cross = page.locator("#map .closed")
+    assert middle_of(cross) == pytest.approx((dot(page, 0) + dot(page, 1)) / 2, abs=2)
+    cross.click()
+    expect(page.locator(".card")).to_contain_text(MARKUP[1])
+    page.uncheck("#show-closed")
+    expect(cross).to_have_count(0)
 
 
 def middle_of(locator):

@@ -66,13 +66,14 @@ SUBGROUPS = [
             COVERING | {"options": {"standard": 5000, "cover": 0.68}, "optimal": True},
             "no smaller set of new sites reaches that share.",
         ),
+        (COVERING | {"without_cap": {"share": 0.68, "alpha": 1, "n_centers": 100}}, "The cap costs nothing"),
         ({"objective": "travel"}, "placed for the shortest trips with no cap on the worst ratio."),
         (
             {"objective": "travel", "max_ratio": 1.08271, "options": {"max_ratio": "+5%"}, "optimal": True},
-            "at most 1.083 (5% above the least found). The exact solver reports, with no certificate, that, "
-            "within the cap, no choice of 100 sites at these addresses has a shorter average trip.",
+            "at most 1.083 (5% above the least found). The exact solver reports, with no certificate, that "
+            "no choice of 100 sites at these addresses has a shorter average trip, given the cap.",
         ),
-        (IGNORING, "10 addresses (under 0.1% of the addresses) are ignored: Far 1 and 9 more."),
+        (IGNORING, "10 addresses (under 0.1%) are ignored: Far 1 and 9 more."),
         (IGNORING, "the worst ratio is 1.02 and the longest trip 24 km; no choice of"),
         (IGNORING, "can get that ratio below 0.95. Only ignored addresses have trips longer than"),
         ({"bottleneck": BOTTLENECK}, "is nearer than 9.12 km to the 340 addresses around Hill 3."),

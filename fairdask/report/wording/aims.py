@@ -82,6 +82,13 @@ def cost_of_the_cap(summary: Summary) -> str | None:
     uncapped = summary.without_cap
     if uncapped is None or summary.coverage is None:
         return None
+    finds_the_same = (
+        uncapped.share == summary.coverage.share
+        and uncapped.n_centers == summary.n_centers
+        and uncapped.total_cost == summary.total_cost
+    )
+    if finds_the_same:
+        return "The cap costs nothing: without it, the search brings the same share within the standard."
     sites = counted(uncapped.n_centers, "site")
     if uncapped.total_cost is not None:
         sites += f" at a cost of {money(uncapped.total_cost)}"
@@ -110,11 +117,11 @@ def optimality(summary: Summary) -> str | None:
         limits.append("the trip limit")
     if summary.capacity:
         limits.append("the capacities")
-    within_limits = f", within {listed(limits)}," if limits else ""
+    given_limits = f", given {listed(limits)}" if limits else ""
     if options.cover is not None:
         best = "cheaper" if options.site_cost else "smaller"
-        return f"{EXACT_SOLVER_REPORTS}{within_limits} no {best} set of new sites reaches that share."
-    return f"{EXACT_SOLVER_REPORTS}{within_limits} {no_choice(summary)} {_would_do_better(summary)}."
+        return f"{EXACT_SOLVER_REPORTS} no {best} set of new sites reaches that share{given_limits}."
+    return f"{EXACT_SOLVER_REPORTS} {no_choice(summary)} {_would_do_better(summary)}{given_limits}."
 
 
 def _meets_its_bound(summary: Summary) -> bool:

@@ -22,7 +22,7 @@ from fairdask.report.wording.terms import (
     counted_noun,
     no_choice,
     row_noun,
-    weight_noun,
+    rows_with_share,
     weight_with_share,
 )
 from fairdask.summary import Impact, Summary
@@ -123,8 +123,7 @@ def ignored(summary: Summary) -> str | None:
         return None
     if rows.n_rows == 0:
         return f"No {row_noun(summary)} is ignored."
-    share = percent(rows.weight / summary.total_weight)
-    who = f"{counted(rows.n_rows, row_noun(summary))} ({share} of the {weight_noun(summary)})"
+    who = rows_with_share(rows.n_rows, rows.weight, summary)
     sentence = f"{who} is ignored" if rows.n_rows == 1 else f"{who} are ignored"
     if rows.examples:
         sentence += f": {listed(rows.examples, rows.n_rows)}"

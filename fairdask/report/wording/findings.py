@@ -27,6 +27,7 @@ from fairdask.report.wording.terms import (
     no_choice,
     only_adds_sites,
     row_noun,
+    rows_with_share,
     unit_of,
     weight_noun,
     weight_with_share,
@@ -308,12 +309,9 @@ def outside_districts(summary: Summary) -> str | None:
     districts = summary.districts
     if districts is None or districts.n_rows_outside == 0:
         return None
-    rows = counted(districts.n_rows_outside, row_noun(summary))
-    share = percent(districts.weight_outside / summary.total_weight)
-    if is_weighted(summary):
-        share += f" of the {weight_noun(summary)}"
+    rows = rows_with_share(districts.n_rows_outside, districts.weight_outside, summary)
     verb = "lies" if districts.n_rows_outside == 1 else "lie"
-    return f"{rows} ({share}) {verb} in no district."
+    return f"{rows} {verb} in no district."
 
 
 def _stopped_early(summary: Summary) -> str | None:

@@ -85,6 +85,14 @@ def weight_with_share(weight: float, summary: Summary) -> str:
     return f"{who} ({percent(weight / summary.total_weight)})"
 
 
+def rows_with_share(n_rows: int, weight: float, summary: Summary) -> str:
+    """Some rows and their share of the weight, such as "12 places (3% of the population)"."""
+    share = percent(weight / summary.total_weight)
+    if is_weighted(summary):
+        share += f" of the {weight_noun(summary)}"
+    return f"{counted(n_rows, row_noun(summary))} ({share})"
+
+
 def seeks_least_alpha(summary: Summary) -> bool:
     """Whether the objective is fairness. Earlier releases name none, and sought that unless given a cap."""
     if summary.objective is None:

@@ -10,7 +10,7 @@ from fairdask.core.incidence import Incidence
 from fairdask.core.jit import Floats, Ints, Mask
 from fairdask.errors import FairdaskError
 from fairdask.solver.exact.covers import extend_greedily, solve_cover
-from fairdask.solver.exact.highs import OutOfTime
+from fairdask.solver.exact.work import OutOfTime
 from fairdask.solver.set_cover import search_cover
 
 # These are the budgets of the swap search, for each constraint and at each level that it tries.

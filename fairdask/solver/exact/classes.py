@@ -7,7 +7,7 @@ points, few sites make few classes.
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from dataclasses import dataclass
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -17,7 +17,8 @@ from fairdask.core.jit import Ints, Mask
 from fairdask.core.stacks import merge_stacks
 
 
-class Classes(NamedTuple):
+@dataclass(frozen=True)
+class Classes:
     """Distinct sets of sites with their amounts. A layout *misses* a class if it has none of its sites.
 
     Attributes
@@ -33,7 +34,7 @@ class Classes(NamedTuple):
 
     @staticmethod
     def none(n_sites: int) -> Classes:
-        return Classes(pack(np.zeros((0, n_sites), bool)), np.zeros(0, np.int64))
+        return Classes(_pack(np.zeros((0, n_sites), bool)), np.zeros(0, np.int64))
 
     @staticmethod
     def merged(parts: Sequence[Classes]) -> Classes:
@@ -53,7 +54,7 @@ class Classes(NamedTuple):
         # Each turn adds one more site to the set of every point that has an amount still to come.
         points = np.arange(len(site))
         class_of_point = np.zeros(len(site), np.int64)
-        bits = pack(np.zeros((1, n_sites), bool))
+        bits = _pack(np.zeros((1, n_sites), bool))
         parts = [Classes(bits, amount[:, 0].sum(keepdims=True))]
         for rank in range(depth.max(initial=0)):
             goes_on = depth[points] > rank
@@ -72,8 +73,7 @@ class Classes(NamedTuple):
             parts.append(Classes(bits, sets.weight).take(sets.weight > 0))
         return Classes.merged(parts)
 
-    @property
-    def count(self) -> int:  # type: ignore[override]
+    def __len__(self) -> int:
         return len(self.amount)
 
     @property
@@ -81,7 +81,12 @@ class Classes(NamedTuple):
         """How many sites each class has."""
         return np.bitwise_count(self.bits).sum(axis=1, dtype=np.int64)
 
-    def take(self, which: Ints | Mask) -> Classes:
+    @property
+    def n_entries(self) -> int:
+        """How many sites the classes have in all."""
+        return int(self.sizes.sum())
+
+    def take(self, which: Ints | Mask | slice) -> Classes:
         return Classes(self.bits[which], self.amount[which])
 
     def in_order(self) -> Classes:
@@ -90,52 +95,35 @@ class Classes(NamedTuple):
 
     def matrix(self, n_sites: int) -> csr_array:
         """A row for each class, with a 1 in the column of each of its sites."""
-        return csr_array(_unpack(self.bits, n_sites), dtype=np.float64)
+        octets = np.ascontiguousarray(self.bits, "<u4").view(np.uint8)
+        has_site = np.unpackbits(octets, axis=1, count=n_sites, bitorder="little")
+        return csr_array(has_site, dtype=np.float64)
 
     def missed_by(self, is_open: Mask) -> Mask:
         """Which classes have none of the open sites."""
-        return ~(self.bits & pack(is_open[None])).any(axis=1)
+        return ~(self.bits & _pack(is_open[None])).any(axis=1)
 
     def loss(self, is_open: Mask) -> int:
         """The amount of the classes that have none of the open sites."""
         return int(self.amount[self.missed_by(is_open)].sum())
 
-    def sites_of(self, which: Mask, n_sites: int) -> Mask:
-        """The sites that are in any of these classes."""
-        union = np.bitwise_or.reduce(self.bits[which], axis=0)
-        return _unpack(union[None], n_sites)[0]
-
     def given(self, *, is_open: Mask, is_closed: Mask) -> Classes:
         """The classes that remain in doubt once some sites are known to be open and some to be closed."""
         in_doubt = self.take(self.missed_by(is_open))
-        bits = in_doubt.bits & ~pack(is_closed[None])
+        bits = in_doubt.bits & ~_pack(is_closed[None])
         return Classes.merged([Classes(bits, in_doubt.amount)]).in_order()
 
-    def holding(self, bits: Ints) -> Mask:
-        """Which classes have every site of one set, which is given as a row of words."""
-        holds = np.ones(self.count, bool)
+    def supersets_of(self, bits: Ints) -> Ints:
+        """The rows of the classes that have every site of one set, which is given as a row of words."""
+        rows = np.arange(len(self))
         for word in np.flatnonzero(bits):
-            holds &= self.bits[:, word] & bits[word] == bits[word]
-        return holds
-
-    def not_implied_by(self, met: Classes) -> Classes:
-        """The classes that a layout can still miss if it misses none of the others."""
-        left = self
-        for bits in met.bits:
-            is_implied = left.holding(bits)
-            if is_implied.any():
-                left = left.take(~is_implied)
-        return left
+            rows = rows[self.bits[rows, word] & bits[word] == bits[word]]
+        return rows
 
 
-def pack(has_site: Mask) -> Ints:
+def _pack(has_site: Mask) -> Ints:
     """Sets of sites as rows of words, from a table of shape (sets, sites). There is always a word."""
     n_sites = has_site.shape[1]
     padded = np.zeros((len(has_site), LANES * (n_sites // LANES + 1)), bool)
     padded[:, :n_sites] = has_site
     return np.packbits(padded, axis=1, bitorder="little").view("<u4").astype(np.int64)
-
-
-def _unpack(bits: Ints, n_sites: int) -> Mask:
-    octets = np.ascontiguousarray(bits, "<u4").view(np.uint8)
-    return np.unpackbits(octets, axis=1, count=n_sites, bitorder="little").view(np.bool_)

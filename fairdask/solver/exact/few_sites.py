@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Sequence
 from contextlib import suppress
-from functools import partial
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -14,20 +14,22 @@ from fairdask.core.demand import Demand, DerivedDemand, InMemoryDemand
 from fairdask.core.jit import Floats, Mask
 from fairdask.core.points import LARGEST, Points, is_among, ratios
 from fairdask.solver.exact.classes import Classes
-from fairdask.solver.exact.highs import OutOfTime, OutOfWork
-from fairdask.solver.exact.program import Allowance, Program, Work
-from fairdask.solver.exact.trips import BeyondCap, BeyondStandard, SiteChoice, Survey, Travel
+from fairdask.solver.exact.losses import BeyondCap, BeyondStandard, Travel
+from fairdask.solver.exact.program import Program
+from fairdask.solver.exact.rankings import SiteChoice
+from fairdask.solver.exact.rules import Allowance, Rules
+from fairdask.solver.exact.survey import Survey
+from fairdask.solver.exact.work import OutOfTime, OutOfWork, Work
 from fairdask.solver.measures import Measures, measure
 from fairdask.solver.problem import Problem
 from fairdask.solver.quotas import MONEY, OPENINGS
 
-# Unless it is exhaustive, a search for one objective gives up at any of these.
-_MOST_STEPS = 4e8  # `Work` says what a step is.
-_MOST_CLASSES = 20_000  # This limits the classes of one integer program.
-_MOST_PASSES = 40
-
-_TRAVEL_UNITS = 2.0**61  # The amount that is lost if everyone makes the longest trip.
+_TRAVEL_UNITS = 2.0**61  # The amount that is lost if everyone goes to the farthest horizon.
+_HORIZON_GROWTH = 2  # The farthest horizon is this many times the longest trip of any layout so far.
 _ROUNDING = 1e-9  # A mean trip is proven least if no layout's is shorter by this share.
+
+# What an objective makes of a layout and its figures. Lower is better, and None rules the layout out.
+Score = Callable[[Floats, Measures], tuple[float, ...] | None]
 
 
 class Proven(NamedTuple):
@@ -50,28 +52,26 @@ class Proven(NamedTuple):
     bound: float
 
 
-class _Best:
-    """The best of the layouts offered that keep a cap and the limit, as `measure` judges them."""
+class _Search:
+    """One search for an optimum: the work that it has left, and the best layout that it knows.
 
-    def __init__(
-        self,
-        choice: SiteChoice,
-        demand: Demand,
-        cap: float,
-        score: Callable[[Floats, Measures], tuple[float, ...] | None],
-    ) -> None:
-        """Lower scores are better, and None rules a layout out."""
-        self._choice = choice
-        self._demand = demand
-        self._cap = cap
-        self._score_of = score
+    Programs only propose layouts. A layout becomes the best if `measure` finds that it keeps the cap and the
+    limit, and has the least score so far.
+    """
+
+    def __init__(self, survey: Survey, work: Work, *, start: Floats | None, cap: float, score: Score) -> None:
+        self.survey = survey
+        self.choice = survey.choice
+        self.work = work
         self.layout: Floats | None = None
         self.score: tuple[float, ...] = (math.inf,)
+        self._cap = cap
+        self._score_of = score
+        if start is not None:
+            self._offer(start)
 
-    def offer(self, layout: Floats | None) -> None:
-        if layout is None:
-            return
-        measures = measure(self._choice.problem, self._demand, layout)
+    def _offer(self, layout: Floats) -> None:
+        measures = self.measure(layout)
         score = self._score_of(layout, measures)
         if score is None or not measures.keeps_limit or measures.trimmed_alpha > self._cap:
             return
@@ -79,13 +79,47 @@ class _Best:
             self.layout = layout
             self.score = score
 
-    def offer_sites(self, is_open: Mask) -> None:
-        self.offer(self._choice.position[is_open])
+    def measure(self, layout: Floats) -> Measures:
+        return measure(self.choice.problem, self.survey.demand, layout)
+
+    @cached_property
+    def at_best(self) -> Measures:
+        """The figures if every site had a center."""
+        return self.measure(self.choice.position)
 
     @property
-    def is_open(self) -> Mask | None:
-        """Which of the sites the best layout has."""
-        return None if self.layout is None else is_among(self._choice.position, self.layout)
+    def is_open(self) -> Mask:
+        """Which of the sites the best layout has. There must be one."""
+        assert self.layout is not None, "a layout has been found"
+        return is_among(self.choice.position, self.layout)
+
+    def keeping(self, cap: float) -> list[Allowance]:
+        """What a layout must do to keep a cap and the limit."""
+        problem = self.choice.problem
+        if cap == math.inf and problem.limit == math.inf:
+            return []
+        classes = self.survey.classes(BeyondCap(cap, problem.limit), self.work)
+        return [Allowance.of(classes, problem.ignored_weight, self.work)]
+
+    def beyond(self, standard: float | None) -> Classes:
+        """The classes of the counted weight whose trip may be longer than a standard."""
+        assert standard is not None, "coverage is sought only with a standard"
+        return self.survey.classes(BeyondStandard(self.choice.problem, standard), self.work)
+
+    def solve(
+        self, allowances: Sequence[Allowance], losses: Classes | None = None, site_cost: Floats | None = None
+    ) -> Mask | None:
+        """The optimum of a `Program`, which is offered as a layout; None if no sites keep the allowances."""
+        program = Program(Rules(self.choice, allowances), self.work, losses=losses, site_cost=site_cost)
+        if self.layout is not None:
+            program.offer(self.is_open)
+        known = program.best
+        try:
+            program.solve()
+        finally:
+            if program.best is not None and program.best is not known:
+                self._offer(self.choice.position[program.best])
+        return program.best
 
 
 class FewSites:
@@ -112,13 +146,12 @@ class FewSites:
         whole = held if is_whole else None
         if whole is None and problem.sites.any_point:
             whole = demand.gather()
+        if whole is not None:
+            demand = InMemoryDemand([whole])
         self._problem = problem
-        self._whole = whole
-        self._demand = demand if whole is None else InMemoryDemand([whole])
         self._exhaustive = exhaustive
         self._deadline = deadline
-        self._choice = SiteChoice.of(problem, _allowed_sites(problem, whole))
-        self._survey = Survey(self._choice, self._demand, whole, deadline)
+        self._survey = Survey(SiteChoice.of(problem, whole), demand, whole)
 
     def fairest(self, start: Floats | None) -> Proven:
         """The layout of least trimmed alpha within the limit, or any that keeps the problem's cap.
@@ -128,43 +161,39 @@ class FewSites:
         """
         work = self._new_work()
         survey = self._survey
-        found = self._least_alpha(survey, start, work)
+        found = _least_alpha(survey, start, work)
         for with_zero_radii in (False, True):
             if found.layout is None or found.bound < math.inf:
                 break
-            survey = self._giving_up(with_zero_radii=with_zero_radii)
-            found = self._least_alpha(survey, found.layout, work)
+            survey = _giving_up(self._survey, with_zero_radii=with_zero_radii)
+            found = _least_alpha(survey, found.layout, work)
         if self._problem.cap is None:
             self._survey = survey
         return found
 
     def shortest(self, start: Floats | None, cap: float) -> Proven:
         """The layout of least counted mean trip, among those that reach the most counted weight."""
-        best = self._best(start, cap, lambda _, measures: (measures.unreached, measures.mean_trip))
-        work = self._new_work()
+        search = self._search(start, cap, lambda _, measures: (measures.unreached, measures.mean_trip))
         with suppress(OutOfTime, OutOfWork):
-            allowances = self._keeping(self._survey, cap, work)
-            unreached = self._survey.classes(BeyondStandard(self._problem, LARGEST))
-            if best.layout is None or best.score[0] > 0:
-                self._solve(allowances, best, work, losses=unreached)
-            if best.layout is None:
+            allowances = search.keeping(cap)
+            if search.layout is None and search.solve(allowances) is None:
                 return Proven(None, is_optimal=True, bound=math.inf)
-            allowances.append(self._allowance(unreached, int(best.score[0]), work))
-            self._shorten(allowances, best, work)
-            return Proven(best.layout, is_optimal=True, bound=best.score[1])
-        return Proven(best.layout, is_optimal=False, bound=0.0)
+            if search.score[0] > search.at_best.unreached:
+                search.solve(allowances, losses=search.beyond(LARGEST))
+            _shorten(search, allowances)
+            return Proven(search.layout, is_optimal=True, bound=search.score[1])
+        return Proven(search.layout, is_optimal=False, bound=0.0)
 
     def widest(self, start: Floats | None, cap: float) -> Proven:
         """The layout with the most counted weight within the standard."""
-        best = self._best(start, cap, lambda _, measures: (-measures.covered,))
-        work = self._new_work()
+        search = self._search(start, cap, lambda _, measures: (-measures.covered,))
         with suppress(OutOfTime, OutOfWork):
-            self._solve(self._keeping(self._survey, cap, work), best, work, losses=self._uncovered())
-            return Proven(best.layout, is_optimal=True, bound=-best.score[0])
-        return Proven(best.layout, is_optimal=False, bound=math.inf)
+            search.solve(search.keeping(cap), losses=search.beyond(self._problem.standard))
+            return Proven(search.layout, is_optimal=True, bound=-search.score[0])
+        return Proven(search.layout, is_optimal=False, bound=search.at_best.covered)
 
     def leanest(self, start: Floats | None, cap: float, need: int, *, by_cost: bool) -> Proven:
-        """The layout that opens the fewest or cheapest sites, with `need` counted weight within the standard."""
+        """The layout that opens the fewest or cheapest sites to cover `need` of the counted weight."""
         problem = self._problem
         quota = MONEY if by_cost else OPENINGS
 
@@ -173,149 +202,104 @@ class FewSites:
                 return None
             return (math.fsum(problem.quotas_at(layout).use[:, quota]),)
 
-        best = self._best(start, cap, spending)
-        work = self._new_work()
+        search = self._search(start, cap, spending)
+        if search.at_best.covered < need:
+            return Proven(None, is_optimal=True, bound=math.inf)
         with suppress(OutOfTime, OutOfWork):
-            most_uncovered = self._at_best(self._survey).counted - need
-            if most_uncovered >= 0:
-                allowances = self._keeping(self._survey, cap, work)
-                allowances.append(self._allowance(self._uncovered(), most_uncovered, work))
-                site_cost = problem.quotas_at(self._choice.position).use[:, quota]
-                self._solve(allowances, best, work, site_cost=site_cost)
-            return Proven(best.layout, is_optimal=True, bound=best.score[0])
-        return Proven(best.layout, is_optimal=False, bound=0.0)
+            most_uncovered = search.at_best.counted - need
+            covering = Allowance.of(search.beyond(problem.standard), most_uncovered, search.work)
+            search.solve([*search.keeping(cap), covering], site_cost=search.choice.quotas.use[:, quota])
+            return Proven(search.layout, is_optimal=True, bound=search.score[0])
+        return Proven(search.layout, is_optimal=False, bound=0.0)
 
-    def _least_alpha(self, survey: Survey, start: Floats | None, work: Work) -> Proven:
-        """A start is often optimal, so the search tries just below the best alpha before it bisects."""
-        best = _Best(self._choice, survey.demand, math.inf, lambda _, measures: (measures.trimmed_alpha,))
-        best.offer(start)
-        enough = -math.inf if self._problem.cap is None else self._problem.cap
-        low = self._at_best(survey).trimmed_alpha
-
-        def can_keep(cap: float) -> bool:
-            program = self._program(self._keeping(survey, cap, work))
-            return program.solve(work, best.offer_sites) is not None
-
-        with suppress(OutOfTime, OutOfWork):
-            if best.layout is None and not can_keep(math.inf):
-                return Proven(None, is_optimal=True, bound=math.inf)
-            bisects = False
-            while best.score[0] > max(low, enough):
-                high = best.score[0]
-                just_below = math.nextafter(high, -math.inf)
-                if low <= enough < math.inf:
-                    cap = enough
-                elif bisects:
-                    cap = min((low + high) / 2, just_below)
-                else:
-                    cap = just_below
-                bisects = can_keep(cap)
-                if not bisects:
-                    low = math.nextafter(cap, math.inf)
-        is_optimal = best.layout is not None and best.score[0] <= low
-        return Proven(best.layout, is_optimal, bound=low)
-
-    def _shorten(self, allowances: Sequence[Allowance], best: _Best, work: Work) -> None:
-        """Offer the layout of least travel, by moving the horizons out until they hide none of its trips."""
-        assert best.layout is not None, "the caller has found a layout that reaches all who can be reached"
-        counted = self._at_best(self._survey).counted
-        longest = self._survey.longest_trip
-        if counted == 0 or longest == 0:
-            return
-        scale = _TRAVEL_UNITS / counted / longest
-        layouts = [best.layout]
-        while True:
-            work.spend_pass()
-            losses = self._survey.classes(Travel(self._problem, tuple(layouts), longest, scale))
-            is_open = self._solve(allowances, best, work, losses=losses)
-            if is_open is None:
-                return
-            unreached, mean_trip = best.score
-            travel = (counted - unreached) * mean_trip + unreached * longest
-            if losses.loss(is_open) >= travel * scale * (1 - _ROUNDING):
-                return
-            layout = self._choice.position[is_open]
-            if any(np.array_equal(layout, earlier) for earlier in layouts):
-                raise OutOfWork  # Trips of very different sizes have rounded the shorter ones away.
-            layouts.append(layout)
-
-    def _best(
-        self, start: Floats | None, cap: float, score: Callable[[Floats, Measures], tuple[float, ...] | None]
-    ) -> _Best:
-        best = _Best(self._choice, self._survey.demand, cap, score)
-        best.offer(start)
-        return best
-
-    def _at_best(self, survey: Survey) -> Measures:
-        """The figures if every site had a center."""
-        return measure(self._problem, survey.demand, self._choice.position)
+    def _search(self, start: Floats | None, cap: float, score: Score) -> _Search:
+        return _Search(self._survey, self._new_work(), start=start, cap=cap, score=score)
 
     def _new_work(self) -> Work:
         if self._exhaustive:
-            return Work(steps=math.inf, passes=math.inf, most_classes=math.inf, deadline=self._deadline)
-        return Work(
-            steps=_MOST_STEPS, passes=_MOST_PASSES, most_classes=_MOST_CLASSES, deadline=self._deadline
-        )
-
-    def _keeping(self, survey: Survey, cap: float, work: Work) -> list[Allowance]:
-        """What a layout must do to keep a cap and the limit."""
-        if cap == self._problem.limit == math.inf:
-            return []
-        work.spend_pass()
-        classes = survey.classes(BeyondCap(cap, self._problem.limit))
-        return [self._allowance(classes, self._problem.ignored_weight, work)]
-
-    def _allowance(self, classes: Classes, most: int, work: Work) -> Allowance:
-        return Allowance.of(classes, most)
-
-    def _uncovered(self) -> Classes:
-        standard = self._problem.standard
-        assert standard is not None, "coverage is sought only with a standard"
-        return self._survey.classes(BeyondStandard(self._problem, standard))
-
-    def _program(
-        self, allowances: Sequence[Allowance], losses: Classes | None = None, site_cost: Floats | None = None
-    ) -> Program:
-        n_sites = self._choice.n_sites
-        return Program(
-            choice=self._choice,
-            allowances=allowances,
-            losses=Classes.none(n_sites) if losses is None else losses,
-            site_cost=np.zeros(n_sites) if site_cost is None else site_cost,
-        )
-
-    def _solve(
-        self,
-        allowances: Sequence[Allowance],
-        best: _Best,
-        work: Work,
-        *,
-        losses: Classes | None = None,
-        site_cost: Floats | None = None,
-    ) -> Mask | None:
-        return self._program(allowances, losses, site_cost).solve(work, best.offer_sites, known=best.is_open)
-
-    def _giving_up(self, *, with_zero_radii: bool) -> Survey:
-        """A survey of the same points, in which those that are given up have an infinite radius."""
-        give_up = partial(_give_up, self._choice, with_zero_radii)
-        if self._whole is None:
-            demand = DerivedDemand(self._demand, give_up, self._demand.size)
-            return Survey(self._choice, demand, None, self._deadline)
-        whole = give_up(self._whole)
-        return Survey(self._choice, InMemoryDemand([whole]), whole, self._deadline)
+            return Work(deadline=self._deadline)
+        return Work.bounded(self._survey.demand.size * self._survey.choice.n_sites, self._deadline)
 
 
-def _allowed_sites(problem: Problem, whole: Points | None) -> Floats:
-    """The distinct positions where a new center may stand, sorted."""
-    position = problem.sites.optional.position
-    if problem.sites.any_point:
-        assert whole is not None, "points that may be sites are few enough to gather"
-        position = np.unique(np.vstack([position, whole.position]), axis=0)
-    return position[~is_among(position, np.vstack([problem.existing, problem.sites.barred]))]
+def _least_alpha(survey: Survey, start: Floats | None, work: Work) -> Proven:
+    """Try just below the best alpha, since a start is often optimal, and then bisect until a try fails."""
+    search = _Search(survey, work, start=start, cap=math.inf, score=lambda _, found: (found.trimmed_alpha,))
+    problem = survey.choice.problem
+    enough = -math.inf if problem.cap is None else problem.cap
+    low = search.at_best.trimmed_alpha
+
+    with suppress(OutOfTime, OutOfWork):
+        if search.layout is None and search.solve(search.keeping(math.inf)) is None:
+            return Proven(None, is_optimal=True, bound=math.inf)
+        bisects = False
+        while search.score[0] > max(low, enough):
+            high = search.score[0]
+            cap = math.nextafter(high, -math.inf)
+            if low <= enough:
+                cap = enough
+            elif bisects:
+                cap = min((low + high) / 2, cap)
+            bisects = search.solve(search.keeping(cap)) is not None
+            if not bisects:
+                low = math.nextafter(cap, math.inf)
+            elif search.score[0] > cap:
+                break  # The classes and `measure` disagree, so nothing more can be proven.
+    is_optimal = search.layout is not None and search.score[0] <= low
+    return Proven(search.layout, is_optimal, bound=low)
+
+
+def _shorten(search: _Search, allowances: Sequence[Allowance]) -> None:
+    """Find the least travel, by moving the horizons out until they hide no trip of the optimum.
+
+    The search's layout must reach as much counted weight as any can.
+    """
+    choice = search.choice
+    unreached = int(search.score[0])
+    counted = search.at_best.counted
+    layouts: list[Mask] = []
+    longest = 0.0
+    is_open = search.is_open
+    while search.score[1] > 0:
+        layouts.append(is_open)
+        centers = choice.problem.with_existing(choice.position[is_open])
+        longest_trip = max(search.survey.demand.map(partial(_longest_trip, choice.problem, centers)))
+        longest = max(longest, _HORIZON_GROWTH * longest_trip)
+        scale = _TRAVEL_UNITS / counted / longest
+        losses = search.survey.classes(Travel(choice, tuple(layouts), longest, scale), search.work)
+
+        found = search.solve(allowances, losses)
+        if found is not None and search.measure(choice.position[found]).unreached > unreached:
+            # An infinite trip counts only as a long one, so from now on a rule must forbid more of them.
+            allowances = [*allowances, Allowance.of(search.beyond(LARGEST), unreached, search.work)]
+            found = search.solve(allowances, losses)
+        if found is None:
+            raise OutOfWork  # The classes rule out the best layout, so nothing can be proven by them.
+
+        least_travel = (counted - unreached) * search.score[1] + unreached * longest
+        is_within_horizons = any(np.array_equal(found, earlier) for earlier in layouts)
+        if is_within_horizons or losses.loss(found) >= least_travel * scale * (1 - _ROUNDING):
+            return
+        is_open = found
+
+
+def _longest_trip(problem: Problem, centers: Floats, points: Points) -> float:
+    """The longest finite trip of the points that count."""
+    trip = problem.metric.distance(points.position, centers)
+    matters = (trip < np.inf) & (problem.counted_weight(points) > 0)
+    return float(trip.max(where=matters, initial=0))
+
+
+def _giving_up(survey: Survey, *, with_zero_radii: bool) -> Survey:
+    """A survey of the same points, in which those that are given up have an infinite radius."""
+    give_up = partial(_give_up, survey.choice, with_zero_radii)
+    if survey.whole is None:
+        return Survey(survey.choice, DerivedDemand(survey.demand, give_up, survey.demand.size), None)
+    whole = give_up(survey.whole)
+    return Survey(survey.choice, InMemoryDemand([whole]), whole)
 
 
 def _give_up(choice: SiteChoice, with_zero_radii: bool, points: Points) -> Points:
-    """Give up the points to which no site gives a finite ratio, and if asked all that need their own center."""
+    """Give up the points to which no site gives a finite ratio, and if asked those of zero radius."""
     problem = choice.problem
     to_fixed = problem.metric.distance(points.position, problem.existing)
     least_trip = to_fixed

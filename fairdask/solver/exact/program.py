@@ -2,131 +2,128 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
-from typing import NamedTuple
+import math
 
 import numpy as np
-from scipy import sparse
 
 from fairdask.core.jit import Floats, Mask
 from fairdask.solver.exact.classes import Classes
-from fairdask.solver.exact.highs import Model, OutOfWork
-from fairdask.solver.exact.trips import SiteChoice
+from fairdask.solver.exact.highs import Model
+from fairdask.solver.exact.relaxation import relax
+from fairdask.solver.exact.rules import Rules, add_misses
+from fairdask.solver.exact.work import OutOfTime, OutOfWork, Work
 
-_TYPICAL_COST = 2.0**20  # Costs are scaled to about this in all, which puts HiGHS's tolerances near rounding.
-_LEEWAY = (
-    1e-7  # A limit on a sum of real numbers is this share wider for HiGHS, so that it cuts off no answer.
-)
+_MOST_CLASSES_UNRELAXED = 1000  # With more classes than this, the relaxation settles some sites first.
+_TYPICAL_COST = 2.0**20  # Costs are scaled to sum to this, which puts HiGHS's tolerances near rounding.
+_ROUNDING = 1e-11  # A cost is lower than another only if it is lower by this share.
+_LEAST_SHARE = 1e-6  # The relaxation uses a site if it opens more of it than this.
 
-
-@dataclass
-class Work:
-    """What a search may still spend. A *step* is one simplex iteration on one row of a program."""
-
-    steps: float
-    passes: float
-    most_classes: float
-    deadline: float
-
-    def spend_pass(self) -> None:
-        self.passes -= 1
-        if self.passes < 0:
-            raise OutOfWork
-
-    def spend(self, steps: float) -> None:
-        self.steps -= steps
-        if self.steps < 0:
-            raise OutOfWork
+# What HiGHS takes between two checks: so many steps, and so many more for each coefficient.
+_STEPS_PER_CHECK = 2000
+_STEPS_PER_CHECK_ENTRY = 1.0
 
 
-class Allowance(NamedTuple):
-    """A layout may miss classes whose amounts sum to at most `most`.
+class Program:
+    """Seeks the choice of sites of least cost that keeps the rules.
 
-    It must meet all those that are `needed`, and then it keeps the allowance if it does so on the `spare` ones.
+    The cost is either the amount of the `losses` that are missed or the `site_cost` of the open sites. With
+    neither, any choice that keeps the rules will do. `best` is the best choice so far, even if a search was
+    cut short.
     """
 
-    needed: Classes
-    spare: Classes
-    most: int
+    def __init__(
+        self, rules: Rules, work: Work, *, losses: Classes | None = None, site_cost: Floats | None = None
+    ) -> None:
+        n_sites = rules.choice.n_sites
+        if losses is None:
+            losses = Classes.none(n_sites)
+        self._rules = rules
+        self._work = work
+        self._n_sites = n_sites
+        self._losses = rules.in_doubt(losses.take(losses.sizes > 0), work)
+        self._site_cost = np.zeros(n_sites) if site_cost is None else site_cost
+        total_cost = float(self._site_cost.sum() + self._losses.amount.sum())
+        self._scale = _TYPICAL_COST / total_cost if total_cost > 0 else 1.0
+        self._least_cost = math.inf
+        self.best: Mask | None = None
 
-    @staticmethod
-    def of(classes: Classes, most: int) -> Allowance:
-        """To miss a class is to miss its subsets too, so it is needed if together they pass the allowance."""
-        needed = [classes.take(np.zeros(0, np.int64))]
-        spare = needed.copy()
-        waiting = classes
-        at_stake = classes.amount.copy()
-        while waiting.count:
-            first = waiting.take(np.arange(1))
-            is_superset = waiting.holding(first.bits[0])
-            if at_stake[0] > most:
-                needed.append(first)
-                waiting = waiting.take(~is_superset)
-                at_stake = at_stake[~is_superset]
-            else:
-                spare.append(first)
-                at_stake[is_superset] += first.amount[0]
-                waiting = Classes(waiting.bits[1:], waiting.amount[1:])
-                at_stake = at_stake[1:]
-        return Allowance(Classes.merged(needed), Classes.merged(spare), most)
+    def offer(self, is_open: Mask) -> bool:
+        """Whether these sites keep the rules. If so, and they cost the least so far, they become `best`."""
+        if not self._rules.are_kept_by(is_open):
+            return False
+        cost = self._losses.loss(is_open) + math.fsum(self._site_cost[is_open])
+        if cost < self._least_cost:
+            self._least_cost = cost
+            self.best = is_open
+        return True
 
-    def is_kept_by(self, is_open: Mask) -> bool:
-        return self.needed.loss(is_open) == 0 and self.spare.loss(is_open) <= self.most
-
-
-@dataclass(frozen=True)
-class Program:
-    """The least cost of a choice of sites, which keeps k, the quotas and the allowances."""
-
-    choice: SiteChoice
-    allowances: Sequence[Allowance]
-    losses: Classes
-    site_cost: Floats
-
-    def solve(self, work: Work, offer: Callable[[Mask], None], known: Mask | None = None) -> Mask | None:
-        n_sites = self.choice.n_sites
-        if n_sites == 0:
-            nothing = np.zeros(0, bool)
-            return nothing if all(rule.is_kept_by(nothing) for rule in self.allowances) else None
-        losses = self.losses
-        for rule in self.allowances:
-            losses = losses.not_implied_by(rule.needed)
-        losses = losses.take(losses.sizes > 0)
-        groups = [losses, *(rule.spare for rule in self.allowances)]
-        n_rows = sum(group.count for group in groups)
-        if n_rows > work.most_classes:
+    def solve(self) -> None:
+        """Make `best` optimal, or leave it None if no choice keeps the rules."""
+        no_site = np.zeros(self._n_sites, bool)
+        if self._n_sites == 0:
+            self.offer(no_site)
+            return
+        if self._rules.n_entries > self._work.most_entries:
             raise OutOfWork
-        cost = np.zeros(n_sites + n_rows)
-        cost[:n_sites] = self.site_cost
-        cost[n_sites : n_sites + losses.count] = losses.amount
-        if cost.any():
-            cost *= _TYPICAL_COST / cost.sum()
-        model = Model(cost, n_whole=n_sites)
-        model.set_options(mip_rel_gap=0.0)
-        members = sparse.vstack([group.matrix(n_sites) for group in groups])
-        model.add_rows(sparse.hstack([members, sparse.eye_array(n_rows)]), least=1)
-        first = n_sites + losses.count
-        for rule in self.allowances:
-            model.add_rows(rule.needed.matrix(n_sites), least=1)
-            share = rule.spare.amount / max(rule.most, 1)
-            model.add_rows(np.r_[np.zeros(first), share][None], most=1 + _LEEWAY)
-            first += rule.spare.count
-        problem = self.choice.problem
-        quotas = problem.quotas_at(self.choice.position)
-        model.add_rows(np.ones((1, n_sites)), most=problem.n_new)
-        model.add_rows(self.choice.exists[None], least=self.choice.least_kept)
-        model.add_rows(quotas.use.T, most=quotas.limit)
+        if len(self._losses) <= _MOST_CLASSES_UNRELAXED:
+            self._branch(is_open=no_site, is_closed=no_site)
+            return
+
+        members = self._losses.matrix(self._n_sites)
+        relaxed = relax(self._rules, members, self._losses.amount * self._scale, self._work)
+        if relaxed is None:
+            return
+        # The sites that the relaxation uses mostly hold the optimum, and its cost settles most of the others.
+        self._branch(is_open=relaxed.share > 1 - _LEAST_SHARE, is_closed=relaxed.share < _LEAST_SHARE)
+        is_open, is_closed = relaxed.settled(self._least_cost * self._scale)
+        self._branch(is_open=is_open, is_closed=is_closed)
+
+    def _branch(self, *, is_open: Mask, is_closed: Mask) -> None:
+        """Offer the best choice that has the open sites and none of the closed, if it beats `best`."""
+        if self._least_cost == 0:
+            return
+        model = self._model(is_open=is_open, is_closed=is_closed)
+        steps_per_check = _STEPS_PER_CHECK + _STEPS_PER_CHECK_ENTRY * model.n_entries
         while True:
-            values = model.solve(work.deadline, work.steps / (n_rows + n_sites))
-            work.spend(model.n_checks * (n_rows + n_sites))
-            if values is None:
-                return None
-            is_open = values[:n_sites] > 0.5
-            if not quotas.allow(np.flatnonzero(is_open)):
-                model.add_rows(is_open[None], most=is_open.sum() - 1)
-            elif not all(rule.is_kept_by(is_open) for rule in self.allowances):
-                model.add_rows(~is_open[None], least=1)
-            else:
-                offer(is_open)
-                return is_open
+            try:
+                values = model.solve(self._work.deadline, most_checks=self._work.steps / steps_per_check)
+            except (OutOfTime, OutOfWork):
+                if model.best_so_far is not None:
+                    self.offer(self._open_in(model.best_so_far))
+                raise
+            self._work.steps -= steps_per_check * (model.n_checks + 1)
+            if values is None or self.offer(self._open_in(values)):
+                return
+            self._work.spend()
+            self._rules.cut_off(model, self._open_in(values))
+
+    def _model(self, *, is_open: Mask, is_closed: Mask) -> Model:
+        rules = self._rules
+        losses = self._losses.given(is_open=is_open, is_closed=is_closed)
+        if rules.n_entries + losses.n_entries > self._work.most_entries:
+            raise OutOfWork
+
+        cost = np.zeros(rules.n_variables + len(losses))
+        cost[: self._n_sites] = self._site_cost
+        cost[rules.n_variables :] = losses.amount
+        n_classes = len(cost) - self._n_sites
+        model = Model(
+            cost * self._scale,
+            least=np.r_[is_open, np.zeros(n_classes)],
+            most=np.r_[~is_closed, np.ones(n_classes)],
+            n_whole=self._n_sites,
+        )
+        rules.add_to(model)
+        add_misses(model, losses, self._n_sites, first_variable=rules.n_variables)
+        model.set_options(mip_rel_gap=0.0, objective_bound=self._cost_to_reach() * self._scale)
+        return model
+
+    def _cost_to_reach(self) -> float:
+        """A choice that costs more than this does not beat `best`."""
+        cost = self._least_cost * (1 - _ROUNDING)
+        if (self._site_cost == np.rint(self._site_cost)).all():
+            return min(cost, self._least_cost - 0.5)
+        return cost
+
+    def _open_in(self, values: Floats) -> Mask:
+        return values[: self._n_sites] > 0.5  # Each value is 0 or 1, but for rounding.

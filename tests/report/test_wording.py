@@ -91,7 +91,8 @@ def test_a_plain_run():
         ),
         (
             {"changes": {"centers_kept": 97, "centers_moved": 3, "alpha_if_unchanged": 1.2}},
-            "97 sites stayed and 3 moved or opened; left as they were, the worst ratio would now be 1.20.",
+            "97 sites stayed and 3 moved or opened; left as they were, the worst ratio would now be 1.20 "
+            "on this result's radii.",
         ),
         ({"changes": {"centers_kept": 1, "centers_moved": 99, "alpha_if_unchanged": None}}, "or opened. The"),
         (

@@ -12,11 +12,12 @@ import pyarrow as pa
 from fairdask.core.points import ratios
 from fairdask.core.weights import to_units
 from fairdask.io.disk import scratch_folder
-from fairdask.io.result import MOST_SITES_NAMED, place_label, read_centers
+from fairdask.io.result import place_label, read_centers
 from fairdask.io.tables import column
 from fairdask.pipeline.diff.likeness import check_same_rows, identifying_columns
 from fairdask.pipeline.diff.results import NamedResult
 from fairdask.pipeline.diff.row_ranges import RowRanges
+from fairdask.pipeline.stages.impact import impact_of
 from fairdask.pipeline.stages.people import Change, Outcomes
 from fairdask.report.compared import ComparedPlan
 from fairdask.summary import Impact, TripFigures
@@ -111,21 +112,7 @@ def _impact(first: NamedResult, result: NamedResult, change: Change) -> Impact:
     after = _labels_by_spot(result)
     opened = [label for spot, label in after.items() if spot not in before]
     closed = [label for spot, label in before.items() if spot not in after]
-    units_in_one = 10.0**first.summary.weight_places
-    return Impact(
-        weight_nearer=change.gains.weight / units_in_one,
-        weight_farther=change.losses.weight / units_in_one,
-        mean_gain=change.gains.mean,
-        mean_loss=change.losses.mean,
-        max_loss=change.losses.largest,
-        weight_newly_reached=change.gains.unbounded_weight / units_in_one,
-        weight_cut_off=change.losses.unbounded_weight / units_in_one,
-        n_kept=len(before) - len(closed),
-        n_opened=len(opened),
-        n_closed=len(closed),
-        opened=opened[:MOST_SITES_NAMED],
-        closed=closed[:MOST_SITES_NAMED],
-    )
+    return impact_of(change, first.summary.weight_places, n_before=len(before), opened=opened, closed=closed)
 
 
 def _labels_by_spot(result: NamedResult) -> dict[tuple, str]:

@@ -196,9 +196,9 @@ def _changes(summary: Summary) -> str | None:
     if changes.centers_closed:
         sentence += f", and {changes.centers_closed:,} closed"
     if changes.alpha_if_unchanged is not None:
-        sentence += (
-            f"; left as they were, the worst ratio would now be {ratio_up(changes.alpha_if_unchanged)}"
-        )
+        # The previous result may have had another k, and so other radii.
+        unchanged = ratio_up(changes.alpha_if_unchanged)
+        sentence += f"; left as they were, the worst ratio would now be {unchanged} on this result's radii"
     return f"{sentence}."
 
 

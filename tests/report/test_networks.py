@@ -50,7 +50,8 @@ def test_changes_since_a_previous_result(folder, write):
     previous = {"n_points": 10, "extent": None, "alpha": 1.0}
     changes = {"previous": previous, "alpha_if_unchanged": "inf", "centers_kept": 1, "centers_moved": 1}
     draw(folder, write(changes=changes))
-    assert "1 moved or opened; left as they were, the worst ratio would now be infinite." in text_of(folder)
+    unchanged = "left as they were, the worst ratio would now be infinite on this result's radii."
+    assert f"1 moved or opened; {unchanged}" in text_of(folder)
 
 
 def test_the_table_by_group(folder, write):

@@ -119,7 +119,9 @@ class Constraints:
                 f"{mention('k')} is {largest_k}, but the input has only {count:,} {rows}; "
                 f"use {mention('k', int(count))} or less."
             )
-        for kind, sites in (("given", self._existing), ("candidate", self._source.candidates)):
+        source = self._source
+        listed = {"given": self._existing, "candidate": source.candidates, "baseline": source.baseline}
+        for kind, sites in listed.items():
             if extent and sites:
                 self._check_distance(kind, sites, extent)
         if self._source.districts:

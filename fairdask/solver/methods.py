@@ -134,7 +134,7 @@ def _checked(placement: Placement) -> Placement:
         replace(question.problem, cap=cap),
         found._replace(alpha=found.trimmed_alpha),
         findings.certificates,
-        **({} if trimmed_proof is None else {"trimmed_bound": trimmed_proof.bound}),
+        trimmed_bound=None if trimmed_proof is None else trimmed_proof.bound,
     )
 
     figures: dict[str, Any] = {}

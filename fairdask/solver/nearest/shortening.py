@@ -3,7 +3,8 @@
 Formulation
     Variables: the site of each new center that is not fixed.
     Objective: the least *travel*, which is the sum of the points' weights times their trips.
-    Constraints: each point keeps a center within its reach, at the start's alpha or at a given cap.
+    Constraints: each point keeps a center within its reach, at the start's alpha or at a given cap. The
+    sites keep any quotas.
 
 In each round every center may move to a nearby site that is better for the points that it serves. A point
 *relies* on a center if no other is in its reach. A center on which no point relies is *redundant*, and may
@@ -16,7 +17,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fairdask.core.jit import Ints, Mask
+from fairdask.core.jit import Floats, Ints, Mask
 from fairdask.core.nets import Net
 from fairdask.core.points import HUGE, rows_by_label
 from fairdask.solver.budget import Budget
@@ -51,10 +52,12 @@ class Shortening:
         *,
         fixed: Ints | None = None,
         cap: float = 0.0,
+        longest_trip: Floats | None = None,
     ) -> None:
         """Start from `centers`, filled up to the number asked for. Those on `fixed` sites stay.
 
-        Ratios may rise to `cap`, or to the start's alpha if `cap` is 0.
+        Ratios may rise to `cap`, or to the start's alpha if `cap` is 0. `longest_trip` may have a further
+        limit for each point.
         """
         self._coreset = coreset
         self._params = params
@@ -62,14 +65,14 @@ class Shortening:
         self._is_movable = np.ones(len(self._start), np.bool_)
         if fixed is not None:
             self._is_movable = np.isin(self._start, fixed, invert=True)
-        if coreset.problem.has_quotas:  # To leave a site of today would be one more move.
-            self._is_movable &= ~coreset.quotas.exists[self._start]
 
         layout = coreset.sites.position[self._start]
         alpha = coreset.score(layout).alpha if cap == 0 else cap
         # Points that the coreset left out may be served a little worse than their neighbours in it.
         margin = (1 - EPSILON) * (1 - coreset.spacing)
         reach = coreset.reach(EVERY_POINT, alpha) * margin
+        if longest_trip is not None:
+            reach = np.minimum(reach, longest_trip * margin)
         # A point that is farther than that already may stay as far.
         self._reach = np.maximum(reach, np.nan_to_num(coreset.distance(layout), posinf=0))
         self._index = coreset.metric.index(coreset.points.position, self._reach)
@@ -173,6 +176,7 @@ class Shortening:
                 options = jump[[center]]
             else:
                 options = self._in_reach_of_all(relying, better_sites[~is_taken[better_sites]])
+            options = self._within_quotas(options, np.delete(moved, center))
             if len(options) == 0:
                 continue
             moved[center] = options[0]
@@ -180,6 +184,13 @@ class Shortening:
             stays_covered = self._in_reach(covered, options[:1])[:, 0]
             n_covering[covered[~stays_covered]] -= 1
         return _Round(moved, is_redundant)
+
+    def _within_quotas(self, sites: Ints, others: Ints) -> Ints:
+        """Those of the sites that the quotas allow beside the other centers, in the same order."""
+        if not self._coreset.problem.has_quotas:
+            return sites
+        quotas = self._coreset.quotas
+        return sites[(quotas.use[sites] <= quotas.left_by(others)).all(axis=1)]
 
     def _in_reach_of_all(self, rows: Ints, sites: Ints) -> Ints:
         """Those of the sites that are in reach of every one of these points, in the same order."""

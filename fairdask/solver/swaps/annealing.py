@@ -11,6 +11,7 @@ Throughout, `centers` are rows of the coreset's sites.
 
 from __future__ import annotations
 
+import math
 from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
@@ -28,17 +29,23 @@ from fairdask.solver.nearest.step_parameters import AnnealingParams
 from fairdask.solver.quotas import MONEY, OPENINGS
 from fairdask.solver.search.coreset import Coreset
 from fairdask.solver.swaps.charges import Charge
-from fairdask.solver.swaps.table import SwapTable
+from fairdask.solver.swaps.table import Moves, SwapTable
 
 _MOST_SWEEPS = 12  # A burst needs no more work than would try each site of its table so many times,
 _LEAST_WORK = 100_000  # but it gets this much even on a tiny table.
 _SPARE_CENTERS = 8  # Under a budget, a burst may add so many centers, and half as many again as it has.
 _MAY_BE_EXCUSED = 0.7  # Only the points whose trip is at least this share of their reach are excused.
 
-_FINE_WORK = 0.25  # The share of a search's budget for its last, short moves.
-_FINE_BURSTS = 6
-_FINE_BURSTS_PER_TABLE = 2
+_FINE_WORK = 0.25  # The share of a search's work for its last, short moves.
 _FINE_TEMPERATURE = 0.1  # Those moves start and end at this share of the usual mild and cold temperatures.
+
+# Each burst is checked against every point, and a table takes long to build. These keep both costs in bounds.
+_BURST_WORK_PER_POINT = 100
+_LEAST_BURSTS = 6
+_LEAST_BURSTS_PER_TABLE = 3
+_LEAST_REPAIRS = 10
+_LEAST_SWEEPS = 40  # The work is to try each site of a table at least so many times,
+_SMALL_TABLE = 1_000_000  # unless it has no more entries than this.
 
 
 class Aim(NamedTuple):
@@ -71,13 +78,12 @@ class SwapSearch(Cooling):
         aim: Aim,
         centers: Ints,
         *,
+        moves: Moves,
         seed: tuple[int, ...],
-        is_fine: bool = False,
     ) -> None:
         self._charge = aim.charge
-        self._is_fine = is_fine
         super().__init__(coreset, params, centers, reach=aim.reach, seed=seed)
-        self._table = SwapTable(coreset, params, aim.charge, aim.reach, is_fine=is_fine)
+        self._table = SwapTable(coreset, params, aim.charge, aim.reach, moves)
         self._table.require_those_at_risk(coreset.distance(coreset.sites.position[centers]))
         self._best_gain: float | None = None
         self._price_of_money = np.zeros(1)
@@ -87,7 +93,7 @@ class SwapSearch(Cooling):
 
     def _build_table(self, *, with_near_sites: bool) -> None:
         table = self._table
-        table.build(self.centers, with_near_sites=with_near_sites or self._is_fine)
+        table.build(self.centers, with_near_sites=with_near_sites)
         if self._best_gain is None:
             self._best_gain = _best_gain(table, inverse(table.offered)[self.centers])
 
@@ -185,36 +191,64 @@ def _best_gain(table: SwapTable, chosen: Ints) -> float:
     return float((reaches @ unpaid).max())
 
 
+class Course(NamedTuple):
+    """How a search goes. One whose centers may go anywhere ends with short moves."""
+
+    moves: Moves
+    temperature: float  # It is the first, as a share of what a center is worth.
+    work_share: float  # Of the budget of one whole annealing.
+
+
+def short_moves(params: AnnealingParams, work_share: float) -> Course:
+    """The course that only settles each center on the best site near it."""
+    return Course(Moves.NEARBY, _FINE_TEMPERATURE * params.mild_temperature, work_share)
+
+
 def improve(
     coreset: Coreset,
     params: AnnealingParams,
     aim: Aim,
     centers: Ints,
     *,
-    temperature: float | None,
+    course: Course,
     budget: Budget,
     seed: tuple[int, ...],
 ) -> TriedCenters:
-    """The best centers that one search finds, which are no worse than `centers`.
+    """The best centers that one search finds, which are no worse than `centers`."""
+    courses = [course]
+    if course.moves is Moves.ANYWHERE:
+        rough = course._replace(work_share=course.work_share * (1 - _FINE_WORK))
+        courses = [rough, short_moves(params, course.work_share * _FINE_WORK)]
 
-    It cools from this temperature with sites all over the map, unless that is None. Short moves follow.
-    """
-    if temperature is not None:
-        search = SwapSearch(coreset, params, aim, centers, seed=(*seed, 0))
-        search.cool(budget.share(1 - _FINE_WORK).until(1 - _FINE_WORK), temperature=temperature)
-        centers = search.best
-        budget = budget.share(_FINE_WORK)
+    for number, each in enumerate(courses):
+        is_last = number + 1 == len(courses)
+        own_budget = budget.share(each.work_share).until(1 if is_last else 1 - _FINE_WORK)
+        own_params = _tuning(params, each.moves, own_budget.work, len(aim.reach))
+        search = SwapSearch(coreset, own_params, aim, centers, moves=each.moves, seed=(*seed, number))
+        search.cool(own_budget, temperature=each.temperature)
+        tried = TriedCenters(search.best_trial, search.best)
+        centers = tried.centers
         del search  # Its table is large.
+    return tried
 
-    fine_params = replace(
+
+def _tuning(params: AnnealingParams, moves: Moves, work: float, n_points: int) -> AnnealingParams:
+    """The tuning for so much work, with no more bursts and no larger a table than that work can repay."""
+    n_bursts = int(np.clip(work // (_BURST_WORK_PER_POINT * n_points), _LEAST_BURSTS, params.bursts))
+    n_tables = min(params.bursts // params.bursts_per_table, n_bursts // _LEAST_BURSTS_PER_TABLE)
+    cold_temperature = params.cold_temperature
+    if moves is Moves.NEARBY:
+        n_bursts = _LEAST_BURSTS
+        n_tables = _LEAST_BURSTS // _LEAST_BURSTS_PER_TABLE
+        cold_temperature *= _FINE_TEMPERATURE
+    return replace(
         params,
-        bursts=_FINE_BURSTS,
-        bursts_per_table=_FINE_BURSTS_PER_TABLE,
-        cold_temperature=_FINE_TEMPERATURE * params.cold_temperature,
+        bursts=n_bursts,
+        bursts_per_table=math.ceil(n_bursts / n_tables),
+        repair_bursts=max(n_bursts, _LEAST_REPAIRS),
+        most_pairs=int(np.clip(work / _LEAST_SWEEPS, _SMALL_TABLE, params.most_pairs)),
+        cold_temperature=cold_temperature,
     )
-    search = SwapSearch(coreset, fine_params, aim, centers, seed=(*seed, 1), is_fine=True)
-    search.cool(budget, temperature=_FINE_TEMPERATURE * params.mild_temperature)
-    return TriedCenters(search.best_trial, search.best)
 
 
 def improve_side_by_side(
@@ -224,11 +258,12 @@ def improve_side_by_side(
     aim: Aim,
     centers: Ints,
     *,
-    temperature: float | None,
+    course: Course,
     budget: Budget,
     seed: tuple[int, ...],
 ) -> TriedCenters:
     """The best of several independent searches, which run on the workers if they are long."""
-    search = partial(improve, coreset, params, aim, centers, temperature=temperature, budget=budget)
+    search = partial(improve, coreset, params, aim, centers, course=course, budget=budget)
     searches = [partial(search, seed=(*seed, number)) for number in range(params.searches)]
-    return min(side_by_side(demand, searches, budget), key=lambda tried: tried.trial)
+    tried = side_by_side(demand, searches, budget.share(course.work_share))
+    return min(tried, key=lambda each: each.trial)

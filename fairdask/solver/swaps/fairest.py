@@ -1,8 +1,10 @@
-"""The least alpha under a budget, or with weight ignored, by a threshold search whose tries are annealings.
+"""The least trimmed alpha under the rules of a plan, by two kinds of threshold search.
 
-Under a budget alone, a try must serve every point within the target. Where weight is ignored, it serves as
-much weight as it can, and the trimmed alpha falls as less is left beyond the target. The set-cover search
-then goes on with the rows that were ignored left out, since it is far stronger once that choice is made.
+The set-cover search is the stronger, but it knows no budget, and cannot choose whom to ignore. The tries of
+the other are annealings, which keep any rule: a try must serve every point within the target or, where weight
+is ignored, as much weight as it can. The set-cover search then goes on with the ignored rows left out.
+
+Today's sites may be a poor start, so the steps of both grow for as long as they come cheap.
 """
 
 from __future__ import annotations
@@ -19,10 +21,11 @@ from fairdask.core.points import Points, ratios
 from fairdask.core.weights import weighted_quantile
 from fairdask.solver.budget import Budget
 from fairdask.solver.nearest.searcher import NearestSearcher
+from fairdask.solver.nearest.threshold import ThresholdSearch
 from fairdask.solver.nearest.trip_limit import TooFarError, check_reach, loosening, not_found
 from fairdask.solver.problem import Problem
 from fairdask.solver.search.coreset import EVERY_POINT, Coreset, Score
-from fairdask.solver.search.searcher import Found, Plan
+from fairdask.solver.search.searcher import Found, Plan, SearchTask
 from fairdask.solver.search.targets import Target, TargetParams, lower_alpha
 from fairdask.solver.swaps.annealing import Aim
 from fairdask.solver.swaps.charges import WeightCharge
@@ -32,17 +35,27 @@ _TARGETS = TargetParams(
     least_step=0.002,
     after_failure=0.4,
     after_slow_success=0.7,
-    after_quick_success=1.5,
+    after_quick_success=1.3,
     tries=8,
     progress=0.01,
+    step_is_share_of_target=True,
+    finishes_last_try=True,
+)
+_LONG_STEPS = TargetParams(
+    least_step=0.01,
+    after_failure=0.4,
+    after_slow_success=1.2,
+    after_quick_success=1.5,
+    tries=4,
     step_is_share_of_target=True,
     finishes_last_try=True,
 )
 _FIRST_STEP = 0.2
 _LATER_STEP = 0.02  # After a separation pass, or after the set-cover search, the first step is this.
 _MET_TARGET_WORK = 0.1  # A try that meets its target counts as this share of its work, as it may end early.
-_BURSTS = 12  # A try has so many bursts, and at most so many more for repairs.
-_LATER_WORK = 0.3  # The share of the budget for each further threshold search.
+_LONG_STEPS_WORK = 0.6  # The share of a set-cover search's budget for the one that comes before it.
+_IGNORING_WORK = 0.5  # The share of the budget for the first annealings, where the set-cover search follows.
+_LATER_WORK = 0.2  # The share for each further search.
 _CORRECTIONS = 2  # There are at most so many of those, where the coreset has misjudged a layout.
 
 
@@ -64,9 +77,6 @@ class _AnnealedTries:
 
     def __init__(self, steps: SwapSteps, layout: Floats) -> None:
         self._steps = steps
-        self._params = replace(
-            steps.params, bursts=_BURSTS, bursts_per_table=_BURSTS // 2, repair_bursts=_BURSTS
-        )
         self.layout = layout
         self.score = trimmed_score(steps.coreset, layout)
         self.spent = 0.0
@@ -86,13 +96,9 @@ class _AnnealedTries:
     def try_target(self, target: Target, budget: Budget) -> float | None:
         steps = self._steps
         is_near = target.alpha * (1 + _LATER_STEP) >= self.score.alpha
-        tried = steps.anneal(
-            self._aim(target.alpha),
-            self.layout,
-            temperature=self._params.mild_temperature if is_near else self._params.hot_temperature,
-            work_share=budget.work / steps.budget.work,
-            params=self._params,
-        )
+        work_share = budget.work / steps.budget.work
+        course = steps.mild(work_share) if is_near else steps.hot(work_share)
+        tried = steps.anneal(self._aim(target.alpha), self.layout, course)
         layout = steps.filled(tried.centers)
         score = trimmed_score(steps.coreset, layout)
         self.spent += budget.work * (_MET_TARGET_WORK if score.is_within(target.alpha) else 1)
@@ -110,26 +116,29 @@ class _AnnealedTries:
         return Aim(WeightCharge(coreset.points.weight, reach), np.full(len(reach), np.inf))
 
 
-def fairest_by_annealing(steps: SwapSteps, start: Floats) -> Plan:
+def least_alpha(steps: SwapSteps, start: Floats) -> Plan:
     """The plan of the least trimmed alpha that is found from this layout. Raises `TooFarError`."""
     problem = steps.problem
     if problem.ignored_weight == 0:
         check_reach(steps.coreset)
 
-    best = _lower_alpha(steps, start, step=_FIRST_STEP, work_share=1.0)
-    if problem.ignored_weight > 0 and problem.budget is None and not _is_enough(problem, best):
-        best = min(best, _without_the_ignored(steps, best), key=_rank)
-        best = min(
-            best, _lower_alpha(steps, best.layout, step=_LATER_STEP, work_share=_LATER_WORK), key=_rank
-        )
+    can_cover = problem.budget is None
+    if can_cover and problem.ignored_weight == 0:
+        return _by_covering(steps, _after_long_steps(steps, start))
 
-    for _ in range(_CORRECTIONS):
-        was_misjudged = not steps.coreset.is_whole and (problem.ignored_weight == 0 or not best.is_feasible)
-        if not was_misjudged or _is_enough(problem, best):
+    best = _lower_alpha(steps, start, step=_FIRST_STEP, work_share=_IGNORING_WORK if can_cover else 1.0)
+    if can_cover and not _is_enough(problem, best):
+        best = min(best, _by_covering_the_rest(steps, best), key=_rank)
+
+    # Further annealings may ignore other rows, and mend what a net has misjudged.
+    n_further = 0 if steps.coreset.is_whole else _CORRECTIONS
+    if can_cover:
+        n_further = max(n_further, 1)
+    for _ in range(n_further):
+        if _is_enough(problem, best):
             break
-        best = min(
-            best, _lower_alpha(steps, best.layout, step=_LATER_STEP, work_share=_LATER_WORK), key=_rank
-        )
+        further = _lower_alpha(steps, best.layout, step=_LATER_STEP, work_share=_LATER_WORK)
+        best = min(best, further, key=_rank)
 
     if not best.is_feasible:
         raise not_found(steps.coreset, best.layout, loosening(problem), steps.budget)
@@ -169,24 +178,38 @@ class _NotIgnored:
         return points.take(self.problem.nearest_ratio(points, self.centers) <= self.alpha)
 
 
-def _without_the_ignored(steps: SwapSteps, plan: Plan) -> Plan:
-    """The plan that the set-cover search finds for the rows which this one does not ignore."""
+def _after_long_steps(steps: SwapSteps, start: Floats) -> Floats:
+    """The layout after a brief set-cover search, whose steps grow until they fail."""
+    coreset = steps.coreset
+    task = steps.task
+    params = task.settings.params.nearest.threshold
+    search = ThresholdSearch(coreset, params, steps.centers_at(start), (task.settings.seed,))
+    if not search.score.too_far:
+        enough = 0.0 if coreset.problem.cap is None else coreset.problem.cap
+        lower_alpha(search, _LONG_STEPS, task.budget.share(_LONG_STEPS_WORK), step=_FIRST_STEP, enough=enough)
+    return steps.filled(search.best)
+
+
+def _covering_task(steps: SwapSteps, start: Floats) -> SearchTask:
+    return steps.task._replace(problem=steps.problem, start=Found(steps.coreset.with_keys(start)))
+
+
+def _by_covering(steps: SwapSteps, start: Floats) -> Plan:
+    return steps.judge(NearestSearcher(_covering_task(steps, start)).fairest().layout)
+
+
+def _by_covering_the_rest(steps: SwapSteps, plan: Plan) -> Plan:
+    """The plan that the set-cover search finds from this one, for the rows which this one does not ignore."""
+    problem = steps.problem
+    task = _covering_task(steps, plan.layout)
     if plan.avoidable_alpha == math.inf:
         return plan
-    task = steps.task
-    problem = steps.problem
+
     keep = _NotIgnored(problem, problem.with_existing(plan.layout), plan.avoidable_alpha)
-    rest = task._replace(
-        problem=replace(problem, ignored_weight=0),
-        demand=DerivedDemand(task.demand, keep, task.demand.size),
-        start=Found(steps.coreset.with_keys(plan.layout)),
-    )
+    rest = DerivedDemand(task.demand, keep, task.demand.size)
+    searcher = NearestSearcher(task._replace(problem=replace(problem, ignored_weight=0), demand=rest))
     with suppress(TooFarError):  # The points that a net lacks may defeat it, and the plan then stands.
-        return steps.judge(fairest_by_covering(NearestSearcher(rest)).layout)
+        covering = searcher.forced_plan() or searcher.fairest()
+        if problem.keeps_quotas(covering.layout):
+            return steps.judge(covering.layout)
     return plan
-
-
-def fairest_by_covering(searcher: NearestSearcher) -> Plan:
-    """The plan of the set-cover search, which knows no budget and ignores nobody."""
-    forced = None if searcher.problem.has_quotas else searcher.forced_plan()
-    return searcher.fairest() if forced is None else forced

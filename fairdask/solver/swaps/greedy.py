@@ -15,7 +15,7 @@ from fairdask.solver.nearest.step_parameters import AnnealingParams
 from fairdask.solver.quotas import MONEY, OPENINGS
 from fairdask.solver.search.coreset import Coreset
 from fairdask.solver.swaps.annealing import Aim
-from fairdask.solver.swaps.table import SwapTable
+from fairdask.solver.swaps.table import Moves, SwapTable
 
 _REQUIRED_VALUE = 2.0  # A required row is worth more than all the charged rows, whose shares sum to 1.
 _FREE = 1e-9  # A site that costs nothing counts as costing this share of the dearest.
@@ -40,7 +40,7 @@ class GreedyCover:
         further_sites: Ints | None = None,
     ) -> None:
         self._coreset = coreset
-        self._table = SwapTable(coreset, params, aim.charge, aim.reach, is_fine=False)
+        self._table = SwapTable(coreset, params, aim.charge, aim.reach, Moves.ANYWHERE)
         self._table.require_those_at_risk(coreset.distance(coreset.sites.position[centers]))
         if further_sites is not None:
             self._table.always_offer(further_sites)

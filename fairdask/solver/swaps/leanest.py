@@ -110,13 +110,8 @@ class Leanest:
         steps.narrow(self._whole_problem.spending_at_most(outlay, by_cost=self._by_cost))
         layout = steps.filled(centers)
         if steps.has_choice:
-            plan = steps.anneal_within(
-                self._cap,
-                WeightCharge.beyond_standard,
-                layout,
-                temperature=steps.params.hot_temperature if is_first else steps.params.mild_temperature,
-                work_share=_FIRST_WORK if is_first else _LATER_WORK,
-            )
+            course = steps.hot(_FIRST_WORK) if is_first else steps.mild(_LATER_WORK)
+            plan = steps.anneal_within(self._cap, WeightCharge.beyond_standard, layout, course)
         else:
             plan = steps.judge(layout)
         steps.narrow(self._whole_problem)

@@ -9,21 +9,20 @@ import numpy as np
 
 from fairdask.core.jit import Floats, Ints
 from fairdask.core.points import Layout
-from fairdask.solver.nearest.searcher import NearestSearcher
 from fairdask.solver.nearest.trip_limit import check_reach, loosening, not_found
 from fairdask.solver.problem import Problem
 from fairdask.solver.search.coreset import Coreset
 from fairdask.solver.search.filling import centers_near
-from fairdask.solver.search.searcher import Found, Plan, SearchTask
-from fairdask.solver.swaps.annealing import Aim
+from fairdask.solver.search.searcher import Plan, SearchTask
+from fairdask.solver.swaps.annealing import Aim, Course
 from fairdask.solver.swaps.charges import TripCharge, WeightCharge
-from fairdask.solver.swaps.fairest import fairest_by_annealing, fairest_by_covering
+from fairdask.solver.swaps.fairest import least_alpha
 from fairdask.solver.swaps.greedy import greedy_start
 from fairdask.solver.swaps.leanest import Leanest
-from fairdask.solver.swaps.steps import SwapSteps, keeps, reach_within
+from fairdask.solver.swaps.steps import SwapSteps, keeps
+from fairdask.solver.swaps.table import Moves
 
-_MILD_WORK = 0.25  # The share of the budget for an annealing that is to stay near its start.
-_TIE_WORK = 0.04  # The share for shortening the trips of a plan while all that it covers stays covered.
+_CLOSURES_WORK = 0.1  # The share of the budget for choosing the closures once the new sites are chosen.
 _SEARCH_SHOWN = 0.5  # This share of the progress is shown once a first plan is there.
 
 
@@ -33,6 +32,11 @@ def _trip_charge(coreset: Coreset) -> TripCharge:
 
 def _by_travel(plan: Plan) -> tuple[int, float]:
     return (plan.exact.unreached, plan.mean_trip)
+
+
+def _shorter_of(start: Plan, plan: Plan, cap: float) -> Plan:
+    """`plan` if it keeps the cap and has shorter trips; else `start`."""
+    return min(start, plan, key=_by_travel) if keeps(plan, cap) else start
 
 
 def _by_coverage(plan: Plan) -> tuple[float, ...]:
@@ -85,22 +89,15 @@ class SwapSearcher:
         if problem.cap is not None and keeps(start, problem.cap):
             return start
 
-        if problem.budget is None and problem.ignored_weight == 0:
-            task = self._task._replace(problem=problem, start=Found(self.with_keys(start.layout)))
-            plan = steps.judge(fairest_by_covering(NearestSearcher(task)).layout)
-        else:
-            plan = fairest_by_annealing(steps, start.layout)
+        plan = least_alpha(steps, start.layout)
         self._task.show(_SEARCH_SHOWN)
-        if problem.cap is not None:
-            return plan
-        # Many choices of what to close or to buy have one alpha, so the trips decide much.
-        return self._shorter(plan, plan.avoidable_alpha, steps.params.mild_temperature, _MILD_WORK)
+        return plan if problem.cap is not None else self._shortest_as_fair(plan)
 
     def shortest(self, start: Plan) -> Plan:
-        params = self._steps.params
-        plan = self._shorter(start, self._cap, params.hot_temperature, work_share=1.0)
+        steps = self._steps
+        plan = self._shorter(start, self._cap, steps.hot())
         if plan is start:  # A tight cap is more easily kept by staying near the start.
-            return self._shorter(start, self._cap, params.mild_temperature, _MILD_WORK)
+            return self._shorter(start, self._cap, steps.mild())
         return plan
 
     def widest(self, start: Plan) -> Plan:
@@ -113,9 +110,9 @@ class SwapSearcher:
         del coreset, aim
         start = self._wider_of(start, steps.judge(greedy))
 
-        plan = self._wider(start, steps.params.hot_temperature, work_share=1.0)
+        plan = self._wider(start, steps.hot())
         if plan is start:
-            return self._wider(start, steps.params.mild_temperature, _MILD_WORK)
+            return self._wider(start, steps.mild())
         return plan
 
     def leanest(self, share: float, *, by_cost: bool) -> Plan:
@@ -134,19 +131,14 @@ class SwapSearcher:
         return search.cut_down(plan) if search.is_enough(plan) else plan
 
     def shortest_covering(self, start: Plan) -> Plan:
+        """Centers move one at a time, since among many sites an annealing seldom keeps everyone covered."""
         steps = self._steps
         if not steps.has_choice:
             return start
-        coreset = self.coreset
-        charge = WeightCharge.beyond_standard(coreset)
-        is_covered = (coreset.distance(start.layout) <= charge.reach) & (charge.weight > 0)
-        reach = np.minimum(reach_within(coreset, self._cap), np.where(is_covered, charge.reach, np.inf))
-        aim = Aim(_trip_charge(coreset), reach)
-        del coreset
-        tried = steps.anneal(
-            aim, start.layout, temperature=steps.params.mild_temperature, work_share=_TIE_WORK
-        )
-        return self._wider_of(start, steps.judge(steps.filled(tried.centers)))
+        charge = WeightCharge.beyond_standard(self.coreset)
+        is_covered = (self.coreset.distance(start.layout) <= charge.reach) & (charge.weight > 0)
+        longest_trip = np.where(is_covered, charge.reach, np.inf)
+        return self._wider_of(start, steps.shorten(start, self._cap, longest_trip))
 
     def fair_near(self, layout: Floats, earlier: Floats, target: float) -> Iterator[Floats]:
         """An earlier layout stays whole, or gives way to the fresh one."""
@@ -186,23 +178,23 @@ class SwapSearcher:
             centers = centers_near(self.coreset, self.coreset.sites.position[centers])
         return steps.filled(centers)
 
-    def _shorter(self, start: Plan, cap: float, temperature: float, work_share: float) -> Plan:
-        """The plan after an annealing for short trips, if it keeps this cap and is better; else `start`."""
+    def _shortest_as_fair(self, plan: Plan) -> Plan:
+        """The plan with shorter trips at no higher an alpha. Many choices of what to close have one alpha."""
+        steps = self._steps
+        alpha = plan.avoidable_alpha
+        if not self.problem.sites.any_point:
+            plan = self._shorter(plan, alpha, steps.mild())
+        elif self.problem.may_close:
+            plan = self._shorter(plan, alpha, steps.mild(_CLOSURES_WORK)._replace(moves=Moves.AMONG_TODAY))
+        return _shorter_of(plan, steps.shorten(plan, alpha), alpha)
+
+    def _shorter(self, start: Plan, cap: float, course: Course) -> Plan:
         if not self._steps.has_choice:
             return start
-        plan = self._steps.anneal_within(
-            cap, _trip_charge, start.layout, temperature=temperature, work_share=work_share
-        )
-        return min(start, plan, key=_by_travel) if keeps(plan, cap) else start
+        return _shorter_of(start, self._steps.anneal_within(cap, _trip_charge, start.layout, course), cap)
 
-    def _wider(self, start: Plan, temperature: float, work_share: float) -> Plan:
-        plan = self._steps.anneal_within(
-            self._cap,
-            WeightCharge.beyond_standard,
-            start.layout,
-            temperature=temperature,
-            work_share=work_share,
-        )
+    def _wider(self, start: Plan, course: Course) -> Plan:
+        plan = self._steps.anneal_within(self._cap, WeightCharge.beyond_standard, start.layout, course)
         return self._wider_of(start, plan)
 
     def _wider_of(self, start: Plan, plan: Plan) -> Plan:

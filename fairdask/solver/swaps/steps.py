@@ -13,19 +13,21 @@ from fairdask.core.demand import InMemoryDemand
 from fairdask.core.jit import Floats, Ints
 from fairdask.solver.measures import measure
 from fairdask.solver.nearest.cooling import TriedCenters
-from fairdask.solver.nearest.step_parameters import AnnealingParams
+from fairdask.solver.nearest.shortening import Shortening
 from fairdask.solver.problem import Problem
 from fairdask.solver.search.coreset import Coreset
 from fairdask.solver.search.filling import fill
 from fairdask.solver.search.searcher import Plan, SearchTask
 from fairdask.solver.search.separation import first_coreset, separate
-from fairdask.solver.swaps.annealing import Aim, improve_side_by_side
+from fairdask.solver.swaps.annealing import Aim, Course, improve_side_by_side, short_moves
 from fairdask.solver.swaps.charges import Charge
+from fairdask.solver.swaps.table import Moves
 
 # Where the coreset leaves points out, a layout may break the cap or the limit for those. It is then annealed
 # again, with every reach shortened by each of these shares in turn.
 _REPAIR_MARGINS = (0.002, 0.005, 0.012, 0.03)
 _REPAIR_WORK = 0.05  # The share of the budget for each such repair.
+_MILD_WORK = 0.25  # The usual share for an annealing that is to stay near its start.
 _CENTERS_PER_NEIGHBORHOOD = 2  # A k above this times that of the radii is only a ceiling, and sizes nothing.
 
 # Makes a charge for a coreset. It is called again whenever the coreset has grown.
@@ -119,38 +121,51 @@ class SwapSteps:
             measures=measures,
         )
 
-    def anneal(
-        self,
-        aim: Aim,
-        layout: Floats,
-        *,
-        temperature: float | None,
-        work_share: float,
-        params: AnnealingParams | None = None,
-    ) -> TriedCenters:
-        """The best centers on the coreset, from this layout. `improve` explains the temperature."""
+    def hot(self, work_share: float = 1.0) -> Course:
+        """The course of an annealing that may end anywhere."""
+        return Course(Moves.ANYWHERE, self.params.hot_temperature, work_share)
+
+    def mild(self, work_share: float = _MILD_WORK) -> Course:
+        """The course of one that is to stay near its start."""
+        return Course(Moves.ANYWHERE, self.params.mild_temperature, work_share)
+
+    def anneal(self, aim: Aim, layout: Floats, course: Course) -> TriedCenters:
+        """The best centers found on the coreset, from this layout."""
         return improve_side_by_side(
             self.task.demand,
             self.coreset,
-            params or self.params,
+            self.params,
             aim,
             self.centers_at(layout),
-            temperature=temperature,
-            budget=self.budget.share(work_share),
+            course=course,
+            budget=self.budget,
             seed=(self.task.settings.seed, next(self._numbers)),
         )
 
-    def anneal_within(
-        self, cap: float, charge_of: ChargeOf, layout: Floats, *, temperature: float, work_share: float
-    ) -> Plan:
+    def shorten(self, plan: Plan, cap: float, longest_trip: Floats | None = None) -> Plan:
+        """The plan after each center has moved toward its people, as far as the cap and these trips allow."""
+        coreset = self.coreset
+        counted = coreset.points._replace(weight=self.problem.counted_weight(coreset.points))
+        shortening = Shortening(
+            replace(coreset, points=counted),
+            self.task.settings.params.nearest.shortening,
+            self.centers_at(plan.layout),
+            cap=cap,
+            longest_trip=longest_trip,
+        )
+        layout = coreset.sites.position[shortening.run(self.budget)]
+        del coreset, shortening
+        return self.judge(layout)
+
+    def anneal_within(self, cap: float, charge_of: ChargeOf, layout: Floats, course: Course) -> Plan:
         """The plan of the least charges that is found from this layout. It may yet miss the cap."""
         aim = Aim(charge_of(self.coreset), reach_within(self.coreset, cap))
-        tried = self.anneal(aim, layout, temperature=temperature, work_share=work_share)
+        tried = self.anneal(aim, layout, course)
         plan = self.judge(self.filled(tried.centers))
         for margin in _REPAIR_MARGINS:
             if keeps(plan, cap) or self.coreset.is_whole or self.budget.overdue:
                 break
             aim = Aim(charge_of(self.coreset), reach_within(self.coreset, cap) * (1 - margin))
-            tried = self.anneal(aim, plan.layout, temperature=None, work_share=_REPAIR_WORK)
+            tried = self.anneal(aim, plan.layout, short_moves(self.params, _REPAIR_WORK))
             plan = self.judge(self.filled(tried.centers))
         return plan

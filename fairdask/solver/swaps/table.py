@@ -6,6 +6,7 @@ It has two kinds of row. A *charged* row is a cell of a net of the points, and p
 
 from __future__ import annotations
 
+import enum
 import math
 from typing import NamedTuple
 
@@ -28,6 +29,14 @@ _COARSENINGS = 4  # The net of the charged rows is made coarser at most so many 
 _OVERSHOOT = 1.15  # Each time it is made so much coarser than should just be enough.
 _REQUIRED_SPACING = 0.5  # The first required rows are a net with this spacing,
 _AT_RISK = 0.5  # of the points whose trip is at least this share of their reach.
+
+
+class Moves(enum.Enum):
+    """Where a table lets centers go. Today's sites are always on offer, and so are all if they are few."""
+
+    ANYWHERE = enum.auto()  # Sites are spread over the map, and later there are more near the centers.
+    NEARBY = enum.auto()  # Only those near the centers are offered, so the table can tell more points apart.
+    AMONG_TODAY = enum.auto()  # No other site is offered, which leaves only the closures to choose.
 
 
 class _Cells(NamedTuple):
@@ -60,17 +69,15 @@ class SwapTable:
     _index: Index
 
     def __init__(
-        self, coreset: Coreset, params: AnnealingParams, charge: Charge, reach: Floats, *, is_fine: bool
+        self, coreset: Coreset, params: AnnealingParams, charge: Charge, reach: Floats, moves: Moves
     ) -> None:
-        """`reach` has the longest trip allowed for each point of the coreset.
-
-        A fine table offers only the sites near the centers, and can so afford to tell more points apart.
-        """
+        """`reach` has the longest trip allowed for each point of the coreset."""
         self._coreset = coreset
         self._params = params
         self._charge = charge
         self._reach = reach
-        self._spacing = 0.0 if is_fine else charge.spacing
+        self._moves = moves
+        self._spacing = 0.0 if moves is Moves.NEARBY else charge.spacing
         self.required = np.zeros(0, np.int64)
         self.penalty = np.zeros(0)
 
@@ -78,12 +85,12 @@ class SwapTable:
         self._always_offered = np.flatnonzero(coreset.quotas.exists)
         if n_sites <= _FEW:
             self._always_offered = np.arange(n_sites)
-        elif not is_fine:
+        elif moves is Moves.ANYWHERE:
             self._always_offered = np.union1d(self._always_offered, self._spread_sites())
 
         weighted = np.flatnonzero(charge.weight > 0)
         self._cells = _Cells(weighted, charge.weight[weighted])
-        if len(weighted) > _FEW and not is_fine:
+        if len(weighted) > _FEW and self._spacing > 0:
             self._cells = self._net_of(self._cells)
 
     def always_offer(self, sites: Ints) -> None:
@@ -106,7 +113,8 @@ class SwapTable:
         coreset = self._coreset
         position = coreset.sites.position
         offered = np.union1d(self._always_offered, centers)
-        if with_near_sites and len(offered) < len(position) and len(centers) > 0:
+        offers_near = self._moves is Moves.NEARBY or (self._moves is Moves.ANYWHERE and with_near_sites)
+        if offers_near and len(offered) < len(position) and len(centers) > 0:
             offered = np.union1d(offered, coreset.sites_near(position[centers], self._params.near_sites))
         self.offered = offered[coreset.metric.locality_order(position[offered])]
         self._index = coreset.metric.index(position[self.offered])

@@ -62,8 +62,6 @@ class AnnealingParams:
         A try at a target is split into so many bursts. After each, the layout is checked on the coreset.
     cold
         The temperature at the end of a try.
-    heat_for_few_layouts
-        What the rough stage's `hot_for_travel` is multiplied by, among few rows and under rules on sites.
     travel_factor
         What the cost of the trips is multiplied by while alpha is being lowered.
     steps_per_center
@@ -83,7 +81,6 @@ class AnnealingParams:
 
     bursts_per_try: int = 8
     cold: float = 0.0005
-    heat_for_few_layouts: float = 10.0
     travel_factor: float = 0.1
     steps_per_center: int = 4
     first_penalty: float = 0.01
@@ -99,7 +96,6 @@ class AnnealingParams:
     def __post_init__(self) -> None:
         check_at_least_one(self, "bursts_per_try", "steps_per_center")
         check_positive(self, "cold", "softness", "penalty_rise", "overload_rise", "rise_factor_for_travel")
-        check_positive(self, "heat_for_few_layouts")
         check_non_negative(self, "travel_factor", "first_penalty", "first_overload_penalty")
         check_share(self, "penalty_decay", "overload_decay", "softness", "focus_share")
 

@@ -24,7 +24,7 @@ from fairdask.solver.quotas import MONEY_SLACK, most_affordable
 
 def check_total(capacities: Capacities, problem: Problem, n_points: int) -> None:
     """Refuse a problem whose centers, at best, hold less than the rows weigh."""
-    if problem.has_quotas or problem.sites.optional.exists.any():
+    if problem.has_quotas or problem.may_close:
         _check_total_under_rules(capacities, problem, n_points)
         return
 
@@ -55,8 +55,9 @@ def remedy_for_room(problem: Problem) -> str:
 
 
 def _n_closures(problem: Problem) -> int:
-    """How many of the sites that could stay must close for lack of room in k."""
-    return max(int(problem.sites.optional.exists.sum()) - problem.n_new, 0)
+    """By how many k falls short of the sites of today that could stay."""
+    n_today = int(problem.sites.fixed.exists.sum() + problem.sites.optional.exists.sum())
+    return max(n_today - problem.k, 0)
 
 
 def _limits_to_raise(problem: Problem) -> list[str]:
@@ -128,19 +129,20 @@ def _most_for_money(capacity: list[int], cost: list[float], budget: float) -> in
 def _remedy_under_rules(capacities: Capacities, problem: Problem, n_points: int) -> str:
     """It says by how much a rule must give way, where one rule alone can make up the shortage."""
 
-    def holds_enough(**changes: int) -> bool:
-        return _most_held(capacities, replace(problem, **changes), n_points) >= capacities.total
+    def holds_enough(*, fewer_closed: int = 0, more_moved: int = 0) -> bool:
+        most_opened = None if problem.most_opened is None else problem.most_opened + more_moved
+        loosened = replace(problem, k=problem.k + fewer_closed, most_opened=most_opened)
+        return _most_held(capacities, loosened, n_points) >= capacities.total
 
     remedies = []
     fewer_closures = range(1, _n_closures(problem) + 1)
-    place = bisect_left(fewer_closures, True, key=lambda fewer: holds_enough(k=problem.k + fewer))
+    place = bisect_left(fewer_closures, True, key=lambda fewer: holds_enough(fewer_closed=fewer))
     if place < len(fewer_closures):
         remedies.append(f"close fewer, by at least {fewer_closures[place]:,}")
 
-    most_opened = problem.most_opened
-    if most_opened is not None:
-        more_moves = range(1, problem.n_new - most_opened + 1)
-        place = bisect_left(more_moves, True, key=lambda more: holds_enough(most_opened=most_opened + more))
+    if problem.most_opened is not None:
+        more_moves = range(1, problem.n_new - problem.most_opened + 1)
+        place = bisect_left(more_moves, True, key=lambda more: holds_enough(more_moved=more))
         if place < len(more_moves):
             remedies.append(f"allow at least {more_moves[place]:,} more move(s)")
 

@@ -50,6 +50,7 @@ class Allocated(NamedTuple):
     allocation: Allocation
     alpha: float
     mean_trip: float  # It is weighted, and leaves out the trips that cannot be made.
+    served: int  # The weight that has a center. On a network, some rows may reach none.
 
 
 def allocate(centers: Centers, rows: Demand, cap: float = 0.0) -> Allocated:
@@ -64,7 +65,7 @@ def allocate(centers: Centers, rows: Demand, cap: float = 0.0) -> Allocated:
     if sum(centers.capacity.tolist()) < nearest.load.sum():  # The sum of the capacities may pass 64 bits.
         raise NoRoomError("the centers hold too little in all")
     if (nearest.load <= centers.capacity).all():
-        return Allocated(to_nearest, nearest.alpha, nearest.mean_trip)
+        return Allocated(to_nearest, nearest.alpha, nearest.mean_trip, served=int(nearest.load.sum()))
 
     held, least_alpha = _AlphaSearch(centers, rows, nearest, cap).run()
     surcharge = lower_travel(held, least_alpha)
@@ -74,7 +75,7 @@ def allocate(centers: Centers, rows: Demand, cap: float = 0.0) -> Allocated:
     if keep_neighbours_together(held, survey.alpha):
         take_shortcuts(held)  # Rows of unequal weight may have left room at a center.
         survey = survey_rows(centers, rows, held.allocation)
-    return Allocated(held.allocation, survey.alpha, survey.mean_trip)
+    return Allocated(held.allocation, survey.alpha, survey.mean_trip, served=int(survey.load.sum()))
 
 
 def nearest_will_do(centers: Centers, rows: Demand) -> bool:

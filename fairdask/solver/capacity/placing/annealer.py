@@ -221,6 +221,8 @@ class Annealer:
             jump_share=self._stage.jump_share,
             focus_share=params.focus_share,
             stops_when_feasible=burst.stops_when_feasible,
+            # Rules on sites leave a high alpha, and so long reaches, as a loose cap does.
+            rows_may_leave=self.counts_travel and self._coreset.problem.has_plan_rules,
         )
 
         # Between bursts, overload penalties are in units of their sites. The kernel takes them as costs.

@@ -90,7 +90,7 @@ class CapacitySearch:
         target = Target(cap, enough=cap)
         # There are half as many bursts as a threshold search has room for, and they end colder than a try.
         n_bursts = self._params.targets.tries * params.bursts_per_try // 2
-        temperatures = np.geomspace(self._hot_for_travel, params.cold / 2, n_bursts + 1)
+        temperatures = np.geomspace(self._stage.hot_for_travel, params.cold / 2, n_bursts + 1)
         work = _COOLING_SHARE * budget.work / n_bursts
 
         attempts = []
@@ -104,14 +104,6 @@ class CapacitySearch:
         latest_first = [last, *reversed(attempts)]
         successes = [attempt for attempt in latest_first if attempt.is_success]
         return min(successes, key=lambda attempt: attempt.rank, default=last)
-
-    @property
-    def _hot_for_travel(self) -> float:
-        """Rules on sites leave few layouts, and among few rows each move between those is a large step."""
-        is_rugged = self._annealer.has_few_rows and self._coreset.problem.has_plan_rules
-        if is_rugged and self._stage.is_rough:
-            return self._stage.hot_for_travel * self._params.annealing.heat_for_few_layouts
-        return self._stage.hot_for_travel
 
     def _anneal_to(self, target: Target, budget: Budget, hot: float) -> Attempt:
         """Run ever colder bursts, until one meets the target or the budget is spent."""

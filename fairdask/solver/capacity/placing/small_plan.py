@@ -80,6 +80,7 @@ class SmallPlan:
         self._capacity = capacities.at(self._places) // divisor
 
         trip = self._problem.metric.pairwise(self._rows.position, self._places)
+        self._may_leave_rows_out = self._problem.limit == np.inf and bool(np.isinf(trip).any())
         is_allowed = (trip <= self._problem.limit) & (trip < np.inf)
         row, place = np.nonzero(is_allowed & (self._weight[:, None] <= self._capacity))
         self._arcs = Arcs(row=row, center=place, trip=trip[row, place])
@@ -87,6 +88,16 @@ class SmallPlan:
 
     def solve(self, cap: float) -> Verdict:
         """The least alpha, though none below `cap` is sought, and then the least travel."""
+        verdict = self._best_serving_everyone(cap)
+        if not self._may_leave_rows_out:
+            return verdict
+        # On a network with no limit on trips, a plan may leave rows that reach no center. It is sure to be
+        # worse than this choice only if that gives each such row an infinite ratio, and the choice has none.
+        has_finite_alpha = verdict.choice is not None and verdict.choice.alpha < np.inf
+        is_beyond_doubt = has_finite_alpha and bool(np.isfinite(self._rows.radius).all())
+        return verdict._replace(is_proven=verdict.is_proven and is_beyond_doubt)
+
+    def _best_serving_everyone(self, cap: float) -> Verdict:
         fairest = self._least_alpha(cap)
         if fairest.choice is None or not fairest.is_proven:
             return fairest

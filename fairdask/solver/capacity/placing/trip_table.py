@@ -60,7 +60,7 @@ class TripTable:
 
         # Today's sites are always on offer, so that one closure can be exchanged for another.
         self._sites_of_today = np.zeros(0, np.int64)
-        if coreset.problem.sites.optional.exists.any():
+        if coreset.problem.may_close:
             self._sites_of_today = np.flatnonzero(coreset.quotas.exists)
 
         self._spread_sites = np.arange(len(coreset.sites.key))

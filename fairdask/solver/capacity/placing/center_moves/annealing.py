@@ -145,6 +145,8 @@ def _anneal(
         change_by_rows, n_moved = try_site(table, rows, placed, state, tuning, center, site)
         n_entries = _n_entries(table, site) + _n_entries(table, old_site)
         work += n_entries
+        if tuning.rows_may_leave:
+            work += _n_entries(table, old_site)
 
         local_temperature = temperature * min(sites.unit[site], sites.unit[old_site])
         if _accepts(change + change_by_rows, local_temperature, random):

@@ -10,6 +10,8 @@ from fairdask.core.jit import inlined
 from fairdask.solver.capacity.placing.center_moves.state import COST, N_UNSERVED, Placed, Rows, State, Tuning
 from fairdask.solver.columns import Columns
 
+_HAS_LEFT = -1.0  # As a trip to the new site, this marks a row that has just left the center.
+
 
 class _Choice(NamedTuple):
     """A row's best center and the trip there, and what that center and the next best add to the total."""
@@ -130,28 +132,40 @@ def try_site(
     for entry in new_entries:
         state.trip_to_new_site[table.row[entry]] = table.cost[entry]
 
-    # The center's own rows follow it if the new site is in their reach. The others choose again.
+    # The center's own rows follow it if the new site is in their reach. The others choose again, and so, if
+    # the tuning says so, do those for whom the trip would be longer.
     for entry in old_entries:
         row: Any = np.int64(table.row[entry])
         if rows.center[row] != center:
             continue
         new_trip = state.trip_to_new_site[row]
-        if new_trip <= rows.reach[row]:
-            change += rows.rate[row] * (new_trip - rows.trip[row])
+        can_follow = new_trip <= rows.reach[row]
+        change_by_following = rows.rate[row] * (new_trip - rows.trip[row])
+        if can_follow and not (tuning.rows_may_leave and new_trip > rows.trip[row]):
+            change += change_by_following
             continue
+
         choice = _choose(table, rows, placed, state, tuning, row, center)
-        change += choice.cost - rows.rate[row] * rows.trip[row]
-        change += _added_overload_cost(placed, state, center, -rows.weight[row], tuning)
+        change_by_choice = choice.cost - rows.rate[row] * rows.trip[row]
+        relief = _added_overload_cost(placed, state, center, -rows.weight[row], tuning)
+        if can_follow and (choice.center == no_center or change_by_following <= change_by_choice + relief):
+            change += change_by_following
+            continue
+        change += change_by_choice
+        change += relief
         _transfer(rows, state, row, center, choice.center, n_moved)
         n_moved += 1
+        if new_trip < np.inf:
+            state.trip_to_new_site[row] = _HAS_LEFT
 
     # Other rows in reach of the new site come to it if they have no center, or if that lowers the total.
     for entry in new_entries:
         row = np.int64(table.row[entry])
         new_trip = table.cost[entry]
+        has_left = state.trip_to_new_site[row] == _HAS_LEFT
         state.trip_to_new_site[row] = np.inf
         other: Any = np.int64(rows.center[row])
-        if other == center or new_trip > rows.reach[row]:
+        if other == center or has_left or new_trip > rows.reach[row]:
             continue
         weight = rows.weight[row]
         cost = rows.rate[row] * (new_trip - rows.trip[row])

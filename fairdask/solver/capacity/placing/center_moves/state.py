@@ -117,6 +117,9 @@ class Tuning(NamedTuple):
         The share of the moves that are made near a broken constraint, while there is one.
     stops_when_feasible
         Whether the search ends at the first layout that breaks no constraint.
+    rows_may_leave
+        Whether a row leaves a center that moves away though it stays in reach, if another is then cheaper.
+        That makes a try slower. Without it, no far move is ever accepted where the reaches are long.
     """
 
     even_load: float
@@ -126,6 +129,7 @@ class Tuning(NamedTuple):
     jump_share: float
     focus_share: float
     stops_when_feasible: bool
+    rows_may_leave: bool = False
 
     def typed(self) -> Tuning:
         """The same tuning with each field of its declared type, so that the kernel is compiled only once."""
@@ -137,6 +141,7 @@ class Tuning(NamedTuple):
             jump_share=float(self.jump_share),
             focus_share=float(self.focus_share),
             stops_when_feasible=bool(self.stops_when_feasible),
+            rows_may_leave=bool(self.rows_may_leave),
         )
 
 

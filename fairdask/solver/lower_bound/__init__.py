@@ -7,7 +7,8 @@ Formulation (the dual of the linear relaxation of set cover), for a given bound 
     Objective: the greatest sum of prices.
     Constraints: at each site, the *price sum* of the witnesses that it serves is at most 1.
 
-If the prices sum to more than the number of new centers, no layout has an alpha below b.
+If the prices sum to more than the number of new centers, no layout has an alpha below b. Under quotas, the 1
+gives way to a ceiling for each site, and the number of new centers to the sum of the charges: see `ceilings`.
 
 `prover` has the steps. `bound_search` moves b, `restricted_lp` solves the program for one b on a coreset with
 the kernels in `prices` and `block_descent`, and `rescaling` makes the prices hold at the sites that the

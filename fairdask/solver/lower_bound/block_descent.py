@@ -32,7 +32,12 @@ _ENTRIES_PER_CACHE_LINE = 8
 
 
 def improve_prices_by_blocks(
-    served_by: Incidence, price: Floats, primal: Floats, epochs: int, step: float
+    served_by: Incidence,
+    price: Floats,
+    primal: Floats,
+    epochs: int,
+    step: float,
+    ceiling: Floats | None = None,
 ) -> None:
     """`improve_prices`, for a matrix with a row for each witness and a column for each site.
 
@@ -41,9 +46,9 @@ def improve_prices_by_blocks(
     """
     is_scattered = served_by.n_ones < _LEAST_ONES_PER_BLOCK * len(served_by.bits)
     if is_scattered or not _has_mask_registers():
-        _by_lists(served_by, price, primal, epochs, step)
+        _by_lists(served_by, price, primal, epochs, step, ceiling)
     else:
-        _by_blocks_or_lists(served_by, price, primal, epochs, step)
+        _by_blocks_or_lists(served_by, price, primal, epochs, step, ceiling)
 
 
 @cache
@@ -58,12 +63,26 @@ def _has_mask_registers() -> bool:
     return "+avx512f" in features.split(",")
 
 
-def _by_lists(served_by: Incidence, price: Floats, primal: Floats, epochs: int, step: float) -> None:
-    improve_prices(served_by.transposed(len(primal)), price, primal, epochs, step)
+def _by_lists(
+    served_by: Incidence,
+    price: Floats,
+    primal: Floats,
+    epochs: int,
+    step: float,
+    ceiling: Floats | None = None,
+) -> None:
+    improve_prices(served_by.transposed(len(primal)), price, primal, epochs, step, ceiling)
 
 
-def _by_blocks(served_by: Incidence, price: Floats, primal: Floats, epochs: int, step: float) -> None:
-    state = Descent.starting_from(price, primal, step)
+def _by_blocks(
+    served_by: Incidence,
+    price: Floats,
+    primal: Floats,
+    epochs: int,
+    step: float,
+    ceiling: Floats | None = None,
+) -> None:
+    state = Descent.starting_from(price, primal, step, ceiling)
     _descend_by_blocks(served_by.flipped(len(primal)), state, epochs)
     state.write_to(price, primal, step)
 
@@ -74,7 +93,7 @@ _by_blocks_or_lists = WithFallback(_by_blocks, _by_lists)
 @in_place_kernel
 def _descend_by_blocks(serves: Incidence, state: Descent, epochs: int) -> None:
     """Run the epochs. `serves` has a row for each site, and no shares are off the trial prices yet."""
-    price, trial_price, scaled_share, order = state
+    price, trial_price, scaled_share, ceiling, order = state
     for site in range(len(scaled_share)):
         _lower_trial_prices(serves, site, trial_price, scaled_share[site])
 
@@ -85,7 +104,7 @@ def _descend_by_blocks(serves: Incidence, state: Descent, epochs: int) -> None:
             _fetch_ahead(serves, state, turn)
             site = order[turn]
             price_sum, n_priced = _sum_trial_prices(serves, site, trial_price)
-            shift = newton_shift(price_sum, n_priced, scaled_share[site])
+            shift = newton_shift(price_sum - ceiling[site], n_priced, scaled_share[site])
             scaled_share[site] += shift
             _lower_trial_prices(serves, site, trial_price, shift)
         accept_trial_prices(price, trial_price)
@@ -99,6 +118,7 @@ def _fetch_ahead(serves: Incidence, state: Descent, turn: int) -> None:
     later_site = state.order[turn + 2 * _TURNS_AHEAD]
     prefetch(at(serves.start, later_site))
     prefetch(at(state.scaled_share, later_site))
+    prefetch(at(state.ceiling, later_site))
 
     first_entry = serves.start[state.order[turn + _TURNS_AHEAD]]
     for entry in (first_entry, first_entry + _ENTRIES_PER_CACHE_LINE):

@@ -10,7 +10,6 @@ to raise it again.
 
 from fairdask.solver.budget import Budget, ShowShare
 from fairdask.solver.lower_bound.parameters import LowerBoundParams
-from fairdask.solver.lower_bound.prices import UNIT, proves
 from fairdask.solver.lower_bound.restricted_lp import DualSolution, Iteration, RestrictedLP
 
 # The first bound tried is this share of the highest one sought, or of a usual alpha if that is lower.
@@ -102,7 +101,7 @@ class BoundSearch:
             sites_needed, solution = self._iterate(bound)
             if self._is_proven(bound) or not self._may_go_on(budget):
                 break
-            proven_sum = int(solution.price.sum()) / UNIT
+            proven_sum = solution.in_sites(solution.price, self._n_new)
             expected_sum = sites_needed + self._params.proven_share * (proven_sum - sites_needed)
             if self._fits(expected_sum):  # More iterations at this bound are not likely to prove it.
                 lowered = min(self._corrected(bound, expected_sum), bound / (1 + least_step))
@@ -147,7 +146,7 @@ class BoundSearch:
         """One iteration of the program. Its prices are kept if they prove a higher bound than any before."""
         iteration = self._program.iterate(bound)
         self._show_progress()
-        if bound > self._low and proves(iteration.solution.price, self._n_new):
+        if bound > self._low and iteration.solution.is_proof(self._n_new):
             self._best_proof = iteration.solution
             self._low = bound
         return iteration

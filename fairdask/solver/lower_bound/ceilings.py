@@ -62,6 +62,8 @@ class Charges:
         The charge of each limit. They are scaled so that the highest ceiling is 1.
     ceiling
         The ceiling of each site.
+    usual_ceiling
+        The mean of the ceilings, in which each counts by its size. It is the scale of the prices.
     """
 
     def __init__(self, limits: Limits) -> None:
@@ -87,5 +89,7 @@ class Charges:
         self._set(np.maximum(charge, _LEAST_CHARGE * charge.sum()))
 
     def _set(self, charge: Floats) -> None:
-        self.charge = charge / self._limits.ceilings(charge).max()
-        self.ceiling = self._limits.ceilings(self.charge)
+        ceiling = self._limits.ceilings(charge)
+        self.charge = charge / ceiling.max()
+        self.ceiling = ceiling / ceiling.max()
+        self.usual_ceiling = float((self.ceiling**2).sum() / self.ceiling.sum())

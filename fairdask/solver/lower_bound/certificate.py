@@ -24,6 +24,7 @@ class Certificate(NamedTuple):
         The points that have a price. A self-evident bound needs none.
     price
         The price of each witness. At no allowed site do the prices of the witnesses served sum above 1.
+        The prices sum to more than the sites of any allowed layout collect.
     stopped_early
         Whether a deadline ended the search. The bound is proven all the same.
     """

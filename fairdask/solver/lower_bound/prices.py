@@ -3,10 +3,11 @@
 Formulation (the dual of the covering linear program)
     Variables: a price of at least 0 for each witness.
     Objective: the greatest sum of prices.
-    Constraints: at each site, the prices of the witnesses that it serves sum to at most 1.
+    Constraints: at each site, the prices of the witnesses that it serves sum to at most its *ceiling*, which
+    is 1 unless a lower one is given.
 
-If such prices sum to more than n, then no n sites serve every witness. The multipliers of the constraints are
-the *primal* solution: the share of each site that is open in a fractional cover.
+With ceilings of 1, if the prices sum to more than n, then no n sites serve every witness. The multipliers of
+the constraints are the *primal* solution: the share of each site that is open in a fractional cover.
 
 The method is the proximal method of multipliers. Around the present prices, the prices that go with given
 shares are the positive parts of
@@ -42,21 +43,23 @@ _SHUFFLE_WINDOW = 1024  # A site trades places only with one of this many before
 
 
 class Descent(NamedTuple):
-    """The arrays of the descent. The first three are in fixed point, where `UNIT` stands for 1."""
+    """The arrays of the descent. All but the last are in fixed point, where `UNIT` stands for 1."""
 
     price: Ints  # This has each witness's present price.
     trial_price: Ints  # This has each witness's trial price, which may be negative, and is padded to blocks.
     scaled_share: Ints  # This has each site's share, times the step.
+    ceiling: Ints  # This has each site's ceiling.
     order: Ints  # An epoch takes the sites in this order.
 
     @staticmethod
-    def starting_from(price: Floats, primal: Floats, step: float) -> Descent:
+    def starting_from(price: Floats, primal: Floats, step: float, ceiling: Floats | None) -> Descent:
         """The arrays for these prices and shares, with no shares taken off the trial prices yet."""
         fixed_price = to_fixed(price)
         return Descent(
             price=fixed_price,
             trial_price=by_block(fixed_price + int(step * UNIT)).ravel(),
             scaled_share=to_fixed(primal * step),
+            ceiling=np.full(len(primal), UNIT) if ceiling is None else to_fixed(ceiling),
             order=np.arange(len(primal)),
         )
 
@@ -66,14 +69,21 @@ class Descent(NamedTuple):
         primal[:] = self.scaled_share / (step * UNIT)
 
 
-def improve_prices(serves: csr_array, price: Floats, primal: Floats, epochs: int, step: float = 1.0) -> None:
+def improve_prices(
+    serves: csr_array,
+    price: Floats,
+    primal: Floats,
+    epochs: int,
+    step: float = 1.0,
+    ceiling: Floats | None = None,
+) -> None:
     """Move the prices, and the share of each site that is open, toward the optimum.
 
     `serves` has shape (sites, witnesses), with an entry where the site serves the witness. `price` has an
     item for each witness and `primal` a share for each site, and both are updated in place. The prices may
     still break the constraints a little: `rescale` mends that.
     """
-    state = Descent.starting_from(price, primal, step)
+    state = Descent.starting_from(price, primal, step, ceiling)
     _descend_by_lists(serves.indptr.astype(np.int64), serves.indices.astype(np.uint32), state, epochs)
     state.write_to(price, primal, step)
 
@@ -85,7 +95,7 @@ def _descend_by_lists(start: Ints, served: Indices, state: Descent, epochs: int)
     The trial prices arrive with no shares taken off them. All is in fixed point, whose sums vectorise and are
     alike on every machine.
     """
-    price, trial_price, scaled_share, order = state
+    price, trial_price, scaled_share, ceiling, order = state
     for site in range(len(scaled_share)):
         for entry in range(start[site], start[site + 1]):
             trial_price[served[entry]] -= scaled_share[site]
@@ -94,7 +104,8 @@ def _descend_by_lists(start: Ints, served: Indices, state: Descent, epochs: int)
     for _ in range(epochs):
         random = shuffle_locally(order, random)
         for turn in range(len(order)):
-            _adjust_share(start, served, trial_price, scaled_share, order[turn])
+            site = order[turn]
+            _adjust_share(start, served, trial_price, scaled_share, site, ceiling[site])
         accept_trial_prices(price, trial_price)
 
 
@@ -121,7 +132,9 @@ def shuffle_locally(order: Ints, random: int) -> int:
 
 
 @inlined
-def _adjust_share(start: Ints, served: Indices, trial_price: Ints, scaled_share: Ints, site: int) -> None:
+def _adjust_share(
+    start: Ints, served: Indices, trial_price: Ints, scaled_share: Ints, site: int, ceiling: int
+) -> None:
     """Move one site's share by `newton_shift`, and its witnesses' trial prices the other way."""
     # Unsigned indices spare Numba its checks for negative ones.
     first = np.uint64(start[site])
@@ -131,7 +144,7 @@ def _adjust_share(start: Ints, served: Indices, trial_price: Ints, scaled_share:
     for entry in range(first, end):
         price_sum += max(trial_price[served[entry]], 0)
         n_priced += trial_price[served[entry]] > 0
-    shift = newton_shift(price_sum, n_priced, scaled_share[site])
+    shift = newton_shift(price_sum - ceiling, n_priced, scaled_share[site])
     if shift != 0:
         scaled_share[site] += shift
         for entry in range(first, end):
@@ -139,12 +152,12 @@ def _adjust_share(start: Ints, served: Indices, trial_price: Ints, scaled_share:
 
 
 @inlined
-def newton_shift(price_sum: int, n_priced: int, scaled_share: int) -> int:
-    """A damped Newton step for a site's scaled share, toward where its witnesses' trial prices sum to 1.
+def newton_shift(excess: int, n_priced: int, scaled_share: int) -> int:
+    """A damped Newton step for a site's scaled share, toward where its price sum meets its ceiling.
 
-    `n_priced` of those trial prices are positive, and `price_sum` is the sum of these.
+    `n_priced` of its witnesses' trial prices are positive, and their sum is `excess` above the ceiling.
     """
-    shift = int((price_sum - UNIT) / (n_priced + 1))
+    shift = int(excess / (n_priced + 1))
     return max(shift, -scaled_share)  # A share cannot fall below 0.
 
 
@@ -163,6 +176,6 @@ def rescale(price: Ints, highest_sum: Ints) -> Ints:
     return to_fixed(price / divisor * (1 - _ROUNDING))
 
 
-def proves(price: Ints, n_new: int) -> bool:
-    """Whether fixed-point prices, with no price sum above 1, show that `n_new` sites are too few."""
-    return int(price.sum()) > n_new * UNIT * (1 + _MARGIN)
+def proves(price: Ints, most_collected: float) -> bool:
+    """Whether fixed-point prices sum to more than a layout can collect. With ceilings of 1, that is `n_new`."""
+    return int(price.sum()) > most_collected * UNIT * (1 + _MARGIN)

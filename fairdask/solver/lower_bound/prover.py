@@ -10,7 +10,7 @@ from fairdask.solver.budget import Budget, ShowShare, show_nothing
 from fairdask.solver.lower_bound.bound_search import BoundSearch
 from fairdask.solver.lower_bound.certificate import HIGHEST_BOUND, Certificate, self_evident, worst_served
 from fairdask.solver.lower_bound.parameters import LowerBoundParams
-from fairdask.solver.lower_bound.prices import UNIT, proves
+from fairdask.solver.lower_bound.prices import UNIT
 from fairdask.solver.lower_bound.rescaling import rescale_for_all_sites
 from fairdask.solver.lower_bound.restricted_lp import DualSolution, RestrictedLP
 from fairdask.solver.problem import Problem
@@ -66,7 +66,8 @@ class Prover:
         """
         problem = self._problem
         centers = problem.with_existing(layout)
-        if problem.n_new == 0:
+        has_no_candidate = self._candidates is not None and len(self._candidates) == 0
+        if problem.n_new == 0 or has_no_candidate:
             return worst_served(problem, self._demand, sites=problem.existing, centers=centers, above=-1.0)
 
         coreset = self._take_coreset()
@@ -129,7 +130,7 @@ class Prover:
             solution = search.run()
 
         proof: DualSolution | None = solution
-        if not (has_every_site and proves(solution.price, problem.n_new)):
+        if not (has_every_site and solution.is_proof(problem.n_new)):
             proof = rescale_for_all_sites(problem, self._demand, self._candidates, solution)
         if proof is None or proof.bound <= known.bound:
             return known._replace(stopped_early=search.stopped_early)

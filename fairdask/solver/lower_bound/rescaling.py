@@ -3,7 +3,7 @@
 A site that the coreset lacks may have a price sum above 1. Dividing the prices by the true sums mends that,
 but may leave their total too low for a proof. At a lower bound each site serves fewer witnesses, and less is
 lost. So one pass over the sites finds the sums for several *trial* bounds, and the highest that gives a proof
-is kept. Prices and their sums are in fixed point.
+is kept. Prices and their sums are in fixed point. Under quotas, each sum is taken over its site's ceiling.
 """
 
 from functools import partial
@@ -15,7 +15,8 @@ import numpy as np
 from fairdask.core.demand import Demand
 from fairdask.core.jit import Floats, Ints
 from fairdask.core.points import Points, reach_below
-from fairdask.solver.lower_bound.prices import UNIT, proves, rescale
+from fairdask.solver.lower_bound.ceilings import Limits, loads
+from fairdask.solver.lower_bound.prices import UNIT, rescale
 from fairdask.solver.lower_bound.restricted_lp import DualSolution
 from fairdask.solver.problem import Problem
 
@@ -40,7 +41,8 @@ def rescale_for_all_sites(
     The sites are the `candidates` or, if that is None, all the points of the demand and any extra sites.
     """
     # No price is divided by less than this floor, so the pass need not find the sums that are below it.
-    floor = int(min(int(solution.price.sum()) / (problem.n_new * _MOST_SURPLUS), UNIT))
+    most_collected = solution.most_collected(problem.n_new)
+    floor = int(min(int(solution.price.sum()) / (most_collected * _MOST_SURPLUS), UNIT))
     if candidates is None:
         parts = demand.map(partial(_highest_sums_of_chunk, problem, solution, floor))
     else:
@@ -54,8 +56,9 @@ def rescale_for_all_sites(
 
     for trial, bound in enumerate(solution.bound * _TRIAL_SHARES):
         price = rescale(solution.price, highest_sum[trial])
-        if proves(price, problem.n_new):
-            return DualSolution(float(bound), solution.witnesses, price)
+        rescaled = solution._replace(bound=float(bound), price=price)
+        if rescaled.is_proof(problem.n_new):
+            return rescaled
     return None
 
 
@@ -78,6 +81,8 @@ def _highest_sums(problem: Problem, solution: DualSolution, floor: int, sites: F
         reach = reach_below(witnesses.radius[remaining], bound, problem.limit)
         served_by = problem.metric.index(sites).within(witnesses.position[remaining], reach)
         price_sum = served_by.column_sums(solution.price[remaining], len(sites))
+        if solution.charge is not None:
+            price_sum = loads(price_sum, Limits.at(problem, sites).ceilings(solution.charge))
         highest_sum[trial, remaining] = served_by.row_maxima(price_sum)
         sites = sites[price_sum > floor]
         remaining = remaining[highest_sum[trial, remaining] > floor]

@@ -3,6 +3,9 @@
 The package's docstring states the program. Only a working set of witnesses and one of sites are held. Each
 iteration improves the prices on those, and then brings in sites whose price sum is above 1. A separate step
 brings in, as witnesses, points that the fractional layout covers too little.
+
+Under quotas, a site's *load*, which is its price sum over its ceiling, takes the place of the price sum. The
+ceilings move between the iterations.
 """
 
 from __future__ import annotations
@@ -15,8 +18,9 @@ from fairdask.core.incidence import Incidence
 from fairdask.core.jit import Floats, Ints
 from fairdask.core.points import Points, reach_below
 from fairdask.solver.lower_bound.block_descent import improve_prices_by_blocks
+from fairdask.solver.lower_bound.ceilings import Charges, Limits, loads
 from fairdask.solver.lower_bound.parameters import LowerBoundParams
-from fairdask.solver.lower_bound.prices import UNIT, rescale, to_fixed
+from fairdask.solver.lower_bound.prices import UNIT, proves, rescale, to_fixed
 from fairdask.solver.lower_bound.working_set import WorkingSet
 from fairdask.solver.problem import Problem
 
@@ -38,11 +42,26 @@ _ITEM_WORK = 10  # This is for each item of the array that is made from its answ
 
 
 class DualSolution(NamedTuple):
-    """Fixed-point prices of witnesses, whose sum at no site of the coreset is above 1 at this bound."""
+    """Fixed-point prices of witnesses, whose sum at no site of the coreset is above 1 at this bound.
+
+    Under quotas, no sum is above the ceiling that the `charge` of each limit gives the site.
+    """
 
     bound: float
     witnesses: Points
     price: Ints
+    charge: Floats | None = None
+
+    def most_collected(self, n_new: int) -> float:
+        """The most that the price sums of an allowed layout can add up to."""
+        return n_new if self.charge is None else float(self.charge.sum())
+
+    def is_proof(self, n_new: int) -> bool:
+        return proves(self.price, self.most_collected(n_new))
+
+    def in_sites(self, price: Ints, n_new: int) -> float:
+        """The sum of some prices, on a scale on which an allowed layout collects at most `n_new`."""
+        return int(price.sum()) / UNIT * (n_new / self.most_collected(n_new))
 
 
 class Iteration(NamedTuple):
@@ -99,8 +118,14 @@ class RestrictedLP:
 
         # The program starts with no witness, and with the first site of each locality.
         self._witnesses = WorkingSet(points.weight, n_localities=params.new_witnesses_per_center * problem.k)
-        self._sites = WorkingSet(sites.weight, n_localities=params.new_sites_per_center * problem.k)
         n_sites = len(sites.position)
+        self._charges = None
+        n_apart = 0
+        if problem.has_quotas:
+            self._charges = Charges(Limits.at(problem, sites.position))
+            if candidates is None:
+                n_apart = n_sites - len(points.key)
+        self._sites = WorkingSet(sites.weight, params.new_sites_per_center * problem.k, n_apart)
         self._sites.add(is_wanted=np.ones(n_sites, bool), score=np.ones(n_sites, np.int64))
         self._has_new_witnesses = False
         self.work = 0
@@ -136,11 +161,17 @@ class RestrictedLP:
         served_by = self._site_index.within(priced.position, reach[is_priced])
         price_sum = served_by.column_sums(price, len(self._site_position))
         self._count_search(served_by, n_items=len(price_sum))
-        solution = DualSolution(bound, priced, rescale(price, served_by.row_maxima(price_sum)))
+        load = price_sum
+        charge = None
+        if self._charges is not None:
+            load = loads(price_sum, self._charges.ceiling)
+            charge = self._charges.charge
+            self._charges.adjust(self._sites.members, self._sites.value)
+        solution = DualSolution(bound, priced, rescale(price, served_by.row_maxima(load)), charge)
 
-        self._renew_working_sets(price_sum)
+        self._renew_working_sets(load)
         self.work += _ITERATION_WORK
-        return Iteration(sites_needed=int(price.sum()) / UNIT, solution=solution)
+        return Iteration(sites_needed=solution.in_sites(price, self._problem.n_new), solution=solution)
 
     def _improve_prices(self, witnesses: Points, reach: Floats) -> None:
         """Move the values of both working sets toward their optimum. A site serves a witness within reach."""
@@ -151,17 +182,21 @@ class RestrictedLP:
 
         epochs = min(max(_VISITS_PER_ITERATION // (n_ones + 1), _FEWEST_EPOCHS), _MOST_EPOCHS)
         step = self._params.proximal_step
-        improve_prices_by_blocks(served_by, self._witnesses.value, self._sites.value, epochs, step)
+        ceiling = None
+        if self._charges is not None:
+            ceiling = self._charges.ceiling[self._sites.members]
+            step *= self._charges.usual_ceiling
+        improve_prices_by_blocks(served_by, self._witnesses.value, self._sites.value, epochs, step, ceiling)
         self.work += epochs * n_ones
 
-    def _renew_working_sets(self, price_sum: Ints) -> None:
-        """Drop the idle witnesses and sites, and bring in the sites whose price sums are furthest above 1."""
+    def _renew_working_sets(self, load: Ints) -> None:
+        """Drop the idle witnesses and sites, and bring in the sites whose loads are furthest above 1."""
         patience = _PATIENCE_WITH_NEW_WITNESSES if self._has_new_witnesses else _PATIENCE_OTHERWISE
         self._has_new_witnesses = False
         self._witnesses.drop_idle(patience)
         self._sites.drop_idle(patience)
-        is_overpriced = price_sum > UNIT * (1 + self._params.violation_tolerance)
-        self._sites.add(is_wanted=is_overpriced, score=-price_sum)
+        is_overpriced = load > UNIT * (1 + self._params.violation_tolerance)
+        self._sites.add(is_wanted=is_overpriced, score=-load)
 
     def _count_search(self, found: Incidence, n_items: int) -> None:
         """Count the work of a search of the metric's index, and of making an array of `n_items` from it."""

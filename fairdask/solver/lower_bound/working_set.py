@@ -20,10 +20,14 @@ class WorkingSet:
         For each member, its price if it is a witness, or the share of it that is open if it is a site.
     """
 
-    def __init__(self, weight: Ints, n_localities: int) -> None:
-        """An empty set, for places with these weights. Weight and number count alike in cutting the list."""
+    def __init__(self, weight: Ints, n_localities: int, n_apart: int = 0) -> None:
+        """An empty set, for places with these weights. Weight and number count alike in cutting the list.
+
+        The last `n_apart` places are no neighbours of each other, so each is a locality of its own.
+        """
         size = weight / weight.sum() + 1 / len(weight)  # These sum to 2.
         self._locality = (np.cumsum(size) * (n_localities / 2)).astype(np.int64)
+        self._locality[len(weight) - n_apart :] += np.arange(1, n_apart + 1)
         self.members = np.empty(0, np.int64)
         self.value = np.empty(0)
         self._idle_iterations = np.empty(0, np.int64)

@@ -29,7 +29,8 @@ def needs_searched_alpha(solving: Solving) -> bool:
 def bound_alpha(solving: Solving, relaxed: Found) -> Findings:
     """A bound over all layouts of the allowed sites, and with a limit on trips another over those within it.
 
-    Neither takes account of capacities, so neither can pass the alpha of the `relaxed` layout.
+    Neither takes account of capacities, so neither can pass the alpha of the `relaxed` layout. Where weight is
+    ignored, the limit does not bind everyone, and so there is no second bound.
     """
 
     def prove(step: str, problem: Problem) -> Certificate:
@@ -40,29 +41,51 @@ def bound_alpha(solving: Solving, relaxed: Found) -> Findings:
         return solving.run_step(step, run)
 
     certificates = {"": prove("bound", replace(solving.problem, limit=math.inf))}
-    if solving.problem.limit < math.inf:
+    if solving.problem.limit < math.inf and solving.problem.ignored_weight == 0:
         certificates["_within_limit"] = prove("trip_bound", solving.problem)
     return Findings(certificates=certificates)
 
 
-def check_cap(problem: Problem, found: Found, certificates: Mapping[str, Certificate]) -> None:
-    """Refuse a layout that passes the cap, and say whether every layout must."""
+def check_cap(
+    problem: Problem,
+    found: Found,
+    certificates: Mapping[str, Certificate],
+    *,
+    trimmed_bound: float | None = None,
+) -> None:
+    """Refuse a layout that passes the cap, and say whether every layout must.
+
+    Where weight is ignored, `found.alpha` is the trimmed alpha, of which only `trimmed_bound` says anything.
+    """
     cap = problem.cap
     if cap is None or found.alpha <= cap:
         return
-    bound = max((certificate.bound for certificate in certificates.values()), default=0.0)
+    if problem.ignored_weight > 0:
+        bound = trimmed_bound or 0.0
+        alpha_name = "trimmed alpha"
+    else:
+        bound = max((certificate.bound for certificate in certificates.values()), default=0.0)
+        alpha_name = "alpha"
+    if problem.budget is None:
+        means = f"with k = {problem.k:,}"
+        more_means = "allow more sites"
+    else:
+        means = "within the budget"
+        more_means = "raise the budget"
+
     floor = f"no layout of the allowed sites gets below {math.floor(bound * _SHOWN_STEPS) / _SHOWN_STEPS:g}"
     if cap < bound:
-        verdict = f"A worst ratio of {cap:g} is proven impossible with k = {problem.k:,}: {floor}."
+        verdict = f"A worst ratio of {cap:g} is proven impossible {means}: {floor}."
     else:
         lacking = "time" if found.stopped_early else "effort"
+        joining = "and" if problem.budget is None else "with"
         verdict = (
-            f"No layout with k = {problem.k:,} and a worst ratio of {cap:g} was found, though one may exist: "
+            f"No layout {means} {joining} a worst ratio of {cap:g} was found, though one may exist: "
             f"{floor}. More {lacking} may find one."
         )
     if found.alpha == math.inf:
-        remedy = "The best alpha reached is infinite: allow more sites, or drop the cap."
+        remedy = f"The best {alpha_name} reached is infinite: {more_means}, or drop the cap."
     else:
         reached = math.ceil(found.alpha * _SHOWN_STEPS) / _SHOWN_STEPS
-        remedy = f"The best alpha reached is {reached:g}: allow that or more."
+        remedy = f"The best {alpha_name} reached is {reached:g}: allow that or more."
     raise InfeasibleError(f"{verdict} {remedy}")

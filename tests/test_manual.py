@@ -33,6 +33,7 @@ BENCHMARKS = [
     "command",
     "comparison",
     "national",
+    "plans",
     "polygons",
     "quality",
     "radii",

@@ -26,7 +26,7 @@ def neighborhood_radii(points: ArrayLike, k: int, *, weights: ArrayLike | None =
 
 def solve(
     points: ArrayLike,
-    k: int | None = None,
+    k: int | None,
     *,
     weights: ArrayLike | None = None,
     existing: ArrayLike | None = None,

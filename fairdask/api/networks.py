@@ -21,7 +21,7 @@ from fairdask.metrics.network.node_index import as_positions
 @spelling_keywords()
 def solve_matrix(
     costs: ArrayLike,
-    k: int | None = None,
+    k: int | None,
     *,
     weights: ArrayLike | None = None,
     existing: ArrayLike | None = None,
@@ -59,7 +59,7 @@ def solve_matrix(
 
 def solve_graph(
     edges: Any,
-    k: int | None = None,
+    k: int | None,
     *,
     directed: bool = False,
     weights: ArrayLike | None = None,

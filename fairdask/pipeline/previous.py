@@ -96,7 +96,12 @@ class Previous(NamedTuple):
         is_building = is_among(position, space.positions(self.buildings))
         earlier = self.earlier
         return Changes(
-            previous=PreviousFigures(n_points=earlier.n_points, extent=earlier.extent, alpha=earlier.alpha),
+            previous=PreviousFigures(
+                n_points=earlier.n_points,
+                extent=earlier.extent,
+                alpha=earlier.alpha,
+                reference_k=earlier.radius_k,
+            ),
             alpha_if_unchanged=alpha_if_unchanged,
             centers_kept=n_kept,
             centers_moved=len(position) - n_kept,

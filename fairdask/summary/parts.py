@@ -69,11 +69,13 @@ class TradeoffEstimate(Record):
 
 @dataclass(frozen=True, kw_only=True)
 class PreviousFigures(Record):
-    """Three figures of the earlier result, copied from its summary."""
+    """A few figures of the earlier result, copied from its summary."""
 
     n_points: int
     extent: list[float] | None
     alpha: float
+    reference_k: int | None = None
+    """The k of the radii on which that alpha was measured."""
 
 
 @dataclass(frozen=True, kw_only=True)

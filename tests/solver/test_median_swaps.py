@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from scipy.sparse import csr_array
 
-from fairdask.solver.median_swaps import RowTerms, Schedule, SiteTerms, anneal
+from fairdask.solver.median_swaps import QuotaTerms, RowTerms, Schedule, SiteTerms, anneal
 
 N_SITES = 12
 N_ROWS = 30
@@ -20,7 +20,7 @@ def random_costs(rng, density):
     return np.where(rng.random(shape) < density, rng.integers(0, 9, shape), np.inf)
 
 
-def run(cost, is_required, bonus, chosen, rng, schedule=SCHEDULE):
+def run(cost, is_required, bonus, chosen, rng, schedule=SCHEDULE, quotas=None):
     """The best sites that the annealing saw, and the penalties that it left."""
     is_allowed = cost < np.inf
     table = csr_array((cost[is_allowed], np.nonzero(is_allowed)), cost.shape)
@@ -28,7 +28,7 @@ def run(cost, is_required, bonus, chosen, rng, schedule=SCHEDULE):
         fallback=np.full(N_ROWS, FALLBACK), penalty_cost=is_required.astype(float), penalty=np.zeros(N_ROWS)
     )
     best = anneal(
-        table, rows, SiteTerms(temperature_scale=np.ones(N_SITES), bonus=bonus), chosen, schedule, rng
+        table, rows, SiteTerms(temperature_scale=np.ones(N_SITES), bonus=bonus), chosen, schedule, rng, quotas
     )
     return best, rows.penalty
 
@@ -86,3 +86,25 @@ def test_a_cold_search_ends_where_no_swap_helps():
             swapped = chosen.copy()
             swapped[center] = site
             assert total(cost, is_required, bonus, swapped) >= reached
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_the_best_layout_within_quotas_is_that_of_brute_force(seed):
+    rng = np.random.default_rng(seed)
+    cost = random_costs(rng, density=0.5)
+    opens = (np.arange(N_SITES) >= 4).astype(float)
+    money = opens * rng.integers(1, 6, N_SITES)
+    quotas = QuotaTerms(opens=opens, cost=money, limit=np.array([2.0, 6.0]), price=np.ones(1))
+    nobody = np.zeros(N_ROWS, bool)
+    no_bonus = np.zeros(N_SITES)
+
+    def is_allowed(sites):
+        return opens[list(sites)].sum() <= 2 and money[list(sites)].sum() <= 6
+
+    least = min(
+        total(cost, nobody, no_bonus, sites) for sites in filter(is_allowed, combinations(range(N_SITES), 4))
+    )
+    chosen = np.arange(4)
+    best, _ = run(cost, nobody, no_bonus.copy(), chosen, rng, quotas=quotas)
+    assert is_allowed(chosen) and is_allowed(best)
+    assert total(cost, nobody, no_bonus, best) == least

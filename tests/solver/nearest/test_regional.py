@@ -120,3 +120,17 @@ def test_a_passed_deadline_still_gives_a_whole_layout(points, by_regions):
     problem = problem_of(points, K)
     result = solve(points, problem, deadline=time.time() - 1)
     assert result.stopped_early and checked_alpha(points, problem, result) < 2
+
+
+@pytest.mark.slow
+def test_regions_try_again_only_for_a_cap_that_is_narrowly_missed(points, by_regions):
+    passes = by_regions()
+
+    def search(cap):
+        passes.clear()
+        problem = replace(problem_of(points, K), cap=cap)
+        return checked_alpha(points, problem, solve(points, problem)), len(passes)
+
+    reached, n_passes = search(cap=0.9)
+    again, n_more_passes = search(cap=0.985 * reached)
+    assert again <= reached * 1.01 and n_more_passes > n_passes

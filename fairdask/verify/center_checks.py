@@ -7,6 +7,7 @@ import numpy as np
 from fairdask.io.tables import column, read_csv
 from fairdask.summary import strict
 from fairdask.verify.folder import Check, Folder, cell_is, expect, geometry_matches
+from fairdask.verify.rule_checks import check_site_rules
 
 
 def check_centers(folder: Folder) -> Iterator[Check]:
@@ -27,10 +28,10 @@ def check_centers(folder: Folder) -> Iterator[Check]:
         and n_existing <= (count if were_given else 0),
         f"centers.parquet does not agree with n_existing, which is {n_existing}, and the options",
     )
-    if summary.max_ratio is not None:  # Another check holds alpha to the rows.
-        yield expect(
-            "alpha is within --max-ratio", summary.alpha <= summary.max_ratio, f"it is {summary.alpha}"
-        )
+    yield from check_site_rules(folder)
+    if summary.max_ratio is not None:  # Other checks hold both alphas to the rows.
+        alpha = summary.alpha if summary.trimmed_alpha is None else summary.trimmed_alpha
+        yield expect("alpha is within --max-ratio", alpha <= summary.max_ratio, f"it is {alpha}")
     if summary.metric == "road":
         astray = np.flatnonzero(~folder.joins_nearest_road(folder.centers)).tolist()
         yield expect("centers join their nearest road", not astray, f"not so for centers {astray[:5]}")

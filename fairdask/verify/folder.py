@@ -123,6 +123,15 @@ class Folder:
         return close(stated, gap, _JOIN_ERROR) & close(stated, nearest, _JOIN_ERROR)
 
     @cached_property
+    def listed(self) -> pa.Table | None:
+        """Every listed site, where the options have a site rule or give the sites costs."""
+        options = self.summary.options
+        has_limit = any(value is not None for value in (options.close, options.max_moves, options.budget))
+        if has_limit or options.require or options.forbid or options.site_cost:
+            return read_table(self.location / "listed_sites.parquet")
+        return None
+
+    @cached_property
     def center_positions(self) -> Floats:
         return self.positions(self.centers)
 

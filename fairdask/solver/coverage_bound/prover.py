@@ -130,7 +130,7 @@ def _search_alpha(
 def _losses_everywhere(
     goals: list[Goal], demand: Demand, witnesses: Witnesses, prices: Prices
 ) -> list[float]:
-    """The loss that the prices prove for each goal, in one pass. Each goal has shorter reaches than the last."""
+    """The loss that the prices prove for each goal, in one pass. The reaches fall from goal to goal."""
     is_priced = prices.price > 0
     witnesses = witnesses.take(is_priced)
     reaches = np.array([witnesses.reach(goal) for goal in goals])

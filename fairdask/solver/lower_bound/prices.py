@@ -177,5 +177,5 @@ def rescale(price: Ints, highest_sum: Ints) -> Ints:
 
 
 def proves(price: Ints, most_collected: float) -> bool:
-    """Whether fixed-point prices sum to more than a layout can collect. With ceilings of 1, that is `n_new`."""
+    """Whether fixed-point prices sum to more than a layout collects, which is `n_new` at ceilings of 1."""
     return int(price.sum()) > most_collected * UNIT * (1 + _MARGIN)

@@ -29,8 +29,8 @@ def needs_searched_alpha(solving: Solving) -> bool:
 def bound_alpha(solving: Solving, relaxed: Found) -> Findings:
     """A bound over all layouts of the allowed sites, and with a limit on trips another over those within it.
 
-    Neither takes account of capacities, so neither can pass the alpha of the `relaxed` layout. Where weight is
-    ignored, the limit does not bind everyone, and so there is no second bound.
+    Neither takes account of capacities, so neither can pass the alpha of the `relaxed` layout. Where weight
+    is ignored, the limit does not bind everyone, and so there is no second bound.
     """
 
     def prove(step: str, problem: Problem) -> Certificate:

@@ -101,7 +101,7 @@ class Classes:
 
     def missed_by(self, is_open: Mask) -> Mask:
         """Which classes have none of the open sites."""
-        return ~(self.bits & _pack(is_open[None])).any(axis=1)
+        return np.bitwise_or.reduce(self.bits & _pack(is_open[None]), axis=1) == 0
 
     def loss(self, is_open: Mask) -> int:
         """The amount of the classes that have none of the open sites."""

@@ -10,15 +10,17 @@ from scipy import sparse
 
 from fairdask.core.jit import Floats
 from fairdask.errors import FairdaskError
+from fairdask.solver.exact.held_signals import holding_interruptions
 from fairdask.solver.exact.work import OutOfTime, OutOfWork
+
+HIGHEST_LIMIT = 2**31 - 1  # HiGHS takes no higher limit on nodes or iterations.
 
 
 class Model:
     """A linear or integer program that seeks the least cost.
 
-    HiGHS does not tell how many iterations an integer program has taken until it is solved. It does call back
-    after each round of cuts and every few nodes, at points that do not depend on the clock. `n_checks` is the
-    number of those calls in the last run, and serves as its measure of work.
+    HiGHS has no limit on the iterations of an integer program. Its work is counted in nodes instead, and
+    in `n_rounds`: how often it calls back at the root, which is about once for each round of cuts.
     """
 
     def __init__(
@@ -31,7 +33,7 @@ class Model:
         self._solver = highspy.Highs()
         self._solver.silent()
         self._n_whole = n_whole
-        self.n_checks = 0
+        self.n_rounds = 0
 
         n_variables = len(cost)
         every_variable = np.arange(n_variables, dtype=np.int32)
@@ -53,18 +55,20 @@ class Model:
         for name, value in options.items():
             self._solver.setOptionValue(name, value)
 
-    def solve(self, deadline: float, most_checks: float = math.inf) -> Floats | None:
+    def solve(
+        self, deadline: float, *, most_rounds: float = math.inf, most_nodes: float = math.inf
+    ) -> Floats | None:
         """The values of the variables, or None if no values keep the rows and any `objective_bound`.
 
-        Raises `OutOfTime` at `deadline`, a `time.time()` value, and `OutOfWork` after `most_checks` or at a
-        limit on iterations among the options.
+        Raises `OutOfTime` at `deadline`, a `time.time()` value, and `OutOfWork` at a limit on the rounds,
+        the nodes or the iterations.
         """
         seconds = deadline - time.time()
         if seconds <= 0:
             raise OutOfTime
         if self._n_whole > 0:
             self.set_options(time_limit=seconds)
-            self._run_counting_checks(most_checks)
+            self._branch(most_rounds=most_rounds, most_nodes=most_nodes)
         else:
             # For a linear program, the limit is on the time of all its runs together.
             self.set_options(time_limit=self._solver.getRunTime() + seconds)
@@ -74,7 +78,7 @@ class Model:
         status = self._solver.getModelStatus()
         if status == statuses.kTimeLimit:
             raise OutOfTime
-        if status in (statuses.kInterrupt, statuses.kIterationLimit):
+        if status in (statuses.kInterrupt, statuses.kSolutionLimit, statuses.kIterationLimit):
             raise OutOfWork
         if status in (statuses.kInfeasible, statuses.kUnboundedOrInfeasible, statuses.kObjectiveBound):
             return None
@@ -82,25 +86,33 @@ class Model:
             raise FairdaskError(f"HiGHS stopped with '{self._solver.modelStatusToString(status)}'.")
         return np.array(self._solver.getSolution().col_value)
 
-    def _run_counting_checks(self, most_checks: float) -> None:
-        """The callback is Python code, so it also gives Ctrl-C a chance to be seen."""
+    def _branch(self, *, most_rounds: float, most_nodes: float) -> None:
+        """Run an integer program. The callback is Python code, so it also lets Ctrl-C be seen."""
 
-        def check(event: Any) -> None:
-            self.n_checks += 1
-            if self.n_checks > most_checks:
+        def count_round(event: Any) -> None:
+            if event.data_out.mip_node_count == 0:
+                self.n_rounds += 1
+            if interruptions or self.n_rounds > most_rounds:
                 event.interrupt()
 
-        self.n_checks = 0
-        self._solver.cbMipInterrupt.subscribe(check)
+        self.n_rounds = 0
+        self.set_options(mip_max_nodes=int(min(max(most_nodes, 1), HIGHEST_LIMIT)))
+        self._solver.cbMipInterrupt.subscribe(count_round)
         try:
-            self._solver.run()
+            with holding_interruptions() as interruptions:
+                self._solver.run()
         finally:
-            self._solver.cbMipInterrupt.unsubscribe(check)
+            self._solver.cbMipInterrupt.unsubscribe(count_round)
 
     @property
     def n_entries(self) -> int:
         """The number of nonzero coefficients in the rows."""
         return int(self._solver.getNumNz())
+
+    @property
+    def n_nodes(self) -> int:
+        """The nodes of the last run of an integer program."""
+        return int(self._solver.getInfo().mip_node_count)
 
     @property
     def n_iterations(self) -> int:

@@ -14,13 +14,17 @@ from fairdask.solver.exact.rules import Rules, add_misses
 from fairdask.solver.exact.work import OutOfTime, OutOfWork, Work
 
 _MOST_CLASSES_UNRELAXED = 1000  # With more classes than this, the relaxation settles some sites first.
+_MOST_ENTRIES_UNHURRIED = 3000  # In a larger program, a bounded search turns HiGHS's dearest aids off.
 _TYPICAL_COST = 2.0**20  # Costs are scaled to sum to this, which puts HiGHS's tolerances near rounding.
 _ROUNDING = 1e-11  # A cost is lower than another only if it is lower by this share.
 _LEAST_SHARE = 1e-6  # The relaxation uses a site if it opens more of it than this.
+_STEPS_PER_LISTED_ENTRY = 0.5  # Listing the sites of the classes is charged first, which bounds the memory.
 
-# What HiGHS takes between two checks: so many steps, and so many more for each coefficient.
-_STEPS_PER_CHECK = 2000
-_STEPS_PER_CHECK_ENTRY = 1.0
+# These estimate HiGHS's steps from the number of coefficients. They were fitted to programs of up to 130,000.
+_STEPS_PER_RUN = 5000
+_STEPS_PER_ROUND_ENTRY = 15
+_STEPS_PER_NODE = 200
+_NODE_GROWTH = 0.007  # A node takes this many more steps, times the coefficients to the power of 1.5.
 
 
 class Program:
@@ -69,8 +73,10 @@ class Program:
             self._branch(is_open=no_site, is_closed=no_site)
             return
 
+        self._work.spend(steps=_STEPS_PER_LISTED_ENTRY * self._losses.n_entries)
         members = self._losses.matrix(self._n_sites)
-        relaxed = relax(self._rules, members, self._losses.amount * self._scale, self._work)
+        cost = self._losses.amount.astype(np.float64) * self._scale
+        relaxed = relax(self._rules, members, cost, self._work)
         if relaxed is None:
             return
         # The sites that the relaxation uses mostly hold the optimum, and its cost settles most of the others.
@@ -83,19 +89,31 @@ class Program:
         if self._least_cost == 0:
             return
         model = self._model(is_open=is_open, is_closed=is_closed)
-        steps_per_check = _STEPS_PER_CHECK + _STEPS_PER_CHECK_ENTRY * model.n_entries
         while True:
-            try:
-                values = model.solve(self._work.deadline, most_checks=self._work.steps / steps_per_check)
-            except (OutOfTime, OutOfWork):
-                if model.best_so_far is not None:
-                    self.offer(self._open_in(model.best_so_far))
-                raise
-            self._work.steps -= steps_per_check * (model.n_checks + 1)
-            if values is None or self.offer(self._open_in(values)):
+            found = self._run(model)
+            if found is None or self.offer(found):
                 return
-            self._work.spend()
-            self._rules.cut_off(model, self._open_in(values))
+            self._rules.cut_off(model, found)
+
+    def _run(self, model: Model) -> Mask | None:
+        """HiGHS's choice, within the work that is left. If it is cut short, its best so far is offered."""
+        work = self._work
+        work.spend(steps=_STEPS_PER_RUN)
+        steps_per_round = _STEPS_PER_ROUND_ENTRY * model.n_entries
+        steps_per_node = _STEPS_PER_NODE + _NODE_GROWTH * model.n_entries**1.5
+        try:
+            values = model.solve(
+                work.deadline,
+                most_rounds=work.steps / steps_per_round,
+                most_nodes=work.steps / steps_per_node,
+            )
+        except (OutOfTime, OutOfWork):
+            if model.best_so_far is not None:
+                self.offer(self._open_in(model.best_so_far))
+            raise
+        # An answer is kept even if it has overdrawn the work, which then ends the search at its next step.
+        work.steps -= steps_per_round * model.n_rounds + steps_per_node * model.n_nodes
+        return None if values is None else self._open_in(values)
 
     def _model(self, *, is_open: Mask, is_closed: Mask) -> Model:
         rules = self._rules
@@ -107,15 +125,29 @@ class Program:
         cost[: self._n_sites] = self._site_cost
         cost[rules.n_variables :] = losses.amount
         n_classes = len(cost) - self._n_sites
+        cost *= self._scale
+        is_costless = not cost.any()
+        if is_costless:
+            # HiGHS decides far sooner whether there is a choice if it is asked for one that opens few sites.
+            cost[: self._n_sites] = ~rules.choice.quotas.exists
         model = Model(
-            cost * self._scale,
+            cost,
             least=np.r_[is_open, np.zeros(n_classes)],
             most=np.r_[~is_closed, np.ones(n_classes)],
             n_whole=self._n_sites,
         )
         rules.add_to(model)
         add_misses(model, losses, self._n_sites, first_variable=rules.n_variables)
-        model.set_options(mip_rel_gap=0.0, objective_bound=self._cost_to_reach() * self._scale)
+        if is_costless:
+            cutoff = rules.choice.problem.n_new - rules.choice.least_kept + 0.5
+            model.set_options(objective_target=cutoff, objective_bound=cutoff)
+        else:
+            model.set_options(mip_rel_gap=0.0, objective_bound=self._cost_to_reach() * self._scale)
+        if self._work.steps < math.inf and model.n_entries > _MOST_ENTRIES_UNHURRIED:
+            # Strong branching and the searches of smaller programs take long, and no limit counts their work.
+            model.set_options(
+                mip_pscost_minreliable=0, mip_heuristic_run_rins=False, mip_heuristic_run_rens=False
+            )
         return model
 
     def _cost_to_reach(self) -> float:

@@ -13,7 +13,7 @@ import numpy as np
 from scipy import sparse
 
 from fairdask.core.jit import Floats, Ints, Mask
-from fairdask.solver.exact.highs import Model
+from fairdask.solver.exact.highs import HIGHEST_LIMIT, Model
 from fairdask.solver.exact.rules import Rules
 from fairdask.solver.exact.work import Work
 
@@ -22,7 +22,6 @@ _TOLERANCE = 1e-10  # A group gets no new row if its loss is understated by less
 _MARGIN = 1e-6  # A site is settled only with this share of the loss to spare, for HiGHS's tolerances.
 _STEPS_PER_ENTRY = 0.02  # What a round takes for each site of each class.
 _STEPS_PER_PIVOT_ENTRY = 0.005  # What a simplex iteration takes for each coefficient of the model.
-_MOST_ITERATIONS = 2**31 - 1  # HiGHS takes no higher limit.
 
 
 class Relaxed(NamedTuple):
@@ -74,7 +73,7 @@ def relax(rules: Rules, members: sparse.csr_array, cost: Floats, work: Work) -> 
 
 def _solve(model: Model, work: Work) -> Floats | None:
     steps_per_iteration = _STEPS_PER_PIVOT_ENTRY * (model.n_entries + 1)
-    most_iterations = min(work.steps / steps_per_iteration, _MOST_ITERATIONS)
+    most_iterations = min(work.steps / steps_per_iteration, HIGHEST_LIMIT)
     model.set_options(simplex_iteration_limit=int(most_iterations))
     values = model.solve(work.deadline)
     work.spend(steps=steps_per_iteration * model.n_iterations)

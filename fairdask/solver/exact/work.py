@@ -4,7 +4,8 @@ import math
 import time
 from dataclasses import dataclass
 
-_STEPS = 2e7
+# These are the limits of a default run, which `Work` explains.
+_STEPS = 1.2e7
 _MOST_CLASSES = 400_000
 _MOST_ENTRIES = 200_000
 _PASSES = (5, 60)  # The least and the most passes. Between them, their number follows from the next figure.

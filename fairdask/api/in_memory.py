@@ -202,7 +202,6 @@ def _question(rows: Rows, points: Points, k: int | None, sites: Sites, job: Job)
         raise InputError("k is None, but only close, max_moves, budget or cover can take its place; give k.")
     facts = Facts(
         metric=rows.metric,
-        sites=sites,
         total_units=int(rows.units.sum()),
         weight_places=rows.places,
         has_capacities=job.has_capacities,

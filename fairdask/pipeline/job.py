@@ -167,7 +167,6 @@ def _checked_question(
     job = variant.job(context.job)
     facts = Facts(
         metric=dataset.space.metric,
-        sites=loaded.sites,
         total_units=dataset.total_units,
         weight_places=dataset.weight_places,
         has_capacities=job.has_capacities,
@@ -177,11 +176,11 @@ def _checked_question(
     options = job.only(QuestionOptions)
     if command == "evaluate":  # Its k only sets the radii, and may be less than the number of sites.
         given = AllowedSites.of(loaded.sites, usual_rules(has_candidates=False))
-        ruling = Ruling(variant.k, given, most_opened=None, budget=None)
+        ruling = Ruling(variant.k, given, most_opened=None, budget=None, listed=loaded.sites)
     else:
         ruling = apply_rules(options, loaded.sites, None if job.k_follows else variant.k)
     reference_k = reference_k_for(
-        options, facts.metric, facts.sites, ruling, points_before_radii(context, dataset)
+        options, facts.metric, loaded.sites, ruling, points_before_radii(context, dataset)
     )
     question = ask(options, facts, ruling, reference_k=reference_k)
     if objective is not None:

@@ -17,7 +17,6 @@ from fairdask.solver.objectives.objective import Objective
 from fairdask.solver.objectives.travel import Travel
 from fairdask.solver.problem import Problem
 from fairdask.solver.site_rules import Ruling
-from fairdask.solver.sites import Sites
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -52,8 +51,6 @@ class Facts:
     ----------
     metric
         How trips are measured.
-    sites
-        Every listed site, whatever the rules say of it.
     total_units, weight_places
         The weight of all the rows, in a fixed point of so many decimal places.
     has_capacities
@@ -65,7 +62,6 @@ class Facts:
     """
 
     metric: Metric
-    sites: Sites
     total_units: int
     weight_places: int
     has_capacities: bool = False
@@ -103,7 +99,7 @@ def ask(options: QuestionOptions, facts: Facts, ruling: Ruling, *, reference_k: 
         # Under a budget, k is only the most that it could buy, so an even load is that of a neighborhood.
         n_loads = reference_k if options.budget is not None and options.k_follows else ruling.k
         capacities = Capacities.of(
-            facts.sites, options.capacity, k=n_loads, total=facts.total_units, places=facts.weight_places
+            ruling.listed, options.capacity, k=n_loads, total=facts.total_units, places=facts.weight_places
         )
         assignment = WithinCapacities(capacities)
     return Question(

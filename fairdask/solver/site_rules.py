@@ -64,6 +64,7 @@ class Ruling(NamedTuple):
     sites: AllowedSites
     most_opened: int | None  # Of the optional sites. It is None if only k limits that.
     budget: float | None  # What is left for the optional sites.
+    listed: Sites  # The table of sites, less those forbidden and those on the spot of a required one.
 
 
 def apply_rules(options: QuestionOptions, sites: Sites, k: int | None) -> Ruling:
@@ -98,7 +99,14 @@ def apply_rules(options: QuestionOptions, sites: Sites, k: int | None) -> Ruling
     _check_room_for_fixed(options, fixed, k)
 
     has_choice_to_limit = allowed.optional.exists.any() and 0 < (most_opened or 0) < k - len(fixed)
-    return Ruling(k, allowed, most_opened if has_choice_to_limit else None, budget)
+    is_displaced = ~sites.exists & ~named.required & is_among(sites.position, sites.position[named.required])
+    return Ruling(
+        k=k,
+        sites=allowed,
+        most_opened=most_opened if has_choice_to_limit else None,
+        budget=budget,
+        listed=sites.take(~named.forbidden & ~is_displaced),
+    )
 
 
 def count_spots(sites: Sites, which: Mask) -> int:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Sequence
 from contextlib import suppress
+from dataclasses import replace
 from functools import cached_property, partial
 from typing import NamedTuple
 
@@ -22,11 +23,12 @@ from fairdask.solver.exact.survey import Survey
 from fairdask.solver.exact.work import OutOfTime, OutOfWork, Work
 from fairdask.solver.measures import Measures, measure
 from fairdask.solver.problem import Problem
-from fairdask.solver.quotas import MONEY, OPENINGS
+from fairdask.solver.quotas import MONEY, OPENINGS, Quotas
 
 _TRAVEL_UNITS = 2.0**61  # The amount that is lost if everyone goes to the farthest horizon.
 _HORIZON_GROWTH = 2  # The farthest horizon is this many times the longest trip of any layout so far.
-_ROUNDING = 1e-9  # A mean trip is proven least if no layout's is shorter by this share.
+_ROUNDING = 1e-9  # Two losses that differ by less than this share may be equal but for rounding.
+_MOST_SAVINGS = 3  # So many times a leaner layout is sought as the widest for less.
 
 # What an objective makes of a layout and its figures. Lower is better, and None rules the layout out.
 Score = Callable[[Floats, Measures], tuple[float, ...] | None]
@@ -107,10 +109,18 @@ class _Search:
         return self.survey.classes(BeyondStandard(self.choice.problem, standard), self.work)
 
     def solve(
-        self, allowances: Sequence[Allowance], losses: Classes | None = None, site_cost: Floats | None = None
+        self,
+        allowances: Sequence[Allowance],
+        losses: Classes | None = None,
+        site_cost: Floats | None = None,
+        quotas: Quotas | None = None,
     ) -> Mask | None:
-        """The optimum of a `Program`, which is offered as a layout; None if no sites keep the allowances."""
-        program = Program(Rules(self.choice, allowances), self.work, losses=losses, site_cost=site_cost)
+        """The optimum of a `Program`, which is offered as a layout; None if no sites keep the allowances.
+
+        `quotas` may be tighter than the problem's.
+        """
+        choice = self.choice if quotas is None else replace(self.choice, quotas=quotas)
+        program = Program(Rules(choice, allowances), self.work, losses=losses, site_cost=site_cost)
         if self.layout is not None:
             program.offer(self.is_open)
         known = program.best
@@ -179,7 +189,7 @@ class FewSites:
             if search.layout is None and search.solve(allowances) is None:
                 return Proven(None, is_optimal=True, bound=math.inf)
             if search.score[0] > search.at_best.unreached:
-                search.solve(allowances, losses=search.beyond(LARGEST))
+                _reach_most(search, allowances)
             _shorten(search, allowances)
             return Proven(search.layout, is_optimal=True, bound=search.score[1])
         return Proven(search.layout, is_optimal=False, bound=0.0)
@@ -207,8 +217,11 @@ class FewSites:
             return Proven(None, is_optimal=True, bound=math.inf)
         with suppress(OutOfTime, OutOfWork):
             most_uncovered = search.at_best.counted - need
-            covering = Allowance.of(search.beyond(problem.standard), most_uncovered, search.work)
-            search.solve([*search.keeping(cap), covering], site_cost=search.choice.quotas.use[:, quota])
+            allowances = search.keeping(cap)
+            uncovered = search.beyond(problem.standard)
+            if not _less_covers_too_few(search, allowances, uncovered, most_uncovered, quota=quota):
+                covering = Allowance.of(uncovered, most_uncovered, search.work)
+                search.solve([*allowances, covering], site_cost=search.choice.quotas.use[:, quota])
             return Proven(search.layout, is_optimal=True, bound=search.score[0])
         return Proven(search.layout, is_optimal=False, bound=0.0)
 
@@ -248,6 +261,19 @@ def _least_alpha(survey: Survey, start: Floats | None, work: Work) -> Proven:
     return Proven(search.layout, is_optimal, bound=low)
 
 
+def _reach_most(search: _Search, allowances: Sequence[Allowance]) -> None:
+    """Find a layout that leaves the least counted weight with no center in reach, to the last unit.
+
+    A least loss is found only up to rounding, while an allowance is kept exactly. So the search ends by
+    asking for an allowance of one unit less.
+    """
+    unreached = search.beyond(LARGEST)
+    found = search.solve(allowances, losses=unreached)
+    while found is not None and unreached.loss(found) > search.at_best.unreached:
+        fewer = Allowance.of(unreached, unreached.loss(found) - 1, search.work)
+        found = search.solve([*allowances, fewer])
+
+
 def _shorten(search: _Search, allowances: Sequence[Allowance]) -> None:
     """Find the least travel, by moving the horizons out until they hide no trip of the optimum.
 
@@ -280,6 +306,34 @@ def _shorten(search: _Search, allowances: Sequence[Allowance]) -> None:
         if is_within_horizons or losses.loss(found) >= least_travel * scale * (1 - _ROUNDING):
             return
         is_open = found
+
+
+def _less_covers_too_few(
+    search: _Search, allowances: Sequence[Allowance], uncovered: Classes, most_uncovered: int, *, quota: int
+) -> bool:
+    """Try to prove that no layout which uses less of a quota than the best one covers enough.
+
+    The widest coverage for a given spending is a far easier program than the least spending for a given
+    coverage. If it covers enough, it becomes the best layout, and the proof is tried again.
+    """
+    use, limit = search.choice.quotas
+    spent = use[:, quota]
+    is_in_whole_units = (spent == np.rint(spent)).all() and 0 < spent.sum() < 2**53
+    if search.layout is None or not is_in_whole_units:
+        return False
+    least_saving = float(np.gcd.reduce(spent.astype(np.int64)))
+    for _ in range(_MOST_SAVINGS):
+        if search.score[0] == 0:
+            return True
+        lower_limit = limit.copy()
+        lower_limit[quota] = search.score[0] - least_saving
+        widest = search.solve(allowances, uncovered, quotas=Quotas(use, lower_limit))
+        if widest is None:
+            return True
+        excess = uncovered.loss(widest) - most_uncovered
+        if excess > 0:
+            return excess > _ROUNDING * int(uncovered.amount.sum())
+    return False
 
 
 def _longest_trip(problem: Problem, centers: Floats, points: Points) -> float:

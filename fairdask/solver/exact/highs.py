@@ -50,6 +50,11 @@ class Model:
         upper = _filled(n_rows, most)
         self._solver.addRows(n_rows, lower, upper, rows.nnz, rows.indptr, rows.indices, rows.data)
 
+    def set_bounds(self, *, least: ArrayLike, most: ArrayLike, count: int) -> None:
+        """Change the bounds of the first `count` variables."""
+        variables = np.arange(count, dtype=np.int32)
+        self._solver.changeColsBounds(count, variables, _filled(count, least), _filled(count, most))
+
     def set_options(self, **options: float) -> None:
         """Set options by the names that HiGHS gives them."""
         for name, value in options.items():

@@ -9,7 +9,7 @@ import numpy as np
 from fairdask.core.jit import Floats, Mask
 from fairdask.solver.exact.classes import Classes
 from fairdask.solver.exact.highs import Model
-from fairdask.solver.exact.relaxation import relax
+from fairdask.solver.exact.relaxation import Relaxation, Settled
 from fairdask.solver.exact.rules import Rules, add_misses
 from fairdask.solver.exact.work import OutOfTime, OutOfWork, Work
 
@@ -17,7 +17,7 @@ _MOST_CLASSES_UNRELAXED = 1000  # With more classes than this, the relaxation se
 _MOST_ENTRIES_UNHURRIED = 3000  # In a larger program, a bounded search turns HiGHS's dearest aids off.
 _TYPICAL_COST = 2.0**20  # Costs are scaled to sum to this, which puts HiGHS's tolerances near rounding.
 _ROUNDING = 1e-11  # A cost is lower than another only if it is lower by this share.
-_LEAST_SHARE = 1e-6  # The relaxation uses a site if it opens more of it than this.
+_LEAST_SHARE = 1e-6  # A site is open in part if its share is farther than this from 0 and from 1.
 _STEPS_PER_LISTED_ENTRY = 0.5  # Listing the sites of the classes is charged first, which bounds the memory.
 
 # These estimate HiGHS's steps from the number of coefficients. They were fitted to programs of up to 130,000.
@@ -69,26 +69,46 @@ class Program:
             return
         if self._rules.n_entries > self._work.most_entries:
             raise OutOfWork
+        nothing_settled = Settled(is_open=no_site, is_closed=no_site)
         if len(self._losses) <= _MOST_CLASSES_UNRELAXED:
-            self._branch(is_open=no_site, is_closed=no_site)
-            return
+            self._hand_to_highs(nothing_settled)
+        else:
+            self._branch_and_bound(nothing_settled)
 
+    def _branch_and_bound(self, root: Settled) -> None:
+        """Settle sites by their reduced costs and by branching, until the relaxation opens none in part.
+
+        Its answer is then optimal but for its tolerances, and HiGHS decides the few sites that are left.
+        """
         self._work.spend(steps=_STEPS_PER_LISTED_ENTRY * self._losses.n_entries)
-        members = self._losses.matrix(self._n_sites)
         cost = self._losses.amount.astype(np.float64) * self._scale
-        relaxed = relax(self._rules, members, cost, self._work)
-        if relaxed is None:
-            return
-        # The sites that the relaxation uses mostly hold the optimum, and its cost settles most of the others.
-        self._branch(is_open=relaxed.share > 1 - _LEAST_SHARE, is_closed=relaxed.share < _LEAST_SHARE)
-        is_open, is_closed = relaxed.settled(self._least_cost * self._scale)
-        self._branch(is_open=is_open, is_closed=is_closed)
+        relaxation = Relaxation(self._rules, self._losses.matrix(self._n_sites), cost, self._work)
+        waiting = [root]
+        while waiting:
+            settled = waiting.pop()
+            relaxed = relaxation.solve(settled)
+            if relaxed is None:
+                continue
+            self.offer(relaxed.share > 0.5)
+            if relaxed.loss > self._cost_to_reach() * self._scale:
+                continue
+            room = relaxed.room_below(self._least_cost * self._scale)
+            settled = settled.plus(
+                is_open=relaxed.reduced_cost < -room, is_closed=relaxed.reduced_cost > room
+            )
+            doubt = np.minimum(relaxed.share, 1 - relaxed.share) * settled.is_free
+            if doubt.max() < _LEAST_SHARE:
+                self._hand_to_highs(settled)
+                continue
+            is_branched_on = np.arange(self._n_sites) == doubt.argmax()
+            waiting.append(settled.plus(is_closed=is_branched_on))
+            waiting.append(settled.plus(is_open=is_branched_on))
 
-    def _branch(self, *, is_open: Mask, is_closed: Mask) -> None:
-        """Offer the best choice that has the open sites and none of the closed, if it beats `best`."""
+    def _hand_to_highs(self, settled: Settled) -> None:
+        """Offer the best choice that has these sites settled, if it beats `best`."""
         if self._least_cost == 0:
             return
-        model = self._model(is_open=is_open, is_closed=is_closed)
+        model = self._model(is_open=settled.is_open, is_closed=settled.is_closed)
         while True:
             found = self._run(model)
             if found is None or self.offer(found):

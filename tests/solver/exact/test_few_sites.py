@@ -327,6 +327,36 @@ def test_a_passed_deadline_gives_the_start_back(larger_case):
     assert not found.is_optimal
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_branching_finds_the_optimum_where_the_relaxation_opens_sites_in_part(seed, monkeypatch):
+    monkeypatch.setattr("fairdask.solver.exact.program._MOST_CLASSES_UNRELAXED", 0)
+    trip = np.random.default_rng(seed).uniform(1, 9, (60, 14))
+    cost = np.zeros((74, 74))
+    cost[:60, 60:] = trip
+    nodes = np.arange(74.0)[:, None]
+    points = Points(nodes[:60], np.ones(60, np.int64), np.ones(60), np.arange(60))
+    problem = problem_of(points, 3, sites=nodes[60:], metric=Matrix(cost, range(74)))
+    found = FewSites(problem, InMemoryDemand([points]), points).shortest(None, INF)
+    assert found.is_optimal
+    assert found.bound == pytest.approx(
+        min(trip[:, each].min(axis=1).mean() for each in combinations(range(14), 3))
+    )
+
+
+@pytest.mark.parametrize("by_cost", [False, True])
+@pytest.mark.parametrize("n_started", [2, 3, 8])
+def test_a_start_that_spends_too_much_is_made_lean(n_started, by_cost):
+    position = 10 * np.arange(8.0)[:, None]
+    points = Points(position, np.array([9, 8, 1, 1, 1, 1, 1, 1]), np.ones(8), np.arange(8))
+    problem = problem_of(points, 8, sites=position, standard=1.0)
+    priced = replace(problem.sites.optional, cost=np.array([100.0, 400, *[50] * 6]))
+    problem = replace(problem, sites=problem.sites._replace(optional=priced))
+    solver = FewSites(problem, InMemoryDemand([points]), points)
+    found = solver.leanest(position[:n_started], INF, 12, by_cost=by_cost)
+    assert found.is_optimal
+    assert found.bound == (250 if by_cost else 2)
+
+
 def hard_cover():
     model = Model(np.ones(150), n_whole=150)
     model.add_rows(np.random.default_rng(0).random((300, 150)) < 0.1, least=1)

@@ -44,6 +44,7 @@ class ProvingSearcher:
     def __init__(self, searcher: Searcher, task: SearchTask) -> None:
         self._searcher = searcher
         self._task = task
+        self._solver = self._new_solver()  # It keeps the trips that it has measured from step to step.
 
     @property
     def problem(self) -> Problem:
@@ -58,29 +59,29 @@ class ProvingSearcher:
         return self._searcher.stopped_early
 
     def fairest(self) -> Plan:
-        plan, proven = self._prove(self._searcher.fairest, self._solver().fairest)
+        plan, proven = self._prove(self._searcher.fairest, self._solver.fairest)
         is_searched_plan = plan is not None and _is_same(plan.layout, proven.layout)
         plan = self._adopt(plan, proven)
         if self.problem.cap is not None or (is_searched_plan and not self.problem.has_plan_rules):
             return plan
-        shortest = self._adopt(plan, self._solver().shortest(plan.layout, plan.trimmed_alpha))
-        if shortest.avoidable_alpha > plan.avoidable_alpha:  # An infinite alpha puts no cap on the others.
-            return plan
-        return shortest._replace(is_optimal=plan.is_optimal)
+        as_fair = self._solver.shortest(plan.layout, plan.avoidable_alpha)
+        shortest = self._adopt(plan, as_fair)._replace(is_optimal=plan.is_optimal)
+        # The two searches may give up different points, where alpha is infinite whatever is done.
+        return shortest if shortest.avoidable_alpha <= plan.avoidable_alpha else plan
 
     def shortest(self, start: Plan) -> Plan:
         plan = self._searcher.shortest(start)
-        return self._adopt(plan, self._solver().shortest(plan.layout, self._cap))
+        return self._adopt(plan, self._solver.shortest(plan.layout, self._cap))
 
     def widest(self, start: Plan) -> Plan:
         plan = self._covering.widest(start)
-        return self._adopt(plan, self._solver().widest(plan.layout, self._cap))
+        return self._adopt(plan, self._solver.widest(plan.layout, self._cap))
 
     def leanest(self, share: float, *, by_cost: bool) -> Plan:
         need = weight_needed(self.judge(self.coreset.sites.position), share)
 
         def prove(start: Floats | None) -> Proven:
-            return self._solver().leanest(start, self._cap, need, by_cost=by_cost)
+            return self._solver.leanest(start, self._cap, need, by_cost=by_cost)
 
         plan, proven = self._prove(lambda: self._covering.leanest(share, by_cost=by_cost), prove)
         if proven.layout is None:  # The share is out of reach, so the plan is to say how much can be had.
@@ -91,6 +92,7 @@ class ProvingSearcher:
 
     def narrow(self, problem: Problem) -> None:
         self._covering.narrow(problem)
+        self._solver = self._new_solver()
 
     def shortest_covering(self, start: Plan) -> Plan:
         return self._covering.shortest_covering(start)
@@ -125,7 +127,7 @@ class ProvingSearcher:
         assert isinstance(self._searcher, CoverageSearcher)
         return self._searcher
 
-    def _solver(self) -> FewSites:
+    def _new_solver(self) -> FewSites:
         task = self._task
         is_exact = task.settings.method == "exact"
         return FewSites(

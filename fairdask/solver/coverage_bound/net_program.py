@@ -31,6 +31,7 @@ _UNAVERAGED_PART = 0.5  # This first part of the iterations is left out of the m
 # The values keep within these, so that each can come back within some tens of iterations.
 _LEAST_SHARE = 1e-7
 _LEAST_ODDS = 1e-8
+_LEAST_ODDS_PER_LOSS = 0.01
 _MOST_ODDS = 1e3
 _LEAST_CHARGE = 1e-12
 
@@ -38,8 +39,14 @@ _LEAST_CHARGE = 1e-12
 class NetProgram:
     """The values of the method, which carry over from one reach to the next."""
 
-    def __init__(self, limits: Limits, n_cells: int) -> None:
-        """`limits` has a row for each site of the net."""
+    def __init__(self, limits: Limits, n_cells: int, loss_sought: float) -> None:
+        """`limits` has a row for each site of the net.
+
+        At a reach that serves everyone, the best prices are 0, from which they would be slow to grow again.
+        So they are kept on the scale of `loss_sought`, a share of all the weight, which may be 0.
+        """
+        self._least_charge_sum = loss_sought
+        self._least_odds = max(_LEAST_ODDS, _LEAST_ODDS_PER_LOSS * loss_sought)
         self._use = np.ascontiguousarray(limits.use.T)
         self._share = np.full(len(limits.use), 1 / max(self._use.sum(axis=1).max(), 1))
         self._odds = np.ones(n_cells)  # Of each cell, its rate over 1 less its rate.
@@ -74,9 +81,10 @@ class NetProgram:
         ahead = np.maximum(2 * share - self._share, 0)
         self._share = share
         shortfall = np.maximum(1 - reached_by.row_sums(to_fixed(ahead)) / UNIT, -1)
-        self._odds = np.clip(self._odds * _growth(_RATE_STEP * shortfall), _LEAST_ODDS, _MOST_ODDS)
+        self._odds = np.clip(self._odds * _growth(_RATE_STEP * shortfall), self._least_odds, _MOST_ODDS)
         excess = np.minimum((self._use * ahead).sum(axis=1) - 1, 1)
         self._charge = np.maximum(self._charge * _growth(_CHARGE_STEP * excess), _LEAST_CHARGE)
+        self._charge *= max(self._least_charge_sum / self._charge.sum(), 1)
 
 
 def _growth(exponent: Floats) -> Floats:

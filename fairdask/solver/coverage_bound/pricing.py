@@ -54,6 +54,7 @@ class Pricing:
         self._problem = problem
         self._witnesses = witnesses
         self._params = params
+        self._loss_sought = 0.0 if goal.alpha is None else problem.ignored_weight / witnesses.total
         self._scale = goal.scale(witnesses.points.radius)
         self._to_fixed = problem.metric.distance(witnesses.points.position, problem.existing)
 
@@ -143,7 +144,8 @@ class Pricing:
         if self._problem.sites.any_point:
             spaced = net_rows(metric, points.position, self._scale, params.site_spacing, params.most_sites)
             sites = np.vstack([points.position[spaced], sites])
-        return _Nets(sites, middle, cell_of, NetProgram(Limits.at(self._problem, sites), len(middle)))
+        program = NetProgram(Limits.at(self._problem, sites), len(middle), self._loss_sought)
+        return _Nets(sites, middle, cell_of, program)
 
 
 def _to_fixed(share: Floats) -> Ints:

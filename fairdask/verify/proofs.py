@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import math
-from typing import NamedTuple, Protocol
+from dataclasses import dataclass
+from typing import Protocol
 
 import numpy as np
 import pyarrow as pa
@@ -21,7 +22,8 @@ _WHOLE = 2**61  # Prices are made whole numbers that sum to at most this, so tha
 _ROUNDING = 1e-12  # The share of a sum of prices that the last steps, in floats, may get wrong.
 
 
-class People(NamedTuple):
+@dataclass(frozen=True)
+class People:
     """Some rows that have weight. `counted` is the weight that coverage goes by, in its own fixed point."""
 
     index: Index

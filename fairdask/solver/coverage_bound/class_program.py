@@ -40,7 +40,7 @@ def rates_by_classes(
     if reached_by.n_ones > most_entries:
         return None
 
-    class_weight = np.bincount(class_of, weight)
+    class_weight = np.bincount(class_of, weight).astype(np.float64)
     class_weight /= class_weight.mean()
     price = _solve_for_duals(reached_by.transposed(n_sites).T, class_weight, limits)
     if price is None:

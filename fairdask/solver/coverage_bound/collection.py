@@ -70,11 +70,12 @@ def _best_sites(gain: Floats, quotas: Quotas, n_sites: int) -> Ints:
 def collect_everywhere(problem: Problem, demand: Demand, priced: Priced, floor: float) -> list[float]:
     """For each trial, `most_collected` over all the allowed sites.
 
-    A price sum of at most `floor` is not taken again in later trials, where it can only be lower.
+    A point's price sum of at most `floor` is not taken again in later trials, where it can only be lower.
+    That of a listed site always is, since a site that uses no quota counts however little it collects.
     """
     listed = problem.sites.optional.position
     listed = listed[problem.metric.locality_order(listed)]
-    sums = price_sums(problem.metric, listed, priced, floor)
+    sums = price_sums(problem.metric, listed, priced, floor=0)
     quotas = problem.quotas_at(listed)
 
     if problem.sites.any_point:

@@ -107,7 +107,7 @@ class Pricing:
 
     def _on_nets(self, reach: Floats, share: Floats, budget: Budget, show: ShowShare) -> Prices:
         sites, middle, cell_of, program = self._nets
-        cell_share = np.bincount(cell_of, share, minlength=len(middle))
+        cell_share = np.bincount(cell_of, share, minlength=len(middle)).astype(np.float64)
         # A cell with no weight is given a reach below 0, which spares the search for its sites.
         cell_reach = np.where(cell_share > 0, reach[middle], -1.0)
         position = self._witnesses.points.position[middle]

@@ -67,7 +67,8 @@ PROVEN = "the lower bound is proven"
 TAMPERING = [
     *(("free", summary(**{key: nudge}), "the summary's figures hold") for key in FIGURES.split()),
     ("free", summary(extent=[0, 0, 1, 1]), "the summary's figures hold"),
-    ("free", summary(k=13), "sampled radii are exact"),
+    ("free", summary(reference_k=13), "sampled radii are exact"),
+    ("free", summary(k=13), PROVEN),
     ("free", summary(k=11), "there are at most k centers"),
     ("free", summary(n_points=900), "each row appears once"),
     ("free", summary(n_rejected=0), "each row appears once"),

@@ -105,6 +105,7 @@ class _Loss:
         self._fixed = rules.fixed
         self._error = folder.error
         self._position = folder.positions(certificate)
+        self._index = self._metric.index(self._position)
         self._reach = reach
         self._has_spreads = "spread" in certificate.column_names
         self._spread = _spreads(certificate)
@@ -123,8 +124,11 @@ class _Loss:
 
     def add(self, people: People, weight: Ints) -> None:
         if self._has_spreads:
-            witness, trip = self._metric.nearest(people.position, self._position)
-            is_given = trip <= self._spread[witness] + self._error
+            # Of the witnesses that are nearest up to rounding, a row goes to the last.
+            trip = self._index.nearest(people.position).distance
+            nearest = self._index.within(people.position, trip * (1 + RELATIVE_ERROR))
+            witness = nearest.row_maxima(np.arange(len(self._position)) + 1) - 1
+            is_given = (witness >= 0) & (trip <= self._spread[witness] + self._error)
         else:
             witness = rows_among(people.position, self._position)
             is_given = witness >= 0

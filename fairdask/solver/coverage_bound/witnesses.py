@@ -9,7 +9,7 @@ import numpy as np
 
 from fairdask.core.demand import Demand
 from fairdask.core.jit import Floats, Ints, Mask
-from fairdask.core.metric import Metric
+from fairdask.core.metric import Metric, Service
 from fairdask.core.nets import Net
 from fairdask.core.points import LARGEST, SLACK, Points, reach_below
 from fairdask.solver.coverage_bound.parameters import CoverageBoundParams
@@ -157,6 +157,17 @@ def _first_in_radius_order(count: int, points: Points) -> Points:
     return points.in_radius_order().take(slice(count))
 
 
+def _nearest_witness(metric: Metric, origins: Floats, witnesses: Floats) -> Service:
+    """The last of the witnesses that are nearest up to rounding, and a trip no shorter than that to it.
+
+    The choice stays the same when other witnesses are dropped, so `verify` can repeat it.
+    """
+    index = metric.index(witnesses)
+    trip = index.nearest(origins).distance * (1 + SLACK)
+    label = index.within(origins, trip).row_maxima(np.arange(len(witnesses)) + 1) - 1
+    return Service(label, np.where(label >= 0, trip, np.inf))
+
+
 class _Shares(NamedTuple):
     """What the points of one chunk give to the witnesses that stand for them."""
 
@@ -171,7 +182,7 @@ def _share_out(goal: Goal, position: Floats, key: Ints, chunk: Points) -> _Share
     metric = goal.problem.metric
     weight = goal.open_weight(chunk)
     if metric.is_proper:
-        label, trip = metric.nearest(chunk.position, position)
+        label, trip = _nearest_witness(metric, chunk.position, position)
     else:
         by_key = np.argsort(key)
         label = by_key[np.searchsorted(key, chunk.key, sorter=by_key) % len(key)]

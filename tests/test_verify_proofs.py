@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 
 import fairdask
-from fairdask.solver.coverage_bound.parameters import BY_EFFORT
+from fairdask.solver.efforts import EFFORTS
 from tests import oracles
 from tests.forgeries import cell, failures, frame, summary, without
 from tests.results import write_points
@@ -48,7 +48,8 @@ def results(client, tmp_path_factory):
     run("budget", site_cost="cost", budget=120, require="c5", favor="old", **listed, **COVERAGE)
     run("trimmed", 8, ignore_worst="3%", **listed)
     with pytest.MonkeyPatch.context() as patch:
-        patch.setitem(BY_EFFORT, "quick", replace(BY_EFFORT["quick"], most_witnesses=400))
+        few_witnesses = replace(EFFORTS["quick"].coverage_proof, most_witnesses=400)
+        patch.setitem(EFFORTS, "quick", replace(EFFORTS["quick"], coverage_proof=few_witnesses))
         run("spread", 7, existing=existing, ignore_worst="3%", **COVERAGE)
 
     one_way = oracles.distances(points[80:130], points[80:130]) * rng.uniform(1, 1.5, (50, 50))

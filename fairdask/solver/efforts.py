@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 from fairdask.solver.capacity import parameters as capacity
 from fairdask.solver.checks import check_positive
+from fairdask.solver.coverage_bound import parameters as coverage_bound
 from fairdask.solver.lower_bound import parameters as lower_bound
 from fairdask.solver.nearest import parameters as nearest
 
@@ -23,14 +24,15 @@ class Effort:
         The work of one search for 100 centers, in the operations of `search_cover`, of about 15 ns each.
     nearest, capacity
         The tuning of the searches under those two assignments.
-    proof
-        The tuning of the lower bound on alpha.
+    proof, coverage_proof
+        The tuning of the lower bound on alpha, and of the bounds on coverage and on the trimmed alpha.
     """
 
     work: float
     nearest: nearest.NearestParams
     capacity: capacity.CapacityParams
     proof: lower_bound.LowerBoundParams
+    coverage_proof: coverage_bound.CoverageBoundParams
 
     def __post_init__(self) -> None:
         check_positive(self, "work")
@@ -47,9 +49,25 @@ class Effort:
 
 
 EFFORTS = {
-    "quick": Effort(work=0.4e8, nearest=nearest.QUICK, capacity=capacity.QUICK, proof=lower_bound.QUICK),
-    "normal": Effort(work=5e8, nearest=nearest.NORMAL, capacity=capacity.NORMAL, proof=lower_bound.NORMAL),
+    "quick": Effort(
+        work=0.4e8,
+        nearest=nearest.QUICK,
+        capacity=capacity.QUICK,
+        proof=lower_bound.QUICK,
+        coverage_proof=coverage_bound.QUICK,
+    ),
+    "normal": Effort(
+        work=5e8,
+        nearest=nearest.NORMAL,
+        capacity=capacity.NORMAL,
+        proof=lower_bound.NORMAL,
+        coverage_proof=coverage_bound.NORMAL,
+    ),
     "thorough": Effort(
-        work=7e8, nearest=nearest.THOROUGH, capacity=capacity.THOROUGH, proof=lower_bound.THOROUGH
+        work=7e8,
+        nearest=nearest.THOROUGH,
+        capacity=capacity.THOROUGH,
+        proof=lower_bound.THOROUGH,
+        coverage_proof=coverage_bound.THOROUGH,
     ),
 }

@@ -38,7 +38,8 @@ def check_radii_and_proofs(folder: Folder, sample: RadiusSample, total_units: in
     claims = [*_alpha_claims(folder, rules), *_coverage_claims(folder, rules, total_units)]
     certificates = {}
     for claim in claims:
-        if claim.evident_because is None and claim.file_name in folder.files:
+        needs_certificate = claim.evident_because is None and not math.isnan(claim.bound)
+        if needs_certificate and claim.file_name in folder.files:
             table = read_table(folder.location / claim.file_name)
             if len(table) > 0:
                 certificates[claim] = table

@@ -185,7 +185,8 @@ class TrimmedProof:
         radius = _amounts(certificate, "radius", may_be_infinite=True)
         self._recount = Recount(folder.positions(certificate), radius, folder.error)
         # By the triangle inequality, no row has a radius above its witness's plus the spread.
-        reach = reach_below(radius + _spreads(certificate), bound * (1 - RELATIVE_ERROR), folder.limit)
+        limit = max(folder.limit, 0)
+        reach = reach_below(radius + _spreads(certificate), bound * (1 - RELATIVE_ERROR), limit)
         if bound > 1 and folder.limit == math.inf:  # An infinite radius then gives a ratio of 1 at worst.
             reach[radius == np.inf] = np.inf
         self._loss = _Loss(folder, rules, certificate, reach)

@@ -10,11 +10,14 @@ Formulation (the linear relaxation of maximal covering)
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 from scipy import sparse
 
 from fairdask.core.jit import Floats, Ints
 from fairdask.core.metric import Index
+from fairdask.solver.exact.highs import Model
 from fairdask.solver.lower_bound.ceilings import Limits
 
 _BATCH = 1 << 16  # The sites of so many witnesses are listed at once.
@@ -24,7 +27,7 @@ _SIGNATURE_BITS = 50
 def rates_by_classes(
     index: Index, limits: Limits, position: Floats, reach: Floats, weight: Ints, *, most_entries: int
 ) -> Floats | None:
-    """The price of each witness as a share of its weight. It is None if the program is too large or fails.
+    """The price of each witness as a share of its weight. It is None if the program is too large.
 
     `index` holds the sites, and `limits` has a row for each. A witness has a position, a reach and a weight.
     """
@@ -50,24 +53,10 @@ def rates_by_classes(
 
 def _solve_for_duals(reached_by: sparse.csc_array, weight: Floats, limits: Limits) -> Floats | None:
     """The dual value of each class's constraint. `reached_by` has shape (classes, sites)."""
-    import highspy  # It is imported here because most runs never need it.
-
     n_classes, n_sites = reached_by.shape
-    n_variables = n_sites + n_classes
-    blocks = [
-        [-reached_by.astype(np.float64), sparse.eye_array(n_classes)],
-        [sparse.csr_array(limits.use.T), None],
-    ]
-    matrix = sparse.block_array(blocks, format="csr")
-    upper = np.concatenate([np.zeros(n_classes), np.ones(limits.use.shape[1])])
-    lower = np.full(len(upper), -np.inf)
-
-    solver = highspy.Highs()
-    solver.silent()
-    solver.addVars(n_variables, np.zeros(n_variables), np.ones(n_variables))
-    solver.changeColsCost(n_classes, np.arange(n_sites, n_variables, dtype=np.int32), -weight)
-    solver.addRows(len(upper), lower, upper, matrix.nnz, matrix.indptr, matrix.indices, matrix.data)
-    solver.run()
-    if solver.getModelStatus() != highspy.HighsModelStatus.kOptimal:
+    model = Model(cost=np.concatenate([np.zeros(n_sites), -weight]))
+    model.add_rows(sparse.hstack([-reached_by.astype(np.float64), sparse.eye_array(n_classes)]), most=0.0)
+    model.add_rows(limits.use.T, most=1.0)
+    if model.solve(deadline=math.inf) is None:
         return None
-    return -np.array(solver.getSolution().row_dual)[:n_classes]
+    return -model.row_duals[:n_classes]

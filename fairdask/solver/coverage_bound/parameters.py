@@ -49,12 +49,10 @@ class CoverageBoundParams:
         check_positive(self, "most_pairs", "witness_spacing", "cell_spacing", "site_spacing")
 
 
-BY_EFFORT = {
-    "quick": CoverageBoundParams(
-        most_pairs=1e9, cell_spacing=0.14, site_spacing=0.2, iterations=100, trial_iterations=40
-    ),
-    "normal": CoverageBoundParams(),
-    "thorough": CoverageBoundParams(
-        most_pairs=2e10, cell_spacing=0.04, site_spacing=0.06, iterations=1000, trial_iterations=250
-    ),
-}
+QUICK = CoverageBoundParams(
+    most_pairs=1e9, cell_spacing=0.14, site_spacing=0.2, iterations=100, trial_iterations=40
+)
+NORMAL = CoverageBoundParams()
+THOROUGH = CoverageBoundParams(
+    most_pairs=2e10, cell_spacing=0.04, site_spacing=0.06, iterations=1000, trial_iterations=250
+)

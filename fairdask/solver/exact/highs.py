@@ -1,4 +1,4 @@
-"""What the exact methods ask of HiGHS: a model built row by row, and a run that can be cut short."""
+"""What the solver asks of HiGHS: a model built row by row, and a run that can be cut short."""
 
 import math
 import time
@@ -134,6 +134,11 @@ class Model:
     def reduced_costs(self) -> Floats:
         """After a linear program is solved, how fast its least cost changes as each variable is raised."""
         return np.array(self._solver.getSolution().col_dual)
+
+    @property
+    def row_duals(self) -> Floats:
+        """The same, as the limit of each row is raised."""
+        return np.array(self._solver.getSolution().row_dual)
 
 
 def _filled(count: int, values: ArrayLike) -> Floats:

@@ -76,6 +76,8 @@ def check_cap(
     floor = f"no layout of the allowed sites gets below {math.floor(bound * _SHOWN_STEPS) / _SHOWN_STEPS:g}"
     if cap < bound:
         verdict = f"A worst ratio of {cap:g} is proven impossible {means}: {floor}."
+    elif found.is_optimal:
+        verdict = f"A worst ratio of {cap:g} is proven impossible {means}: the exact solver has ruled it out."
     else:
         lacking = "time" if found.stopped_early else "effort"
         joining = "and" if problem.budget is None else "with"

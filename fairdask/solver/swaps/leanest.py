@@ -88,8 +88,8 @@ class Leanest:
         return self._whole_problem.outlay(layout, by_cost=self._by_cost)
 
     def _covered(self, trip: Floats) -> int:
-        problem = self._whole_problem
-        return int(problem.counted_weight(self._steps.coreset.points)[trip <= problem.standard].sum())
+        charge = WeightCharge.beyond_standard(self._steps.coreset)
+        return int(charge.weight[trip <= charge.reach].sum())
 
     def _widest_for_less(self, best: Plan, *, is_first: bool) -> Plan:
         """The plan of the most coverage with a smaller outlay: so much smaller as the surplus may allow."""

@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 
 import numpy as np
 
-from fairdask.core.jit import Floats
+from fairdask.core.jit import Floats, Ints
 from fairdask.core.points import Layout
 from fairdask.solver.exact import FewSites, Proven, has_few_sites
 from fairdask.solver.nearest.searcher import NearestSearcher
@@ -18,6 +18,7 @@ from fairdask.solver.search.filling import fill, keep_more_of_today
 from fairdask.solver.search.searcher import CoverageSearcher, Plan, Searcher, SearchTask
 from fairdask.solver.swaps.leanest import weight_needed
 from fairdask.solver.swaps.searcher import SwapSearcher
+from fairdask.solver.swaps.steps import keeps
 
 _WORK_BEFORE_PROOF = 0.1  # Before a proof, a search for a plan gets this share of its usual work.
 
@@ -59,7 +60,15 @@ class ProvingSearcher:
         return self._searcher.stopped_early
 
     def fairest(self) -> Plan:
-        plan, proven = self._prove(self._searcher.fairest, self._solver.fairest)
+        plan = None
+        try:
+            plan = self._searcher.fairest()
+            proven = self._solver.fairest(plan.layout)
+        except NotFoundError as refusal:
+            proven = self._solver.fairest(None)
+            if proven.layout is None:
+                raise (refusal.if_proven if proven.is_optimal else refusal) from None
+
         is_searched_plan = plan is not None and _is_same(plan.layout, proven.layout)
         plan = self._adopt(plan, proven)
         if self.problem.cap is not None or (is_searched_plan and not self.problem.has_plan_rules):
@@ -83,10 +92,13 @@ class ProvingSearcher:
         def prove(start: Floats | None) -> Proven:
             return self._solver.leanest(start, self._cap, need, by_cost=by_cost)
 
-        plan, proven = self._prove(lambda: self._covering.leanest(share, by_cost=by_cost), prove)
-        if proven.layout is None:  # The share is out of reach, so the plan is to say how much can be had.
-            assert plan is not None
-            return plan._replace(is_optimal=proven.is_optimal)
+        try:
+            proven = prove(self._covering.leanest(share, by_cost=by_cost).layout)
+        except NotFoundError:
+            proven = prove(None)
+        if proven.layout is None:  # The plan is then to say how much can be had, or what stands in the way.
+            fairest = self.fairest()
+            return self.widest(fairest) if keeps(fairest, self._cap) else fairest
         centers = keep_more_of_today(self.coreset, self._centers_at(proven.layout))
         return self.judge(self.coreset.sites.position[centers])._replace(is_optimal=proven.is_optimal)
 
@@ -134,19 +146,6 @@ class ProvingSearcher:
             self.problem, task.demand, self.coreset.points, exhaustive=is_exact, deadline=task.deadline
         )
 
-    def _prove(
-        self, search: Callable[[], Plan], prove: Callable[[Floats | None], Proven]
-    ) -> tuple[Plan | None, Proven]:
-        """A search's plan, and the solver's answer from it. The plan is None if it broke the limit."""
-        try:
-            plan = search()
-        except NotFoundError as refusal:
-            proven = prove(None)
-            if proven.layout is None:
-                raise (refusal.if_proven if proven.is_optimal else refusal) from None
-            return None, proven
-        return plan, prove(plan.layout)
-
     def _adopt(self, plan: Plan | None, proven: Proven) -> Plan:
         """The plan of the solver's layout, with as many centers as may be."""
         if proven.layout is not None and (plan is None or not _is_same(plan.layout, proven.layout)):
@@ -155,7 +154,7 @@ class ProvingSearcher:
         assert plan is not None
         return plan._replace(is_optimal=proven.is_optimal)
 
-    def _centers_at(self, layout: Floats) -> np.ndarray:
+    def _centers_at(self, layout: Floats) -> Ints:
         return self.coreset.snap(layout) if len(layout) else np.zeros(0, np.int64)
 
 

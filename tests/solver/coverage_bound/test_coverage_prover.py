@@ -10,12 +10,12 @@ from scipy.optimize import linprog
 from fairdask.core.demand import InMemoryDemand
 from fairdask.solver.coverage_bound import prove_coverage, prove_trimmed_alpha
 from fairdask.solver.coverage_bound.collection import most_collected
-from fairdask.solver.coverage_bound.parameters import BY_EFFORT
+from fairdask.solver.coverage_bound.parameters import QUICK
 from fairdask.solver.quotas import Quotas
 from tests.solver.cases import problem_of, shuffled_chunks, towns
 from tests.solver.plan_bound_cases import plan_case
 
-BY_CLASSES = BY_EFFORT["quick"]
+BY_CLASSES = QUICK
 ON_NETS = replace(BY_CLASSES, most_listed_sites=0)
 FEW_WITNESSES = replace(BY_CLASSES, most_witnesses=18)
 SEEDS = [range(3, 7), pytest.param(range(7, 28), marks=pytest.mark.slow)]

@@ -182,13 +182,13 @@ def subgroups(bench: Bench) -> None:
 
 
 def strays(bench: Bench) -> None:
-    """The strays are invented: ten addresses in a ring, at least 30 km from any address of the county."""
+    """The strays are invented: five pairs in a ring, at least 30 km from any address of the county."""
     clean = county(bench, "Lamoille").source
     addresses = pd.read_parquet(clean.path, columns=["lon", "lat"])
     middle = addresses.mean().to_numpy()
     km_per_degree = _KM_PER_DEGREE * np.array([np.cos(np.radians(middle[1])), 1])
     county_km = np.hypot(*((addresses.to_numpy() - middle) * km_per_degree).T).max()
-    angle = np.linspace(0, 2 * np.pi, 10, endpoint=False)
+    angle = (np.linspace(0, 2 * np.pi, 5, endpoint=False)[:, None] + [0, 0.1]).ravel()
     ring = middle + (county_km + 31) * np.column_stack([np.cos(angle), np.sin(angle)]) / km_per_degree
     file = bench.scratch / "with-strays.parquet"
     pd.concat([addresses, pd.DataFrame(ring, columns=addresses.columns)]).to_parquet(file, index=False)

@@ -195,8 +195,11 @@ def _favored(rows: Rows, favor: ArrayLike | None) -> Ints | None:
 
 def _question(rows: Rows, points: Points, k: int | None, sites: Sites, job: Job) -> Question:
     """`points` are those that have weight. Their radii are not read."""
-    if count_spots(sites, sites.exists) < sites.exists.sum():
+    n_existing = count_spots(sites, sites.exists)
+    if n_existing < sites.exists.sum():
         warnings.warn("Some existing centers lie on one spot, which counts once toward k.", stacklevel=5)
+    if k is not None and k < n_existing and not job.may_close_sites:
+        raise InputError(f"k is {k}, but {n_existing} centers exist and they count toward k; raise k.")
     options = replace(job, k=() if k is None else (k,)).only(QuestionOptions)
     if k is None and not options.k_follows:
         raise InputError("k is None, but only close, max_moves, budget or cover can take its place; give k.")

@@ -53,4 +53,6 @@ class CoverageAudit:
 
         if self._options.cover is not None:
             is_reached = totals["within"] >= share_of(totals["units"], self._options.cover)
-            yield expect("the share of --cover is reached", is_reached, f"the share is {found['share']}")
+            yield expect(
+                "the share that was asked for is reached", is_reached, f"the share is {found['share']}"
+            )

@@ -54,7 +54,7 @@ class IgnoredAudit:
         unit = self._folder.unit
         allowed = math.floor(share_of(self._total, self._share))
         yield expect(
-            "no more are ignored than --ignore-worst allows",
+            "no more are ignored than was allowed",
             self._ignored <= allowed,
             f"a weight of {self._ignored * unit:g} is, and {allowed * unit:g} may be",
         )

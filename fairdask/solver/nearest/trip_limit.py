@@ -147,7 +147,10 @@ class TripLimit:
         else:
             counting = ", the existing among them," if len(problem.existing) else ""
             n_enough = self._count_enough(cover)
-            remedy = f"{n_enough:,} centers{counting} were enough: raise k, or the maximum distance"
+            remedy = (
+                f"{n_enough:,} centers{counting} were enough: raise k, or the maximum distance. "
+                f"If a few strays are the cause, {mention('ignore_worst')} lets them pass it"
+            )
 
         apart = _far_apart(coreset)
         if len(apart) > problem.n_new:

@@ -167,7 +167,6 @@ def question_of(case):
     options = Job.of(asked).only(QuestionOptions)
     facts = Facts(
         metric=case.metric,
-        sites=sites,
         total_units=int(case.weight.sum()),
         weight_places=0,
         has_capacities=True,

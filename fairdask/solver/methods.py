@@ -22,6 +22,7 @@ from fairdask.solver.objectives.alpha_bound import check_cap
 from fairdask.solver.objectives.coverage_bound import bound_trimmed_alpha
 from fairdask.solver.objectives.fairness import Fairness
 from fairdask.solver.objectives.objective import Findings, Objective, Solving
+from fairdask.solver.objectives.travel import Travel
 from fairdask.solver.placement import Placement
 from fairdask.solver.problem import Problem
 from fairdask.solver.question import Question
@@ -90,7 +91,8 @@ def place_centers(
         wait_for_paper = None
 
     found, wait_for_bound = _search_and_prove(question, solving, start, wait_for_paper)
-    if fairest is not None and found.trimmed_alpha > _risen(question, fairest):
+    is_travel = isinstance(question.objective, Travel)
+    if fairest is not None and is_travel and found.trimmed_alpha > _risen(question, fairest):
         found = fairest._replace(is_optimal=None)  # It is the one layout that is known to keep the cap.
     figures = question.objective.figures(solving, found)
     question = replace(question, problem=question.objective.settle(question.problem, found))
@@ -104,10 +106,8 @@ def _first_layout(
     problem = question.problem
     no_start = Found(_no_centers(problem))
     if problem.has_quotas or problem.may_close or question.objective.seeks_coverage:
-        return (
-            no_start,
-            None,
-        )  # Today's sites, or a greedy cover, make a better start than the paper's layout.
+        # Today's sites, or a greedy cover, make a better start than the paper's layout.
+        return no_start, None
     # A search by regions starts from a coarse net, and needs the paper's layout only to compare at the end.
     if not problem.has_plan_rules and settings.params.nearest.uses_regions(problem.n_new, demand.size):
         return no_start, demand.in_background(select)
@@ -196,7 +196,10 @@ def _search_fairest(
     question: Question, solving: Solving, start: Found, wait_for_paper: Callable[[], Layout] | None
 ) -> Found:
     """The layout of the least alpha found, for a cap that is to lie above that."""
-    solving = solving._replace(settings=replace(solving.settings, previous=None))
+    solving = solving._replace(
+        problem=question.objective.likely_problem(solving.problem),
+        settings=replace(solving.settings, previous=None),
+    )
     deadline = part_way_to(solving.deadline, _FAIREST_SHARE)
     found = start
     for phase in question.assignment.phases:

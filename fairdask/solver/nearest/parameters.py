@@ -20,6 +20,7 @@ unless a field says otherwise. The *budget* is the work that the effort gives to
 
 from __future__ import annotations
 
+import math
 import sys
 from dataclasses import dataclass, replace
 
@@ -32,6 +33,8 @@ from fairdask.solver.nearest.step_parameters import (
     ThresholdParams,
 )
 from fairdask.solver.search.coreset import CoresetParams
+
+_USUAL_ALPHA = 1.25  # The spacings suit an alpha of up to about this.
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -88,6 +91,20 @@ class NearestParams:
     def without_regions(self) -> NearestParams:
         """The same tuning, for a problem whose parts cannot be searched apart."""
         return replace(self, regions=replace(self.regions, least_centers=sys.maxsize))
+
+    def for_alpha(self, alpha: float) -> NearestParams:
+        """The same tuning, with the sites on offer and the working set spaced in proportion to a high alpha.
+
+        The sites in a point's reach grow as alpha squared, and so would the memory of a set cover.
+        """
+        if not _USUAL_ALPHA < alpha < math.inf:
+            return self
+        factor = alpha / _USUAL_ALPHA
+        return replace(
+            self,
+            coreset=replace(self.coreset, spread_spacing=self.coreset.spread_spacing * factor),
+            threshold=replace(self.threshold, working_spacing=self.threshold.working_spacing * factor),
+        )
 
     def tasks_at_once(self, n_centers: int, n_points: int) -> int:
         """About the most tasks that the search runs side by side."""

@@ -86,6 +86,8 @@ class NearestSearcher:
         self._task = task
         # A quota ties the whole map together.
         self._params = effort.nearest.without_regions() if problem.has_quotas else effort.nearest
+        if task.follows_alpha:
+            self._params = self._params.for_alpha(task.start.alpha)
         self._seed = task.settings.seed
         self._cap = 0.0 if problem.cap is None else problem.cap
         self._start = task.start.layout.position

@@ -114,6 +114,11 @@ class Cover(Coverage):
         widest = leanest if leanest.is_optimal is None else covering.widest(leanest)
         return covering.shortest_covering(widest)._replace(is_optimal=leanest.is_optimal)
 
+    def likely_problem(self, problem: Problem) -> Problem:
+        if problem.may_close:  # Moves leave the number of sites as it is.
+            return problem
+        return replace(problem, k=min(problem.k, max(problem.reference_k, len(problem.existing))))
+
     def settle(self, problem: Problem, found: Found) -> Problem:
         """The problem of no more centers than were found. Raises `InfeasibleError` if they fall short."""
         measures = found.exact

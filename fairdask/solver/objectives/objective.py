@@ -90,6 +90,10 @@ class Objective(ABC):
     def bound(self, solving: Solving, relaxed: Found) -> Findings:
         """What no allowed layout can beat. `relaxed` is the best found with everyone at their nearest."""
 
+    def likely_problem(self, problem: Problem) -> Problem:
+        """The problem of about as many centers as a layout will have, where the search is to find that."""
+        return problem
+
     def settle(self, problem: Problem, found: Found) -> Problem:
         """The problem that the layout answers, where the search was left to find a part of it."""
         return problem

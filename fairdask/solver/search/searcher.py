@@ -76,6 +76,7 @@ class SearchTask(NamedTuple):
     # If the paper's layout is still being selected, the start has no centers, and this waits for it.
     wait_for_paper: Callable[[], Layout] | None = None
     seeks_coverage: bool = False  # The objective will ask for the steps of a `CoverageSearcher`.
+    follows_alpha: bool = False  # The start's alpha may be far above 1, and the search is to be as coarse.
     work_share: float = 1.0  # Of the work that the effort gives to a search.
 
     @property

@@ -187,8 +187,7 @@ def _best_gain(table: SwapTable, chosen: Ints) -> float:
     unpaid = np.zeros(costs.shape[1], np.float32)
     unpaid[: len(table.fallback)] = table.fallback
     unpaid[costs[chosen].indices] = 0
-    reaches = csr_array((np.ones(costs.nnz, np.float32), costs.indices, costs.indptr), shape=costs.shape)
-    return float((reaches @ unpaid).max())
+    return float(table.sums_by_site(unpaid).max())
 
 
 class Course(NamedTuple):

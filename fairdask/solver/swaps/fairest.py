@@ -22,7 +22,7 @@ from fairdask.core.weights import weighted_quantile
 from fairdask.solver.budget import Budget
 from fairdask.solver.nearest.searcher import NearestSearcher
 from fairdask.solver.nearest.threshold import ThresholdSearch
-from fairdask.solver.nearest.trip_limit import TooFarError, check_reach, loosening, not_found
+from fairdask.solver.nearest.trip_limit import TooFarError, TripLimit, check_reach, loosening, not_found
 from fairdask.solver.problem import Problem
 from fairdask.solver.search.coreset import EVERY_POINT, Coreset, Score
 from fairdask.solver.search.searcher import Found, Plan, SearchTask
@@ -179,19 +179,35 @@ class _NotIgnored:
 
 
 def _after_long_steps(steps: SwapSteps, start: Floats) -> Floats:
-    """The layout after a brief set-cover search, whose steps grow until they fail."""
-    coreset = steps.coreset
+    """The layout after brief set-cover searches, which first meet the limit, and whose steps grow.
+
+    A search is as coarse as the alpha of its start, so a finer one takes over each time that has halved.
+    """
     task = steps.task
-    params = task.settings.params.nearest.threshold
-    search = ThresholdSearch(coreset, params, steps.centers_at(start), (task.settings.seed,))
-    if not search.score.too_far:
-        enough = 0.0 if coreset.problem.cap is None else coreset.problem.cap
-        lower_alpha(search, _LONG_STEPS, task.budget.share(_LONG_STEPS_WORK), step=_FIRST_STEP, enough=enough)
-    return steps.filled(search.best)
+    usual = task.settings.params.nearest
+    seed = task.settings.seed
+    budget = task.budget.share(_LONG_STEPS_WORK)
+    cap = 0.0 if steps.problem.cap is None else steps.problem.cap
+    centers = steps.centers_at(start)
+    alpha = steps.coreset.score(start).alpha
+    while True:
+        params = usual.for_alpha(alpha)
+        coreset = replace(steps.coreset, params=params.coreset)
+        limit = TripLimit(
+            demand=task.demand, coreset=coreset, params=params.threshold, budget=task.budget, seed=seed
+        )
+        search = ThresholdSearch(coreset, params.threshold, limit.meet(centers), (seed,))
+        halved = search.best_alpha / 2
+        lower_alpha(search, _LONG_STEPS, budget, step=_FIRST_STEP, enough=max(halved, cap))
+        centers = search.best
+        alpha = search.best_alpha
+        if not cap < alpha < halved:
+            return steps.filled(centers)
 
 
 def _covering_task(steps: SwapSteps, start: Floats) -> SearchTask:
-    return steps.task._replace(problem=steps.problem, start=Found(steps.coreset.with_keys(start)))
+    found = Found(steps.coreset.with_keys(start), alpha=trimmed_score(steps.coreset, start).alpha)
+    return steps.task._replace(problem=steps.problem, start=found, follows_alpha=True)
 
 
 def _by_covering(steps: SwapSteps, start: Floats) -> Plan:
@@ -201,10 +217,10 @@ def _by_covering(steps: SwapSteps, start: Floats) -> Plan:
 def _by_covering_the_rest(steps: SwapSteps, plan: Plan) -> Plan:
     """The plan that the set-cover search finds from this one, for the rows which this one does not ignore."""
     problem = steps.problem
-    task = _covering_task(steps, plan.layout)
     if plan.avoidable_alpha == math.inf:
         return plan
 
+    task = _covering_task(steps, plan.layout)
     keep = _NotIgnored(problem, problem.with_existing(plan.layout), plan.avoidable_alpha)
     rest = DerivedDemand(task.demand, keep, task.demand.size)
     searcher = NearestSearcher(task._replace(problem=replace(problem, ignored_weight=0), demand=rest))

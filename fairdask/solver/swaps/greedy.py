@@ -67,7 +67,10 @@ class GreedyCover:
         n_unserved = int(np.count_nonzero(self._n_serving[n_charged:] == 0))
 
         # A site's gain only falls as others open, so one that tops the heap with its gain renewed is best.
-        heap = [(-np.inf, site) for site in np.flatnonzero(~self._is_open).tolist()]
+        merits = self._table.sums_by_site(np.where(self._n_serving == 0, self._value, 0.0)) / self._price
+        useful = np.flatnonzero(~self._is_open & (merits > 0))
+        heap = list(zip((-merits[useful]).tolist(), useful.tolist(), strict=True))
+        heapq.heapify(heap)
         while heap and n_open < most_centers and (enough_gain > 0 or n_unserved > 0):
             _, site = heapq.heappop(heap)
             rows = self._rows_of(site)

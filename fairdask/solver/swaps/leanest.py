@@ -26,7 +26,7 @@ from fairdask.solver.swaps.steps import SwapSteps, keeps, reach_within
 _FIRST_CUT = 0.08  # The first round allows this share less than greedy spent, which annealing mostly saves.
 _LEAST_CUT = 0.002  # Each later round allows at least this share less than the best plan spends.
 _ROUNDS = 8
-_FIRST_WORK = 0.35  # The share of the budget for the first round, which starts hot,
+_FIRST_WORK = 0.25  # The share of the budget for the first round, which starts hot,
 _LATER_WORK = 0.06  # and for each of the others.
 _TOP_UPS = 40  # Greedy additions are checked against the coreset at most so many times,
 _JUDGED_TOP_UPS = 12  # and against all the points at most so many.

@@ -131,6 +131,12 @@ class SwapTable:
         self.penalty = np.concatenate([self.penalty, np.zeros(len(joining))])
         self._append_required(joining, centers)
 
+    def sums_by_site(self, value: Floats) -> Floats:
+        """For each site, the sum of these values over the rows in its reach."""
+        costs = self.costs
+        reaches = csr_array((np.ones(costs.nnz, np.float32), costs.indices, costs.indptr), shape=costs.shape)
+        return reaches @ value
+
     def _append_required(self, rows: Ints, centers: Ints) -> None:
         """Add the entries of these points. One with no offered site in reach brings in its nearest site."""
         if len(rows) == 0:

@@ -155,8 +155,11 @@ def bottleneck(summary: Summary, unit: Unit) -> str | None:
         cause = f"no allowed site can be reached from {rows}"
     else:
         cause = f"no allowed site is nearer than {length_down(place.distance, unit)} to {rows}"
+    claim = f"One place sets the worst ratio: {cause}."
     elsewhere = ratio_up(place.alpha_elsewhere)
-    return f"One place sets the worst ratio: {cause}. Everywhere else, the worst ratio is {elsewhere}."
+    if elsewhere == ratio_up(summary.alpha):  # The search has used that room to shorten the trips.
+        return claim
+    return f"{claim} Everywhere else, the worst ratio is {elsewhere}."
 
 
 def worst_off_subgroup(summary: Summary, unit: Unit) -> str | None:

@@ -171,7 +171,8 @@ class TripLimit:
         if len(centers) <= n_new or len(centers) > _MOST_TRIMMED:
             return centers
 
-        with_more_centers = replace(coreset, problem=replace(coreset.problem, k=len(centers)))
+        k = len(coreset.problem.existing) + len(centers)
+        with_more_centers = replace(coreset, problem=replace(coreset.problem, k=k))
         search = ThresholdSearch(with_more_centers, self.params, centers, (self.seed,))
         random = np.random.default_rng(self.seed)
         most_work = _TRIMMING_WORK * budget.work

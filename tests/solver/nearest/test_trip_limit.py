@@ -6,6 +6,7 @@ import re
 import numpy as np
 import pytest
 
+import fairdask
 from fairdask.core.demand import InMemoryDemand
 from fairdask.errors import InfeasibleError
 from fairdask.solver.nearest.trip_limit import TooFarError
@@ -85,3 +86,11 @@ def test_the_number_said_to_be_enough_is(monkeypatch, coreset_size):
         )
     points, problem = towns(1500, k), problem_of(points, k, max_distance=15.0)
     checked_alpha(points, problem, solve(points, problem))
+
+
+def test_a_refusal_counts_enough_centers_where_more_exist_than_are_needed():
+    no_edges_between_them = np.array([[0, 1, 1], [7, 7, 0]])
+    with pytest.raises(InfeasibleError, match="7 centers, the existing among them, were enough"):
+        fairdask.solve_graph(
+            no_edges_between_them, 6, existing=[0, 1, 2, 3, 4], weights=[1] * 6 + [0, 1], max_distance=2
+        )

@@ -134,6 +134,11 @@ class QuestionOptions(ObjectiveOptions, SiteRuleOptions, ProblemOptions):
         return "fairness" if self.max_ratio is None else "travel"
 
     @property
+    def may_have_quotas(self) -> bool:
+        """Whether a search may have to keep to a limit on the sites that open, or on their cost."""
+        return bool(self.max_moves) or self.budget is not None or self.cover is not None
+
+    @property
     def k_follows(self) -> bool:
         """Whether k is not given, and follows from other options."""
         has_rule_on_number = self.may_close_sites or self.budget is not None or self.cover is not None

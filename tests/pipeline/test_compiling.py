@@ -93,6 +93,7 @@ def test_plain_kernels_take_over_and_give_the_same_result(file, tmp_path, where)
         ("run", {}, {"set_cover"}),
         ("run", {"method": "paper"}, set()),
         ("run", {"capacity": "125%"}, {"set_cover", "packing", "annealing_with_capacities"}),
+        ("run", {"existing": "today.csv", "max_moves": 2}, {"set_cover", "annealing_within_quotas"}),
         ("evaluate", {"capacity_column": "seats"}, {"packing"}),
         ("evaluate", {"metric": "graph"}, {"graph"}),
         ("evaluate", {"roads": "roads.gpkg"}, {"road"}),
@@ -100,5 +101,6 @@ def test_plain_kernels_take_over_and_give_the_same_result(file, tmp_path, where)
 )
 def test_a_job_compiles_only_the_kernels_that_it_calls(command, options, expected):
     optional = ["matrix", "graph", "road", "set_cover", "packing", "annealing_with_capacities"]
+    optional.append("annealing_within_quotas")
     calls = [call for group in groups_for(command, Job.of(options)) for call in group.calls]
     assert {name for name in optional if getattr(kernel_calls, name) in calls} == expected

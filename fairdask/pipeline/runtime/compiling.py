@@ -58,11 +58,14 @@ _PACKING = Group(seconds=1.2, calls=[kernel_calls.packing])
 _ANNEALING_WITH_CAPACITIES = Group(seconds=6, calls=[kernel_calls.annealing_with_capacities])
 _SET_COVER = Group(seconds=1.7, calls=[kernel_calls.set_cover])
 _ANNEALING = Group(seconds=1.4, calls=[kernel_calls.annealing])
+_ANNEALING_WITHIN_QUOTAS = Group(
+    seconds=3, calls=[kernel_calls.annealing, kernel_calls.annealing_within_quotas]
+)
 _LOWER_BOUND = Group(seconds=2, calls=[kernel_calls.lower_bound])
 
 
 class KernelOptions(Protocol):
-    """The few options, from five groups, that decide which kernels a job calls. A `Job` has them all."""
+    """The few options, from several groups, that decide which kernels a job calls. A `Job` has them all."""
 
     @property
     def metric(self) -> str: ...
@@ -78,6 +81,9 @@ class KernelOptions(Protocol):
 
     @property
     def has_capacities(self) -> bool: ...
+
+    @property
+    def may_have_quotas(self) -> bool: ...
 
 
 def groups_for(command: str, options: KernelOptions) -> list[Group]:
@@ -98,6 +104,7 @@ def groups_for(command: str, options: KernelOptions) -> list[Group]:
         weights=[1],
         runs_search=command != "evaluate" and options.method in ("refined", "exact"),
         has_capacities=options.has_capacities,
+        has_quotas=options.may_have_quotas,
     )
 
 
@@ -109,6 +116,7 @@ def every_group() -> list[Group]:
         weights=[1, _HEAVY_WEIGHT],
         runs_search=True,
         has_capacities=True,
+        has_quotas=True,
     )
 
 
@@ -119,6 +127,7 @@ def _groups(
     weights: Sequence[int],
     runs_search: bool,
     has_capacities: bool,
+    has_quotas: bool,
 ) -> list[Group]:
     """The groups for these kinds of network, and for straight lines in these numbers of dimensions."""
     groups = [_COMMON]
@@ -138,7 +147,7 @@ def _groups(
         if runs_search:
             groups.append(_ANNEALING_WITH_CAPACITIES)
     if runs_search:
-        groups += [_SET_COVER, _ANNEALING, _LOWER_BOUND]
+        groups += [_SET_COVER, _ANNEALING_WITHIN_QUOTAS if has_quotas else _ANNEALING, _LOWER_BOUND]
     return groups
 
 

@@ -108,7 +108,7 @@ def set_cover() -> None:
     search_cover(incidence, chosen=np.arange(2), weight=np.ones(2, np.int64), work=1, rng=_any_generator())
 
 
-def annealing() -> None:
+def annealing(quotas: median_swaps.QuotaTerms | None = None) -> None:
     ones = np.ones(2)
     median_swaps.anneal(
         table=csr_array(np.ones((2, 2))),
@@ -117,7 +117,13 @@ def annealing() -> None:
         chosen=np.arange(1),
         schedule=_NO_STEPS,
         rng=_any_generator(),
+        quotas=quotas,
     )
+
+
+def annealing_within_quotas() -> None:
+    ones = np.ones(2)
+    annealing(median_swaps.QuotaTerms(opens=ones, cost=ones, limit=ones, price=ones))
 
 
 def annealing_with_capacities() -> None:

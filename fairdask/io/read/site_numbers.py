@@ -29,12 +29,14 @@ class Site(NamedTuple):
 class SiteColumn:
     """A whole column of a file of sites, as text.
 
-    Attributes:
-        cells: The cell of each site.
-        source: The file, for messages.
-        site: Gives the site of a cell by its number, for messages.
-        asked_mark: The decimal mark, if it is known.
-        usual_mark: The decimal mark that other columns show, if they do.
+    Attributes
+    ----------
+    cells
+        The cell of each site.
+    source, site
+        For messages: the file, and a function that gives the site of a cell by its number.
+    asked_mark, usual_mark
+        The decimal mark if it is known, and the one that other columns show, if they do.
     """
 
     cells: pa.Array

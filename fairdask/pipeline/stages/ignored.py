@@ -21,7 +21,6 @@ from fairdask.io.result import (
 from fairdask.io.storage import Location
 from fairdask.io.tables import column, open_table, read_table, write_csv
 from fairdask.pipeline.instance import Instance
-from fairdask.solver.measures import measure
 from fairdask.solver.placement import Placement
 from fairdask.summary import IgnoredFigures
 
@@ -37,14 +36,12 @@ class Trimming(NamedTuple):
 
     @staticmethod
     def of(instance: Instance, placement: Placement) -> Trimming | None:
-        """None if nobody may be ignored. Where no search has found the trimmed alpha, it is measured."""
-        if instance.context.job.ignore_worst is None:
+        """None if nobody may be ignored."""
+        if not instance.question.may_ignore:
             return None
-        problem = instance.problem
-        alpha = placement.findings.figures.get("trimmed_alpha")
-        if alpha is None:
-            alpha = measure(problem, instance.demand, placement.layout.position).trimmed_alpha
-        return Trimming(alpha=float(alpha), limit=problem.limit)
+        return Trimming(
+            alpha=float(placement.findings.figures["trimmed_alpha"]), limit=instance.problem.limit
+        )
 
     def ignores(self, weight: Floats, distance: Floats, ratio: Floats) -> Mask:
         """Which rows are ignored. One of weight 0 counts toward no figure, so it needs no excuse."""

@@ -207,7 +207,7 @@ def _after_long_steps(steps: SwapSteps, start: Floats) -> Floats:
 
 def _covering_task(steps: SwapSteps, start: Floats) -> SearchTask:
     found = Found(steps.coreset.with_keys(start), alpha=trimmed_score(steps.coreset, start).alpha)
-    return steps.task._replace(problem=steps.problem, start=found, follows_alpha=True)
+    return steps.task._replace(problem=steps.problem, start=found, wait_for_paper=None, follows_alpha=True)
 
 
 def _by_covering(steps: SwapSteps, start: Floats) -> Plan:

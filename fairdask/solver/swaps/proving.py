@@ -26,7 +26,7 @@ _WORK_BEFORE_PROOF = 0.1  # Before a proof, a search for a plan gets this share 
 def nearest_center_searcher(task: SearchTask) -> Searcher:
     """The searcher for a task in which everyone goes to their nearest center."""
     problem = task.problem
-    is_plan = problem.has_plan_rules or task.seeks_coverage
+    is_plan = problem.has_plan_rules or task.seeks_coverage or _adds_on_another_yardstick(task)
     is_exact = task.settings.method == "exact"
     may_prove = is_plan or is_exact or problem.candidates is not None
     if not (may_prove and has_few_sites(problem, task.demand.size, exhaustive=is_exact)):
@@ -34,6 +34,16 @@ def nearest_center_searcher(task: SearchTask) -> Searcher:
     if is_plan:
         return ProvingSearcher(SwapSearcher(task._replace(work_share=_WORK_BEFORE_PROOF)), task)
     return ProvingSearcher(NearestSearcher(task), task)
+
+
+def _adds_on_another_yardstick(task: SearchTask) -> bool:
+    """Whether the fairest additions to today's sites are sought on the radii of another k.
+
+    Such a plan is made to be set beside closures and moves, so it needs their long steps from a high alpha.
+    """
+    problem = task.problem
+    is_fresh_fairness = problem.cap is None and task.settings.previous is None
+    return is_fresh_fairness and len(problem.existing) > 0 and problem.k != problem.reference_k
 
 
 class ProvingSearcher:

@@ -1,3 +1,4 @@
+import logging
 import os
 import shutil
 import subprocess
@@ -24,6 +25,17 @@ os.environ["FSSPEC_CONFIG_DIR"] = os.devnull
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
+
+
+@pytest.fixture(autouse=True)
+def _usual_logging():
+    """A command that a test runs in its own process sets the log up for good, which later tests would see."""
+    log = logging.getLogger("fairdask")
+    handlers = list(log.handlers)
+    level = log.level
+    yield
+    log.handlers = handlers
+    log.setLevel(level)
 
 
 @pytest.fixture(scope="session")

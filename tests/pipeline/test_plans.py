@@ -21,6 +21,8 @@ QUICK = {"effort": "quick", "report": False}
 class RoadCase(PlanCase):
     """The nodes are homes on a grid of streets, of which every third is one-way. It also names two sites."""
 
+    rounding = 1e-7  # Trips by road are rounded to whole steps, and the oracle's are not.
+
     def __init__(self, seed, folder):
         self._folder = folder
         super().__init__(seed)

@@ -39,6 +39,8 @@ class Outcome:
 class PlanCase:
     """Nodes with weights, of which some exist and some are candidates, under one rule and one goal."""
 
+    rounding = 1e-9  # The share by which a trip here may differ from the solver's.
+
     def __init__(self, seed):
         rng = np.random.default_rng(seed)
         self.rule = RULES[seed % len(RULES)]
@@ -193,15 +195,17 @@ def is_best(case, **more):
     rivals = [
         each for allowed, each in outcomes.items() if case.goal != "cover" or len(allowed) <= len(sites)
     ]
-    assert solution.lower_bound <= min(each.alpha for each in rivals) * (1 + 1e-9)
+    assert solution.lower_bound <= min(each.alpha for each in rivals) * (1 + case.rounding)
     if solution.trimmed_lower_bound is not None:
         assert np.isclose(solution.trimmed_alpha, found.trimmed_alpha)
-        assert solution.trimmed_lower_bound <= min(each.trimmed_alpha for each in rivals) * (1 + 1e-9)
+        assert solution.trimmed_lower_bound <= min(each.trimmed_alpha for each in rivals) * (
+            1 + case.rounding
+        )
     if "cover" in case.goal:
         assert np.isclose(solution.coverage, found.share)
         assert solution.coverage_upper_bound >= max(each.share for each in rivals) - 1e-12
 
     best = min(case.cost_of(each) for each in outcomes.values() if case.is_feasible(each))
-    is_optimum = bool(np.isclose(case.cost_of(found), best, rtol=1e-9))
+    is_optimum = bool(np.isclose(case.cost_of(found), best, rtol=case.rounding))
     assert is_optimum or not solution.optimal
     return is_optimum

@@ -95,6 +95,7 @@ def test_stacks_and_islands_get_their_centers():
     assert result.layout.position.max() > 1e6
 
 
+@pytest.mark.slow
 def test_a_stack_with_no_site_does_not_spoil_the_rest():
     rng = np.random.default_rng(0)
     position = np.vstack([rng.uniform(0, 10, (900, 2)), np.full((100, 2), 50.0)])

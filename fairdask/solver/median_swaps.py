@@ -33,15 +33,13 @@ from scipy.sparse import csr_array
 from fairdask.core.jit import Floats, Ints, Mask, in_place_kernel, inlined
 from fairdask.solver.columns import Columns, Numbers, link, unlink
 from fairdask.solver.draws import draw_below, first_state, next_state
-from fairdask.solver.quotas import MONEY, OPENINGS
+from fairdask.solver.quota_terms import QuotaTerms, Room, room_left, update_price
 
 _CENTERS_SCANNED = 8  # Each step looks at this many centers for the one that is least missed.
 _STEP_WORK = 40  # Each step counts as this much work, beside its visits to the table.
 _RANK_WORK = 12  # Finding one row's two cheapest centers counts as this much work.
 _HIGHEST_PENALTY = 1e6  # A penalty stops growing at this value.
 _DRAWS = 1 << 24  # The Metropolis rule draws one of this many evenly spaced numbers in (0, 1].
-_PRICE_STEP = 1.03  # Once a period, the price of money is multiplied or divided by this.
-_PRICE_RANGE = (1e-30, 1e30)
 _HOPELESS = 17  # No draw accepts a rise of this many times the temperature, since log(_DRAWS) is less.
 
 # These are the columns of `_State.costs`.
@@ -81,37 +79,6 @@ class SiteTerms(NamedTuple):
 
     temperature_scale: Floats
     bonus: Floats
-
-
-class QuotaTerms(NamedTuple):
-    """The quotas that every swap must keep: on the sites that open, and on the money that they cost.
-
-    A test alone would never give up two cheap sites for a dear one. So money also has a price, which rises
-    while swaps fail for lack of money, and falls otherwise. The sites' bonuses are overwritten with it, and
-    then only guide the search: they do not count in the total.
-
-    Attributes
-    ----------
-    opens, cost
-        What each site uses of the two quotas.
-    limit
-        The most that the open sites may use of each.
-    price
-        Its one item is what a unit of money is worth, in the table's unit. It is updated in place.
-    """
-
-    opens: Floats
-    cost: Floats
-    limit: Floats
-    price: Floats
-
-
-class _Room(NamedTuple):
-    """What is left of the quotas, and the center that is least missed of those that use an opening."""
-
-    openings: float
-    money: float
-    least_missed_new: int
 
 
 class _Swap(NamedTuple):
@@ -275,7 +242,7 @@ def _anneal(
     step = zero
     cursor = zero
     least_missed = zero
-    room = _Room(np.inf, np.inf, zero)
+    room = Room(np.inf, np.inf, zero)
     money_was_short = False
     while work < schedule.work:
         if step % schedule.period == 0:
@@ -283,8 +250,8 @@ def _anneal(
             score = _update_penalties(table, rows, state, schedule, step, score)
             work += _RANK_WORK * n_rows
             if quotas is not None:
-                room = _room_left(quotas, chosen, room.least_missed_new)
-                work += _update_price(quotas, sites.bonus, money_was_short)
+                room = room_left(quotas, chosen, room.least_missed_new)
+                work += update_price(quotas, sites.bonus, money_was_short)
                 money_was_short = False
         if has_moved and score.n_unserved == 0 and score.total < best_total:
             best_total = score.total
@@ -326,34 +293,10 @@ def _anneal(
                 score = _rank(table, rows, state, np.int64(table.row[entry]), score)
             work += _RANK_WORK * (start[changed + 1] - start[changed])
         if quotas is not None:
-            room = _room_left(quotas, chosen, room.least_missed_new)
+            room = room_left(quotas, chosen, room.least_missed_new)
         else:
             score = _Score(score.total + sites.bonus[old_site] - sites.bonus[site], score.n_unserved)
         has_moved = True
-
-
-@inlined
-def _room_left(quotas: QuotaTerms, chosen: Ints, least_missed_new: int) -> _Room:
-    """It is added up afresh, so that no rounding builds up."""
-    openings = quotas.limit[OPENINGS]
-    money = quotas.limit[MONEY]
-    for site in chosen:
-        openings -= quotas.opens[site]
-        money -= quotas.cost[site]
-    return _Room(openings, money, least_missed_new)
-
-
-@inlined
-def _update_price(quotas: QuotaTerms, bonus: Floats, money_was_short: bool) -> int:
-    """Move the price of money, if it has one, and charge each site for its cost. Returns the work."""
-    if quotas.price[0] == 0:
-        return 0
-    lowest, highest = _PRICE_RANGE
-    factor = _PRICE_STEP if money_was_short else 1 / _PRICE_STEP
-    quotas.price[0] = min(max(quotas.price[0] * factor, lowest), highest)
-    for site in range(len(bonus)):
-        bonus[site] = -quotas.price[0] * quotas.cost[site]
-    return len(bonus)
 
 
 @inlined
@@ -448,8 +391,8 @@ def _scan_centers(
 
 @inlined
 def _scan_new_centers(
-    chosen: Ints, loss: Floats, bonus: Floats, quotas: QuotaTerms, cursor: int, room: _Room
-) -> _Room:
+    chosen: Ints, loss: Floats, bonus: Floats, quotas: QuotaTerms, cursor: int, room: Room
+) -> Room:
     """As `_scan_centers`, among the centers that use an opening. Once a quota is full, only they can jump."""
     least = room.least_missed_new
     for _ in range(_CENTERS_SCANNED):
@@ -457,7 +400,7 @@ def _scan_new_centers(
         costs_less = loss[cursor] + bonus[chosen[cursor]] < loss[least] + bonus[chosen[least]]
         if quotas.opens[chosen[cursor]] > 0 and (costs_less or quotas.opens[chosen[least]] == 0):
             least = cursor
-    return _Room(room.openings, room.money, least)
+    return Room(room.openings, room.money, least)
 
 
 @inlined
@@ -468,7 +411,7 @@ def _best_swap(
     site: int,
     least_missed: int,
     quotas: QuotaTerms | None,
-    room: _Room,
+    room: Room,
 ) -> _Swap:
     """Of the centers that the quotas let move to this site, the one whose move lowers the total most.
 

@@ -98,6 +98,11 @@ class Problem:
         return has_site_rule or self.has_quotas or self.limit < math.inf
 
     @property
+    def highest_alpha(self) -> float:
+        """The cap, which is infinite where there is none."""
+        return math.inf if self.cap is None else self.cap
+
+    @property
     def has_quotas(self) -> bool:
         """Whether some choices of `n_new` allowed sites are ruled out by what they open or cost together."""
         return self.most_opened is not None or self.budget is not None

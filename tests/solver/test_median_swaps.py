@@ -6,7 +6,8 @@ import numpy as np
 import pytest
 from scipy.sparse import csr_array
 
-from fairdask.solver.median_swaps import QuotaTerms, RowTerms, Schedule, SiteTerms, anneal
+from fairdask.solver.median_swaps import RowTerms, Schedule, SiteTerms, anneal
+from fairdask.solver.quota_terms import QuotaTerms
 
 N_SITES = 12
 N_ROWS = 30

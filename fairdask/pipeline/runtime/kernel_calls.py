@@ -23,6 +23,7 @@ from fairdask.solver.capacity.assigning.packing import pack
 from fairdask.solver.capacity.placing import center_moves
 from fairdask.solver.lower_bound.block_descent import improve_prices_by_blocks
 from fairdask.solver.lower_bound.prices import improve_prices
+from fairdask.solver.quota_terms import QuotaTerms
 from fairdask.solver.set_cover import search_cover
 
 _NO_STEPS = median_swaps.Schedule(work=0, hot=1, cold=1, rise=1, growth=1, decay=1, period=1)
@@ -108,7 +109,7 @@ def set_cover() -> None:
     search_cover(incidence, chosen=np.arange(2), weight=np.ones(2, np.int64), work=1, rng=_any_generator())
 
 
-def annealing(quotas: median_swaps.QuotaTerms | None = None) -> None:
+def annealing(quotas: QuotaTerms | None = None) -> None:
     ones = np.ones(2)
     median_swaps.anneal(
         table=csr_array(np.ones((2, 2))),
@@ -123,7 +124,7 @@ def annealing(quotas: median_swaps.QuotaTerms | None = None) -> None:
 
 def annealing_within_quotas() -> None:
     ones = np.ones(2)
-    annealing(median_swaps.QuotaTerms(opens=ones, cost=ones, limit=ones, price=ones))
+    annealing(QuotaTerms(opens=ones, cost=ones, limit=ones, price=ones))
 
 
 def annealing_with_capacities() -> None:

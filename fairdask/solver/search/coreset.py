@@ -240,6 +240,8 @@ class Coreset:
 
     def snap(self, layout: Floats) -> Ints:
         """The site nearest to each of these places."""
+        if len(layout) == 0:  # There may then be no site to index either.
+            return np.zeros(0, np.int64)
         return self.site_index.nearest(layout).label
 
     def with_keys(self, layout: Floats) -> Layout:

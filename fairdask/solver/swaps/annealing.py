@@ -23,9 +23,10 @@ from fairdask.core.demand import Demand
 from fairdask.core.jit import Floats, Ints, Mask
 from fairdask.core.points import inverse, ratios
 from fairdask.solver.budget import Budget, side_by_side
-from fairdask.solver.median_swaps import QuotaTerms, RowTerms, Schedule, SiteTerms, anneal
+from fairdask.solver.median_swaps import RowTerms, Schedule, SiteTerms, anneal
 from fairdask.solver.nearest.cooling import Cooling, Trial, TriedCenters
 from fairdask.solver.nearest.step_parameters import AnnealingParams
+from fairdask.solver.quota_terms import QuotaTerms
 from fairdask.solver.quotas import MONEY, OPENINGS
 from fairdask.solver.search.coreset import Coreset
 from fairdask.solver.swaps.charges import Charge

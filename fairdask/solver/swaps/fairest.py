@@ -188,7 +188,7 @@ def _after_long_steps(steps: SwapSteps, start: Floats) -> Floats:
     seed = task.settings.seed
     budget = task.budget.share(_LONG_STEPS_WORK)
     cap = 0.0 if steps.problem.cap is None else steps.problem.cap
-    centers = steps.centers_at(start)
+    centers = steps.coreset.snap(start)
     alpha = steps.coreset.score(start).alpha
     while True:
         params = usual.for_alpha(alpha)

@@ -46,7 +46,7 @@ class Leanest:
         self._share = share
         self._by_cost = by_cost
         self._whole_problem = steps.problem
-        self._cap = math.inf if steps.problem.cap is None else steps.problem.cap
+        self._cap = steps.problem.highest_alpha
 
     def is_enough(self, plan: Plan) -> bool:
         """Whether a plan covers the share, and keeps the cap and the limit."""
@@ -58,7 +58,7 @@ class Leanest:
         total = int(steps.problem.counted_weight(steps.coreset.points).sum())
         need = math.ceil(share_of(total, self._share))
         for _ in range(_JUDGED_TOP_UPS):
-            centers = self._add_greedily(steps.centers_at(layout), need)
+            centers = self._add_greedily(steps.coreset.snap(layout), need)
             plan = steps.judge(steps.coreset.sites.position[centers])
             if self.is_enough(plan) or steps.coreset.is_whole:
                 break
@@ -96,7 +96,9 @@ class Leanest:
         steps = self._steps
         coreset = steps.coreset
         aim = Aim(WeightCharge.beyond_standard(coreset), reach_within(coreset, self._cap))
-        cover = GreedyCover(coreset, steps.params, aim, steps.centers_at(best.layout), by_cost=self._by_cost)
+        cover = GreedyCover(
+            coreset, steps.params, aim, steps.coreset.snap(best.layout), by_cost=self._by_cost
+        )
         cover.drop_within(best.exact.covered / best.exact.counted - self._share)
         outlay = min(
             self._outlay(coreset.sites.position[cover.centers]),
@@ -157,4 +159,4 @@ class Leanest:
     def _sites_nearest(self, rows: Ints) -> Ints:
         coreset = self._steps.coreset
         step = len(rows) // _SITES_FOR_THE_MISSED + 1
-        return self._steps.centers_at(coreset.points.position[rows[::step]])
+        return self._steps.coreset.snap(coreset.points.position[rows[::step]])

@@ -2,12 +2,11 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Iterator
 
 import numpy as np
 
-from fairdask.core.jit import Floats, Ints
+from fairdask.core.jit import Floats
 from fairdask.core.points import Layout
 from fairdask.solver.exact import FewSites, Proven, has_few_sites
 from fairdask.solver.nearest.searcher import NearestSearcher
@@ -90,17 +89,17 @@ class ProvingSearcher:
 
     def shortest(self, start: Plan) -> Plan:
         plan = self._searcher.shortest(start)
-        return self._adopt(plan, self._solver.shortest(plan.layout, self._cap))
+        return self._adopt(plan, self._solver.shortest(plan.layout, self.problem.highest_alpha))
 
     def widest(self, start: Plan) -> Plan:
         plan = self._covering.widest(start)
-        return self._adopt(plan, self._solver.widest(plan.layout, self._cap))
+        return self._adopt(plan, self._solver.widest(plan.layout, self.problem.highest_alpha))
 
     def leanest(self, share: float, *, by_cost: bool) -> Plan:
         need = weight_needed(self.judge(self.coreset.sites.position), share)
 
         def prove(start: Floats | None) -> Proven:
-            return self._solver.leanest(start, self._cap, need, by_cost=by_cost)
+            return self._solver.leanest(start, self.problem.highest_alpha, need, by_cost=by_cost)
 
         try:
             proven = prove(self._covering.leanest(share, by_cost=by_cost).layout)
@@ -108,8 +107,8 @@ class ProvingSearcher:
             proven = prove(None)
         if proven.layout is None:  # The plan is then to say how much can be had, or what stands in the way.
             fairest = self.fairest()
-            return self.widest(fairest) if keeps(fairest, self._cap) else fairest
-        centers = keep_more_of_today(self.coreset, self._centers_at(proven.layout))
+            return self.widest(fairest) if keeps(fairest, self.problem.highest_alpha) else fairest
+        centers = keep_more_of_today(self.coreset, self.coreset.snap(proven.layout))
         return self.judge(self.coreset.sites.position[centers])._replace(is_optimal=proven.is_optimal)
 
     def narrow(self, problem: Problem) -> None:
@@ -141,10 +140,6 @@ class ProvingSearcher:
         return self._searcher.with_keys(layout)
 
     @property
-    def _cap(self) -> float:
-        return math.inf if self.problem.cap is None else self.problem.cap
-
-    @property
     def _covering(self) -> CoverageSearcher:
         assert isinstance(self._searcher, CoverageSearcher)
         return self._searcher
@@ -160,12 +155,9 @@ class ProvingSearcher:
         """The plan of the solver's layout, with as many centers as may be."""
         if proven.layout is not None and (plan is None or not _is_same(plan.layout, proven.layout)):
             coreset = self.coreset
-            plan = self.judge(coreset.sites.position[fill(coreset, self._centers_at(proven.layout))])
+            plan = self.judge(coreset.sites.position[fill(coreset, self.coreset.snap(proven.layout))])
         assert plan is not None
         return plan._replace(is_optimal=proven.is_optimal)
-
-    def _centers_at(self, layout: Floats) -> Ints:
-        return self.coreset.snap(layout) if len(layout) else np.zeros(0, np.int64)
 
 
 def _is_same(layout: Floats, other: Floats | None) -> bool:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Iterator
 
 import numpy as np
@@ -95,9 +94,9 @@ class SwapSearcher:
 
     def shortest(self, start: Plan) -> Plan:
         steps = self._steps
-        plan = self._shorter(start, self._cap, steps.hot())
+        plan = self._shorter(start, self.problem.highest_alpha, steps.hot())
         if plan is start:  # A tight cap is more easily kept by staying near the start.
-            return self._shorter(start, self._cap, steps.mild())
+            return self._shorter(start, self.problem.highest_alpha, steps.mild())
         return plan
 
     def widest(self, start: Plan) -> Plan:
@@ -125,7 +124,7 @@ class SwapSearcher:
             if plan is not None and has_room_for_more and len(plan.layout) < problem.n_new:
                 return plan  # No further site would help.
             plan = self.fairest()
-            if keeps(plan, self._cap):
+            if keeps(plan, self.problem.highest_alpha):
                 plan = self.widest(plan)
         self._task.show(_SEARCH_SHOWN)
         return search.cut_down(plan) if search.is_enough(plan) else plan
@@ -138,7 +137,7 @@ class SwapSearcher:
         charge = WeightCharge.beyond_standard(self.coreset)
         is_covered = (self.coreset.distance(start.layout) <= charge.reach) & (charge.weight > 0)
         longest_trip = np.where(is_covered, charge.reach, np.inf)
-        return self._wider_of(start, steps.shorten(start, self._cap, longest_trip))
+        return self._wider_of(start, steps.shorten(start, self.problem.highest_alpha, longest_trip))
 
     def fair_near(self, layout: Floats, earlier: Floats, target: float) -> Iterator[Floats]:
         """An earlier layout stays whole, or gives way to the fresh one."""
@@ -150,10 +149,6 @@ class SwapSearcher:
 
     def with_keys(self, layout: Floats) -> Layout:
         return self.coreset.with_keys(layout)
-
-    @property
-    def _cap(self) -> float:
-        return math.inf if self.problem.cap is None else self.problem.cap
 
     def _only_plan(self) -> Plan:
         """The plan where every site is taken, or none can be."""
@@ -171,7 +166,7 @@ class SwapSearcher:
         given = self._task.start.layout.position
         if len(given) and not self.coreset.is_whole:
             steps.judge(given)  # Its centers may stand on points that the coreset lacks.
-        centers: Ints = np.unique(steps.centers_at(given))
+        centers: Ints = np.unique(steps.coreset.snap(given))
         if len(given) == 0 or not self.coreset.keeps_quotas(centers):
             centers = np.flatnonzero(self.coreset.quotas.exists)
         if len(centers) > self.problem.n_new:
@@ -194,9 +189,11 @@ class SwapSearcher:
         return _shorter_of(start, self._steps.anneal_within(cap, _trip_charge, start.layout, course), cap)
 
     def _wider(self, start: Plan, course: Course) -> Plan:
-        plan = self._steps.anneal_within(self._cap, WeightCharge.beyond_standard, start.layout, course)
+        plan = self._steps.anneal_within(
+            self.problem.highest_alpha, WeightCharge.beyond_standard, start.layout, course
+        )
         return self._wider_of(start, plan)
 
     def _wider_of(self, start: Plan, plan: Plan) -> Plan:
         """`plan` if it keeps the cap, and covers more or as much with shorter trips; else `start`."""
-        return min(start, plan, key=_by_coverage) if keeps(plan, self._cap) else start
+        return min(start, plan, key=_by_coverage) if keeps(plan, self.problem.highest_alpha) else start

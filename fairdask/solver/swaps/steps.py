@@ -89,12 +89,6 @@ class SwapSteps:
         if problem is not self.problem:
             self.coreset = replace(self.coreset, problem=problem)
 
-    def centers_at(self, layout: Floats) -> Ints:
-        """The rows of the coreset's sites at these positions."""
-        if len(layout) == 0:
-            return np.zeros(0, np.int64)
-        return self.coreset.snap(layout)
-
     def filled(self, centers: Ints) -> Floats:
         """The layout of these centers, and of as many more as the problem allows."""
         return self.coreset.sites.position[fill(self.coreset, centers)]
@@ -136,7 +130,7 @@ class SwapSteps:
             self.coreset,
             self.params,
             aim,
-            self.centers_at(layout),
+            self.coreset.snap(layout),
             course=course,
             budget=self.budget,
             seed=(self.task.settings.seed, next(self._numbers)),
@@ -149,7 +143,7 @@ class SwapSteps:
         shortening = Shortening(
             replace(coreset, points=counted),
             self.task.settings.params.nearest.shortening,
-            self.centers_at(plan.layout),
+            self.coreset.snap(plan.layout),
             cap=cap,
             longest_trip=longest_trip,
         )
